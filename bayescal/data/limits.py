@@ -1,0 +1,17 @@
+"""Sizes past which input is refused, all well above real use."""
+
+from .._errors import InputError
+
+MAX_ROWS = 5_000_000
+MAX_LOOKS = 10_000
+MAX_GROUPS = 10_000
+MAX_NAME_LENGTH = 1_000
+MAX_COUNT = 1_000_000_000
+MAX_CELLS = 50_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+
+
+def check_limit(size: int, limit: int, what: str) -> None:
+    """Refuse `size` past `limit`; `what` names the things counted, such as "rows in a.csv"."""
+    if size > limit:
+        raise InputError(f"Too many {what}: {size:,}, and the limit is {limit:,}.")

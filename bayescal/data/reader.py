@@ -1,0 +1,113 @@
+"""The one door through which data enter the package."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from .._errors import InputError, warn
+from .columns import check_mapping
+from .from_dataset import from_dataset
+from .from_tables import from_tables
+from .sources import load
+from .table import Options, Request
+
+
+def read(
+    source: Any,
+    *,
+    negative_controls: Iterable[int | str] | str | os.PathLike[str] | None = None,
+    cumulative: bool = True,
+    columns: Mapping[str, str | None] | None = None,
+    by: str | Sequence[str] | None = None,
+    exclude: Iterable[int | str] | Mapping[Any, str] | int | str | None = None,
+    look_order: Iterable[object] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> xr.Dataset:
+    """Read counts, estimates or likelihood profiles into one validated Dataset.
+
+    Parameters
+    ----------
+    source : path, list of paths, DataFrame or xarray.Dataset
+        A long table with the columns ``outcome``, ``look`` (optional), ``negative_control`` and
+        those of a likelihood family: ``observed, expected``; ``observed, total, p``;
+        ``log_rr, se_log_rr``; or ``point, log_likelihood[, gradient]``. A path may be delimited
+        text, Excel, Parquet, R data, a saved netCDF file, or an OHDSI export as a file, folder
+        or zip. Frames may be pandas or polars. A Dataset is checked again.
+    negative_controls : list of ids, path or "all", optional
+        The negative controls, in place of what the source says. ``[]`` states that there are none.
+    cumulative : bool, default True
+        False if each row counts only the events since the previous look.
+    columns : mapping, optional
+        Our column names to yours, such as ``{"observed": "n_cases"}``. None ignores a column.
+    by : str or list of str, optional
+        Columns that tell analyses apart; the result gains a ``group`` dimension. ``[]`` states
+        that all rows belong to one analysis.
+    exclude : list of ids or mapping of id to reason, optional
+        Outcomes to leave out. They stay on the outcome axis, without values.
+    look_order : list, optional
+        The look labels in time order, where their spelling does not show it.
+    date_format : str, optional
+        The ``strptime`` format of looks that are dates, such as ``"%d/%m/%Y"``.
+    decimal : {".", ","}, optional
+        The decimal mark, where the numbers do not show it.
+    encoding : str, optional
+        The encoding of text files that are neither UTF-8 nor marked.
+    sheet : str, optional
+        The sheet of a workbook, or the object of an ``.rda`` file, that holds the data.
+
+    Returns
+    -------
+    xarray.Dataset
+        The family's variables over ``(outcome, look)``, cumulative and NaN where there is no row;
+        ``negative_control`` over ``outcome``; and over ``exclusion``, every row that was left out
+        with its reason.
+
+    Raises
+    ------
+    InputError
+        If the source is unreadable, ambiguous or contradicts itself. The message names the row,
+        the column and the cause.
+
+    Warns
+    -----
+    BayescalWarning
+        If rows are unusable, or some groups cannot be read.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"outcome": ["a", "b"], "observed": [3, 0], "expected": [1.2, 0.8]})
+    >>> read(table, negative_controls=["b"]).negative_control.values.tolist()
+    [False, True]
+    """
+    if cumulative not in (True, False):
+        raise InputError(f"cumulative= must be True or False, not {cumulative!r}.")
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal= must be '.' or ',', not {decimal!r}.")
+    if look_order is not None and date_format is not None:
+        raise InputError("Give look_order= or date_format=, not both.")
+    if by is not None:
+        by = [str(name) for name in ([by] if isinstance(by, str | int) else by)]
+    options = Options({} if columns is None else check_mapping(columns), encoding, decimal, sheet)
+    request = Request(negative_controls, cumulative, by, exclude, look_order, date_format)
+
+    loaded = source if isinstance(source, xr.Dataset) else load(source, options)
+    if isinstance(loaded, xr.Dataset):
+        for_tables = {"columns": columns, "by": by, "date_format": date_format}
+        for name, value in (for_tables | {"decimal": decimal, "sheet": sheet}).items():
+            if value:
+                raise InputError(f"{name}= applies to tables, and this source is a Dataset.")
+        data, unusable = from_dataset(loaded, request, encoding)
+    else:
+        data, unusable = from_tables(loaded, options, request)
+    if unusable:
+        warn(
+            f"{unusable:,} {'row was' if unusable == 1 else 'rows were'} excluded as unusable, in "
+            "whole or in part. The variables excluded_row and excluded_reason list which and why."
+        )
+    return data

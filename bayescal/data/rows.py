@@ -1,0 +1,200 @@
+"""A source's table as typed rows under our own column names.
+
+Beside the fields, each row has `source` and `line` (where it came from), `whole` (it stands for
+its cell alone, unlike one knot of a long profile), `censored`, and `problem`. A problem is an
+error message held back until the row's group is built, so that it stops that group only.
+Columns that we do not use keep their header behind the prefix `OTHER`.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from . import cells, columns, limits
+from .grid import PROFILE, VALUES
+from .table import Options, Table
+
+OTHER = "other:"
+
+_NUMERIC = (*VALUES, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
+_INTERVAL_WIDTH = 2 * 1.959963984540054  # of a 95% interval, in standard errors
+
+Flag = Callable[[np.ndarray, str, str], None]
+
+
+def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The typed rows, and the header that each field came from."""
+    found = columns.match(table, options.columns)
+    if table.frame.empty:
+        raise InputError(f"{table.name} has column names but no rows.")
+    whole = np.ones(len(table.frame), bool)
+    if "point" in found:
+        table, whole = _one_knot_a_row(table, found)
+    frame = table.frame
+    problem = np.full(len(frame), "", dtype=object)
+
+    def flag(mask: np.ndarray, field: str, cause: str) -> None:
+        column = frame[found[field]]
+        for at in np.flatnonzero(mask & (problem == "")):
+            problem[at] = (
+                f"{table.place(at)}, column {found[field]!r}: "
+                f"{cells.text(column.iloc[at])[:60]!r} {cause}"
+            )
+
+    fields = _numbers(table, found, options, flag)
+    _derive(fields, flag)
+    fields |= _labels(table, found, flag)
+    _controls(fields, frame, found, flag)
+    for position, header in enumerate(frame.columns):
+        if header and header not in found.values():
+            fields[OTHER + header] = frame.iloc[:, position].array
+    fields |= {"line": frame.index.to_numpy(), "whole": whole, "problem": problem}
+    rows = pd.DataFrame(fields)
+    rows["source"] = pd.Series(f"{table.name} {table.unit}", rows.index, dtype=object)
+    return rows, found
+
+
+def place(rows: pd.DataFrame, position: int) -> str:
+    """Where the user finds the typed row at this position."""
+    return f"{rows['source'].iloc[position]} {rows['line'].iloc[position]}"
+
+
+def _one_knot_a_row(table: Table, found: dict[str, str]) -> tuple[Table, np.ndarray]:
+    """Spread profiles that are packed into one cell, as "a;b;c" or a list, over rows."""
+    frame = table.frame
+    points = frame[found["point"]]
+    if points.dtype.kind in "iuf" or not cells.each(points, _is_packed, bool).any():
+        return table, cells.each(points, cells.is_blank, bool)
+    headers = [found[name] for name in PROFILE if name in found]
+    packed = {header: [_unpack(cell) for cell in frame[header]] for header in headers}
+    lengths = np.array([len(parts) for parts in packed[headers[0]]])
+    limits.check_limit(int(lengths.sum()), limits.MAX_ROWS, f"profile points in {table.name}")
+    spread = frame.iloc[np.repeat(np.arange(len(frame)), lengths)].copy()
+    for header, lists in packed.items():
+        flat: list[object] = []
+        for at, (parts, length) in enumerate(zip(lists, lengths, strict=True)):
+            if len(parts) == 1 and cells.is_blank(parts[0]):
+                parts = parts * length
+            if len(parts) != length:
+                raise InputError(
+                    f"{table.place(at)}, column {header!r}: {len(parts)} values for "
+                    f"{length} points."
+                )
+            flat += parts
+        spread[header] = np.array(flat, dtype=object)
+    first = np.zeros(len(spread), bool)
+    first[np.cumsum(lengths) - lengths] = True
+    return replace(table, frame=spread), first
+
+
+def _is_packed(cell: object) -> bool:
+    return ";" in cell if isinstance(cell, str) else isinstance(cell, list | tuple | np.ndarray)
+
+
+def _unpack(cell: object) -> list[object]:
+    if isinstance(cell, str):
+        return list(cell.rstrip("; ").split(";"))
+    return (list(cell) or [None]) if isinstance(cell, list | tuple | np.ndarray) else [cell]
+
+
+def _numbers(
+    table: Table, found: dict[str, str], options: Options, flag: Flag
+) -> dict[str, np.ndarray]:
+    raw = {name: table.frame[found[name]] for name in _NUMERIC if name in found}
+    mark = options.decimal or cells.decimal_mark(table, {found[k]: v for k, v in raw.items()})
+    keys = {columns.key(header) for header in table.frame.columns}
+    ohdsi = bool(keys & {"databaseid", "analysisid"})
+    censored = np.zeros(len(table.frame), bool)
+    fields = {}
+    for name, column in raw.items():
+        values, unreadable = cells.numbers(column, mark)
+        if name in ("observed", "total"):
+            if unreadable.any():
+                hidden = cells.each(column, lambda c: bool(re.fullmatch(r"< ?\d+", str(c))), bool)
+                censored |= hidden
+                unreadable &= ~hidden
+            if ohdsi:
+                censored |= values < 0
+        flag(unreadable, name, f"is not a number (with {mark!r} as the decimal mark).")
+        fields[name] = values
+    return fields | {"censored": censored}
+
+
+def _derive(fields: dict[str, np.ndarray], flag: Flag) -> None:
+    """Turn ratios, intervals and matching ratios into the fields of the schema."""
+    for name in ("rr", "ci_lower", "ci_upper"):
+        if name in fields:
+            flag(fields[name] < 0, name, "is negative: it must be a ratio, not its logarithm.")
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if "rr" in fields:
+            fields["log_rr"] = np.log(fields["rr"])
+        if "ci_lower" in fields:
+            lower, upper = np.log(fields.pop("ci_lower")), np.log(fields.pop("ci_upper"))
+            flag(lower > upper, "ci_lower", "is above the upper limit.")
+            estimate = np.where(np.isfinite(fields["log_rr"]), fields["log_rr"], np.nan)
+            outside = "leaves the ratio outside its interval, which must be on the ratio scale."
+            flag(estimate < lower - 0.01, "ci_lower", outside)
+            flag(estimate > upper + 0.01, "ci_upper", outside)
+            fields["se_log_rr"] = (upper - lower) / _INTERVAL_WIDTH
+        fields.pop("rr", None)
+        if "z" in fields:
+            ratio = fields.pop("z")
+            flag(ratio <= 0, "z", "is not a matching ratio, which is above 0.")
+            share = 1 / (1 + ratio)
+            if "p" in fields:
+                flag(
+                    np.abs(fields["p"] - share) > 0.005,
+                    "p",
+                    "is not 1 / (1 + z), so one of the two is a test result. Say which gives the "
+                    "null share with columns={'z': 'z'} or columns={'p': 'p'}.",
+                )
+                share = np.where(np.isnan(share), fields["p"], share)
+            fields["p"] = share
+        if "true_rr" in fields:
+            true = fields.pop("true_rr")
+            flag((true <= 0) | np.isinf(true), "true_rr", "is not a ratio above 0.")
+            fields.setdefault("true_log_rr", np.log(true))
+
+
+def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.ndarray]:
+    labels = {}
+    for name in ("outcome", "look", "control_group"):
+        if name in found:
+            written = cells.texts(table.frame[found[name]])
+            missing = (written == "") | (written == "NA")
+            if name != "control_group":
+                flag(missing, name, f"is no {name}; every row needs one.")
+            labels[name] = np.where(missing, "", written)
+    if "outcome" not in found:
+        # Any other column might be the id under a name that we do not know.
+        spare = [header for header in table.frame.columns if header not in ("", *found.values())]
+        if spare or "look" in found or "point" in found:
+            raise InputError(
+                f"{table.name} has no outcome column. Add one, or name it with "
+                f"columns={{'outcome': {spare[0] if spare else 'its_name'!r}}}."
+            )
+        labels["outcome"] = np.arange(1, len(table.frame) + 1).astype(str).astype(object)
+    return labels
+
+
+def _controls(
+    fields: dict[str, np.ndarray], frame: pd.DataFrame, found: dict[str, str], flag: Flag
+) -> None:
+    """Add `negative_control` as 1, 0 or NaN (not stated), if any column speaks of it."""
+    stated = np.full(len(frame), np.nan)
+    for name in ("negative_control", "ground_truth"):
+        if name in found:
+            values, unreadable = cells.flags(frame[found[name]])
+            flag(unreadable, name, "is not yes/no, true/false or 1/0.")
+            if name == "ground_truth":
+                values = 1 - values
+                flag(np.abs(values - stated) == 1, name, "contradicts the negative control flag.")
+            stated = np.where(np.isnan(stated), values, stated)
+            fields["negative_control"] = stated
+    if "true_log_rr" in fields:
+        true = fields["true_log_rr"]
+        fields["negative_control"] = np.where(np.isnan(stated), true == 0, stated)
