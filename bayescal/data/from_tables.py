@@ -88,7 +88,8 @@ def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dic
                 f"columns= gives {name!r} for {field}, but the columns are "
                 f"{list(dict.fromkeys(present))[:40]}."
             )
-    parts, headers = [], {}
+    parts = []
+    headers: dict[str, str] = {}
     spelling: dict[str, str] = {}
     for number, table in enumerate(tables):
         rows, found = to_rows(table, options)

@@ -63,7 +63,8 @@ def stack_groups(parts: Mapping[str, xr.Dataset | str], like: xr.Dataset) -> xr.
         values = pd.unique(np.concatenate([p[dim].values for p in good.values() if dim in p.dims]))
         indexes[dim] = pd.Index(values)
         coords[dim] = xr.Variable(dim, values)
-    sizes = {dim: len(index) for dim, index in indexes.items()}
+    sizes: dict[Hashable, int] = {dim: len(index) for dim, index in indexes.items()}
+    sizes["group"] = len(labels)
     positions: dict[int, dict[Hashable, np.ndarray]] = {at: {} for at in good}
     for at, part in good.items():
         for dim, size in part.sizes.items():
@@ -75,12 +76,12 @@ def stack_groups(parts: Mapping[str, xr.Dataset | str], like: xr.Dataset) -> xr.
                 positions[at][dim] = np.arange(size)
                 sizes[dim] = max(size, sizes.get(dim, 0))
 
-    variables = {}
+    variables: dict[Hashable, xr.Variable] = {}
     names = (name for part in good.values() for name in part.variables)
     for name in dict.fromkeys(names):
         pieces = {at: part.variables[name] for at, part in good.items() if name in part.variables}
         if name not in coords and "exclusion" not in next(iter(pieces.values())).dims:
-            stacked = _stack(str(name), pieces, positions, {"group": len(labels)} | sizes)
+            stacked = _stack(str(name), pieces, positions, sizes)
             is_coord = any(name in part.coords for part in good.values())
             (coords if is_coord else variables)[name] = stacked
     variables |= _exclusions({labels[at]: part for at, part in good.items()})
@@ -130,7 +131,7 @@ def _stack(
         fill = np.array({"f": np.nan, "M": "NaT", "m": "NaT"}.get(dtype.kind, 0), dtype=dtype)
     stacked = np.full(shape, fill, dtype=dtype)
     for at, array in arrays.items():
-        stacked[(at, *np.ix_(*(positions[at][dim] for dim in first.dims)))] = array
+        stacked[np.ix_([at], *(positions[at][dim] for dim in first.dims))] = array
     return xr.Variable(dims, stacked, first.attrs)
 
 

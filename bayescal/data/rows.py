@@ -39,7 +39,7 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
 
     def flag(mask: np.ndarray, field: str, cause: str) -> None:
         column = frame[found[field]]
-        for at in np.flatnonzero(mask & (problem == "")):
+        for at in np.flatnonzero(mask & (problem == "")).tolist():
             problem[at] = (
                 f"{table.place(at)}, column {found[field]!r}: "
                 f"{cells.text(column.iloc[at])[:60]!r} {cause}"
@@ -161,7 +161,7 @@ def _derive(fields: dict[str, np.ndarray], flag: Flag) -> None:
 
 
 def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.ndarray]:
-    labels = {}
+    labels: dict[str, np.ndarray] = {}
     for name in ("outcome", "look", "control_group"):
         if name in found:
             written = cells.texts(table.frame[found[name]])
