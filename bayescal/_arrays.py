@@ -1,0 +1,28 @@
+"""Array types, and the one way kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+def kernel(function: _F) -> _F:
+    """Compile on first use, keep the result on disk, and release the GIL for threads."""
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def inlined(function: _F) -> _F:
+    """Paste into the calling kernel. Only so can it take a kernel and still be cached."""
+    return cast(_F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def floats(values: ArrayLike) -> Floats:
+    """A writable C-ordered float array: any other kind would compile a kernel once more."""
+    return np.require(values, np.float64, ["C", "W"])

@@ -1,0 +1,146 @@
+"""Many likelihoods, of any mix of families, behind one array-like interface."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Bools, Floats, Ints, floats
+from .binomial import BINOMIAL
+from .family import CENTRE, COMMON, LLR, MODE, STEP, WIDTH, Family
+from .mixture import normal_scales
+from .normal import NORMAL
+from .poisson import POISSON
+from .profile import PROFILE
+
+# Where a cell has several, the first one gives its likelihood.
+FAMILIES = (PROFILE, NORMAL, BINOMIAL, POISSON)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The likelihoods of one family, and their positions in the collection."""
+
+    family: Family
+    rows: Floats
+    positions: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihoods:
+    parts: tuple[Part, ...]
+
+    @classmethod
+    def from_columns(cls, columns: Mapping[str, Floats]) -> tuple["Likelihoods", Bools]:
+        """The likelihoods of the usable cells, in order, and which cells those are."""
+        taken = np.zeros(len(next(iter(columns.values()))), dtype=bool)
+        found = []
+        for family in FAMILIES:
+            if not all(name in columns for name in family.columns):
+                continue
+            names = [name for name in family.columns + family.optional_columns if name in columns]
+            cells = np.flatnonzero(family.usable(*(columns[name] for name in names)) & ~taken)
+            if cells.size:
+                found.append((family, family.pack(*(columns[n][cells] for n in names)), cells))
+                taken[cells] = True
+        position = np.cumsum(taken) - 1
+        return cls(tuple(Part(f, floats(rows), position[at]) for f, rows, at in found)), taken
+
+    def __len__(self) -> int:
+        return sum(len(part.rows) for part in self.parts)
+
+    def take(self, positions: ArrayLike) -> "Likelihoods":
+        wanted = np.array(positions, dtype=np.int64, ndmin=1)
+        parts = []
+        for part in self.parts:
+            row = np.minimum(np.searchsorted(part.positions, wanted), len(part.rows) - 1)
+            here = np.flatnonzero(part.positions[row] == wanted)
+            if here.size:
+                parts.append(Part(part.family, part.rows[row[here]], here))
+        return Likelihoods(tuple(parts))
+
+    def without(self, position: int) -> "Likelihoods":
+        return self.take(np.delete(np.arange(len(self)), position))
+
+    def _gather(self, compute: Callable[[Part], Floats], shape: tuple[int, ...]) -> Floats:
+        """Join per-family results, whose second-to-last axis runs over likelihoods."""
+        if len(self.parts) == 1:
+            return compute(self.parts[0])
+        out = np.empty(shape)
+        for part in self.parts:
+            out[..., part.positions, :] = compute(part)
+        return out
+
+    @cached_property
+    def _common(self) -> Floats:
+        return self._gather(lambda part: part.rows[:, :COMMON], (len(self), COMMON))
+
+    @property
+    def mode(self) -> Floats:
+        return self._common[:, MODE]
+
+    @property
+    def centre(self) -> Floats:
+        return self._common[:, CENTRE]
+
+    @property
+    def width(self) -> Floats:
+        return self._common[:, WIDTH]
+
+    @property
+    def step(self) -> Floats:
+        return self._common[:, STEP]
+
+    @property
+    def llr(self) -> Floats:
+        return self._common[:, LLR]
+
+    @property
+    def family_names(self) -> np.ndarray:
+        names = np.empty(len(self), dtype=object)
+        for part in self.parts:
+            names[part.positions] = part.family.name
+        return names
+
+    def log_likelihood(self, beta: ArrayLike) -> Floats:
+        """log L over (likelihood, point), at shared points or at a line of points for each."""
+        points = floats(np.atleast_2d(beta))
+        return self._gather(
+            lambda part: part.family.evaluate(
+                part.rows, points[part.positions] if len(points) > 1 else points
+            ),
+            (len(self), points.shape[1]),
+        )
+
+    def signed_root(self, beta: ArrayLike) -> Floats:
+        """The signed root of the likelihood ratio statistic: a z-score against each β."""
+        size = np.sqrt(np.maximum(-2 * self.log_likelihood(beta), 0))
+        return np.copysign(size, self.mode[:, None] - np.atleast_2d(beta))
+
+    def marginal(self, mu: ArrayLike, sigma: ArrayLike, df: float = math.inf) -> Floats:
+        """Log marginal likelihood and its derivatives in μ and σ, over (3, likelihood, point)."""
+        mus, sigmas = (floats(x.reshape(1, -1).copy()) for x in np.broadcast_arrays(mu, sigma))
+        return self._gather(
+            lambda part: part.family.marginal(part.rows, mus, sigmas, *normal_scales(df)),
+            (3, len(self), mus.size),
+        )
+
+    def marginal_each(self, mu: Floats, sigma: Floats) -> Floats:
+        """As `marginal`, over (3, likelihood), when each has its own normal bias."""
+
+        def compute(part: Part) -> Floats:
+            own = (floats(values[part.positions, None]) for values in (mu, sigma))
+            return part.family.marginal(part.rows, *own, *normal_scales(math.inf))
+
+        return self._gather(compute, (3, len(self), 1))[..., 0]
+
+    def replicate(self, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Observed log ratio estimates, and new ones drawn at β over (draw, likelihood)."""
+        observed, replicated = np.empty(len(self)), np.empty(beta.shape)
+        for part in self.parts:
+            at = part.positions
+            observed[at], replicated[:, at] = part.family.replicate(part.rows, beta[:, at], rng)
+        return observed, replicated

@@ -1,0 +1,134 @@
+"""What a likelihood family provides, and the loops that all families share.
+
+A family packs each likelihood into one row of numbers. Rows start with the columns below and
+go on as the family likes. Every log likelihood is shifted so that its supremum is 0.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Bools, Floats, inlined
+
+MODE = 0  # where L peaks; infinite if it levels off instead
+CENTRE = 1  # the mode if finite, else about where L starts to fall
+WIDTH = 2  # about one standard error
+STEP = 3  # a spacing fine enough to integrate over L
+LLR = 4  # the MaxSPRT statistic
+COMMON = 5
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    columns: tuple[str, ...]
+    optional_columns: tuple[str, ...]
+    usable: Callable[..., Bools]
+    """(columns) -> which cells say anything about the effect."""
+    pack: Callable[..., Floats]
+    """(columns of usable cells) -> rows."""
+    evaluate: Callable[[Floats, Floats], Floats]
+    """(rows, β) -> log L; see `evaluate_rows`."""
+    marginal: Callable[[Floats, Floats, Floats, Floats, Floats], Floats]
+    """(rows, μ, σ, scales, shares) -> log marginal likelihood; see `marginal_rows`."""
+    replicate: Callable[[Floats, Floats, np.random.Generator], tuple[Floats, Floats]]
+    """(rows, β over (draw, row), rng) -> observed and replicated log ratio estimates."""
+
+
+@inlined
+def evaluate_rows(log_l: Callable[[Floats, float], Triple], rows: Floats, beta: Floats) -> Floats:
+    """log L over (row, point). ``beta`` has one line per row, or one line for all."""
+    out = np.empty((rows.shape[0], beta.shape[1]))
+    for i in range(rows.shape[0]):
+        row, line = rows[i], min(i, beta.shape[0] - 1)
+        for j in range(beta.shape[1]):
+            out[i, j] = log_l(row, beta[line, j])[0]
+    return out
+
+
+@inlined
+def marginal_rows(
+    integral: Callable[[Floats, float, float], Triple],
+    rows: Floats,
+    mu: Floats,
+    sigma: Floats,
+    scales: Floats,
+    shares: Floats,
+) -> Floats:
+    """log ∫ L(τ) f(τ | μ, σ) dτ and its derivatives in μ and σ, over (3, row, point)."""
+    out = np.empty((3, rows.shape[0], mu.shape[1]))
+    for i in range(rows.shape[0]):
+        row, line = rows[i], min(i, mu.shape[0] - 1)
+        for j in range(mu.shape[1]):
+            peak, total, d_mu, d_sigma = -np.inf, 0.0, 0.0, 0.0
+            for s in range(scales.size):
+                # L is at most 1, so wider components with this little weight add nothing.
+                if scales[s] > 1 and math.log(shares[s]) < peak - 15:
+                    break
+                value, by_mu, by_sigma = integral(row, mu[line, j], sigma[line, j] * scales[s])
+                if not value > -np.inf:
+                    continue
+                term = 1.0
+                if scales.size > 1:
+                    value += math.log(shares[s])
+                    term = math.exp(-abs(value - peak))
+                if value > peak:
+                    total, d_mu, d_sigma = total * term, d_mu * term, d_sigma * term
+                    peak, term = value, 1.0
+                total += term
+                d_mu += term * by_mu
+                d_sigma += term * by_sigma * scales[s]
+            total = max(total, 1.0)
+            out[0, i, j] = peak + math.log(total)
+            out[1, i, j] = d_mu / total
+            out[2, i, j] = d_sigma / total
+    return out
+
+
+@inlined
+def integrate_concave(
+    log_l: Callable[[Floats, float], Triple], row: Floats, mu: float, sigma: float
+) -> Triple:
+    """Integrate a smooth log-concave L against Normal(μ, σ), to about 1e-6.
+
+    ``log_l`` gives the value, slope and curvature. The trapezoid rule walks outwards from the
+    integrand's own peak, in z = (τ − μ) / σ, so neither a tiny σ nor a precise L troubles it.
+    """
+    z, low, high, stride = 0.0, -np.inf, np.inf, 1.0 / max(sigma, 1e-300)
+    if math.isfinite(row[MODE]):
+        z = sigma * (row[MODE] - mu) / (sigma * sigma + row[WIDTH] ** 2)
+    peak, bend = 0.0, 1.0
+    for _ in range(200):
+        value, slope, curvature = log_l(row, mu + sigma * z)
+        peak, bend = value - z * z / 2, 1 + sigma * sigma * max(-curvature, 0.0)
+        move = (sigma * slope - z) / bend
+        if move * move * (bend + 4 * sigma * sigma) < 0.01:
+            break
+        if move > 0:
+            low = z
+        else:
+            high = z
+        if not abs(move) < stride:
+            move = stride if move > 0 else -stride
+            stride *= 2
+        z = z + move if low < z + move < high else (low + high) / 2
+
+    # Count likelihoods bend over a unit of τ even where they look flat at the peak.
+    step = 1 / math.sqrt(bend + min(4 * sigma * sigma, 4e4))
+    total, d_mu, d_sigma = 0.0, 0.0, 0.0
+    for side in range(2):
+        for n in range(side, 3000):
+            at = z + (1 - 2 * side) * n * step
+            value, slope, _ = log_l(row, mu + sigma * at)
+            drop = value - at * at / 2 - peak
+            if not drop > -17:
+                break
+            term = math.exp(drop)
+            total += term
+            d_mu += term * slope
+            d_sigma += term * slope * at
+    return peak + math.log(total * step / math.sqrt(2 * math.pi)), d_mu / total, d_sigma / total

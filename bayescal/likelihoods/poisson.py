@@ -1,0 +1,60 @@
+"""An observed count against an expected one."""
+
+import math
+
+import numpy as np
+from scipy.special import xlogy
+
+from .._arrays import Bools, Floats, floats, kernel
+from .counts import count_llrs
+from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
+
+_OBSERVED, _EXPECTED, _PEAK = range(COMMON, COMMON + 3)
+
+
+def _usable(observed: Floats, expected: Floats) -> Bools:
+    return np.isfinite(observed) & (expected > 0)
+
+
+def _pack(observed: Floats, expected: Floats) -> Floats:
+    events = np.maximum(observed, 1)
+    centre = np.log(events / expected)
+    mode = np.where(observed > 0, centre, -np.inf)
+    llr = count_llrs(floats(observed), floats(expected), np.zeros(observed.size))
+    peak = xlogy(observed, observed / expected) - observed
+    step = 0.6 / np.sqrt(observed + 2)
+    return np.column_stack([mode, centre, events**-0.5, step, llr, observed, expected, peak])
+
+
+@kernel
+def _log_l(row: Floats, beta: float) -> Triple:
+    mean = row[_EXPECTED] * math.exp(min(beta, 300.0))
+    return row[_OBSERVED] * min(beta, 300.0) - mean - row[_PEAK], row[_OBSERVED] - mean, -mean
+
+
+@kernel
+def _integral(row: Floats, mu: float, sigma: float) -> Triple:
+    return integrate_concave(_log_l, row, mu, sigma)
+
+
+@kernel
+def _evaluate(rows: Floats, beta: Floats) -> Floats:
+    return evaluate_rows(_log_l, rows, beta)
+
+
+@kernel
+def _marginal(rows: Floats, mu: Floats, sigma: Floats, scales: Floats, shares: Floats) -> Floats:
+    return marginal_rows(_integral, rows, mu, sigma, scales, shares)
+
+
+def _replicate(rows: Floats, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    expected = rows[:, _EXPECTED]
+    # Heavy-tailed priors draw rates beyond what the sampler can represent.
+    counts = rng.poisson(np.exp(np.minimum(np.log(expected) + beta, 40)))
+    # Half an event keeps the estimate of a zero count finite.
+    return np.log((rows[:, _OBSERVED] + 0.5) / expected), np.log((counts + 0.5) / expected)
+
+
+POISSON = Family(
+    "poisson", ("observed", "expected"), (), _usable, _pack, _evaluate, _marginal, _replicate
+)
