@@ -1,0 +1,22 @@
+"""Progress bars for terminals and notebooks."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import TypeVar
+
+_T = TypeVar("_T")
+
+
+def track(items: Iterable[_T], label: str, total: int, show: bool) -> Iterable[_T]:
+    """Show a bar once the step has taken two seconds; quick steps stay silent."""
+    if not show:
+        return items
+    with warnings.catch_warnings():
+        # Without ipywidgets tqdm complains, then draws a text bar, which serves as well.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+
+    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+    pause = 0.2 if interactive else 10.0
+    return tqdm(items, desc=label, total=total, delay=2, mininterval=pause, leave=False)

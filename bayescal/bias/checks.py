@@ -1,0 +1,181 @@
+"""Does the bias model fit the controls?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from .. import _validate as check
+from .._arrays import Floats
+from .._cells import look_label
+from .._errors import InputError
+from .._labels import labelled
+from ..likelihoods import Likelihoods, Mixture
+from .loo import without_each
+from .points import Points
+from .prior import sample_prior
+from .result import Bias, checked_bias
+
+LONG_NAMES = {
+    "estimate": "the control's own maximum likelihood log ratio",
+    "tau": "posterior mean of the control's bias, shrunk towards the others",
+    "tau_sd": "posterior standard deviation of the control's bias",
+    "mu_influence": "mu with the control minus mu without it",
+    "sigma_influence": "sigma with the control minus sigma without it",
+    "elpd": "log predictive density from the other controls, up to a constant",
+    "pareto_k": "Pareto k of the leave-one-out weights; refitted above 0.7",
+    "elpd_se": "standard error of elpd",
+    "elpd_difference": "elpd minus that of the best model",
+    "elpd_difference_se": "standard error of that difference",
+}
+_PER_CONTROL = ("estimate", "tau", "tau_sd", "mu_influence", "sigma_influence", "elpd", "pareto_k")
+
+
+def one_look(bias: Bias, look: object) -> tuple[Bias, Points]:
+    """The look asked for, or else the last one that was fitted."""
+    if look is not None:
+        bias = checked_bias(bias).sel(look=look)
+    elif checked_bias(bias).looks is not None:
+        last = max((i for i, points in enumerate(bias._points) if points), default=0)
+        bias = bias.sel(look=bias._data["look"].values[last])
+    if bias._points[0] is None:
+        raise InputError(
+            f"The bias was not fitted at look {look_label(bias._data['look'].values[0])}."
+        )
+    return bias, bias._points[0]
+
+
+def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) -> Any:
+    """One look's fit with all that ArviZ's checks need.
+
+    The variable ``estimate`` is each control's log ratio estimate; counts get half an event
+    added, so that zeros stay finite. Predictive draws give each control a new τ, and so check
+    the bias distribution itself. The log likelihood has τ integrated out, which makes
+    ``arviz.loo`` and ``arviz.compare`` valid.
+
+    Parameters
+    ----------
+    bias : Bias
+        A NUTS or grid fit.
+    look : optional
+        The last fitted look unless given.
+    seed : int, optional
+
+    Returns
+    -------
+    arviz.InferenceData on ArviZ 0.23, xarray.DataTree on ArviZ 1
+        With groups posterior, prior, log_likelihood, observed_data, prior_predictive and
+        posterior_predictive, and for NUTS sample_stats.
+    """
+    from . import compat
+
+    bias, _ = one_look(bias, look)
+    posterior, controls = bias.posterior.drop_vars("look", errors="ignore"), bias._cells.at(0)
+    rng = np.random.default_rng(check.seed_or_fresh(seed))
+    draws = Points.equal(posterior["mu"].values, posterior["sigma"].values)
+    prior = Points.equal(*sample_prior(bias.prior, draws.mu.shape, rng))
+    outcomes = {"outcome": bias._data["outcome"].values[bias._cells.usable[:, 0]]}
+
+    def per_control(values: Floats) -> xr.Dataset:
+        variable = ("chain", "draw", "outcome"), values.reshape(*draws.mu.shape, -1)
+        return xr.Dataset({"estimate": variable}, {**posterior.coords, **outcomes})
+
+    def predict(points: Points) -> tuple[Floats, Floats]:
+        t = Mixture.of(0, 1, df=bias._df).sample(points.mu.size * len(controls), rng)
+        tau = points.mu.reshape(-1, 1) + points.sigma.reshape(-1, 1) * t.reshape(-1, len(controls))
+        return controls.replicate(tau, rng)
+
+    observed, replicated = predict(draws)
+    groups = {
+        "posterior": posterior,
+        "prior": posterior.copy(data={"mu": prior.mu, "sigma": prior.sigma}),
+        "log_likelihood": per_control(np.moveaxis(draws.log_marginals(controls, bias._df), 0, -1)),
+        "observed_data": xr.Dataset({"estimate": ("outcome", observed)}, outcomes),
+        "prior_predictive": per_control(predict(prior)[1]),
+        "posterior_predictive": per_control(replicated),
+    }
+    if bias._sampling is not None:
+        groups["sample_stats"] = compat.group(bias.trace, "sample_stats").drop_vars("look")
+    return compat.container(groups)
+
+
+def control_diagnostics(bias: Bias) -> xr.Dataset:
+    """Each control's shrunken bias, its influence on the fit, and how well the rest predict it.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (outcome, look): ``estimate``, ``tau``, ``tau_sd``, ``mu_influence``,
+        ``sigma_influence``, ``elpd`` and, for NUTS, ``pareto_k``.
+    """
+    cells = checked_bias(bias)._cells
+    values = np.full((*cells.position.shape, len(_PER_CONTROL)), np.nan)
+    for look, full in enumerate(bias._points):
+        if full is None:
+            continue
+        controls, (leave_out, pareto_k) = cells.at(look), without_each(bias, look)
+        for i, outcome in enumerate(np.flatnonzero(cells.usable[:, look])):
+            control, rest = controls.take(i), leave_out(i)
+            values[outcome, look, [0, -1]] = control.mode[0], pareto_k[i]
+            if rest is None:
+                continue
+            # The others' prediction times the control's own likelihood is its full posterior.
+            tau = _shrunken(control, (full if bias.inference == "mle" else rest).mixture(bias._df))
+            moves = [
+                full.mean(full.mu) - rest.mean(rest.mu),
+                full.mean(full.sigma) - rest.mean(rest.sigma),
+            ]
+            elpd = special.logsumexp(rest.log_marginals(control, bias._df)[0], b=rest.weight)
+            values[outcome, look, 1:-1] = *tau, *moves, elpd
+    out = xr.Dataset(
+        {name: (("outcome", "look"), values[..., i]) for i, name in enumerate(_PER_CONTROL)},
+        {"outcome": bias._data["outcome"]},
+    )
+    return bias._finish(out if bias.inference == "nuts" else out.drop_vars("pareto_k"), LONG_NAMES)
+
+
+def _shrunken(control: Likelihoods, mixture: Mixture) -> tuple[float, float]:
+    reach = 12 * control.width[0] + 40 * min(control.width[0], 1) ** 2
+    ends = control.centre[0] - reach, control.centre[0] + reach, mixture.centre
+    points, weights = mixture.atoms(control.step[0], min(ends) - 1, max(ends) + 1)
+    mass = special.softmax(control.log_likelihood(points)[0] + np.log(weights))
+    mean = mass @ points
+    return mean, np.sqrt(mass @ (points - mean) ** 2)
+
+
+def compare_bias(models: Mapping[str, Bias], *, look: object = None) -> xr.Dataset:
+    """Compare fits to the same controls, such as normal against Student-t, by leave-one-out.
+
+    Parameters
+    ----------
+    models : mapping of name to Bias
+    look : optional
+        The last fitted look unless given.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``model``: ``elpd`` (higher is better), ``elpd_difference`` from the best, and their
+        standard errors. A difference within two of its standard errors favours neither.
+    """
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise InputError('Give two or more fits by name: {"normal": ..., "student_t": ...}.')
+    fits = [one_look(bias, look)[0] for bias in models.values()]
+    if not all(fit._data.equals(fits[0]._data) for fit in fits):
+        raise InputError("These fits are to different controls or looks, so cannot be compared.")
+    each = np.array(
+        [control_diagnostics(fit)["elpd"].values[fit._cells.usable[:, 0]] for fit in fits]
+    )
+    if np.isnan(each).any():
+        raise InputError("Some control cannot be left out: the rest have no finite fit.")
+    gaps, root = each - each[each.sum(1).argmax()], np.sqrt(each.shape[1])
+    columns = {
+        "elpd": each.sum(1),
+        "elpd_se": root * each.std(1),
+        "elpd_difference": gaps.sum(1),
+        "elpd_difference_se": root * gaps.std(1),
+    }
+    out = xr.Dataset({name: ("model", v) for name, v in columns.items()}, {"model": list(models)})
+    return labelled(out.assign_coords(look=fits[0]._data["look"].values[0]), LONG_NAMES)

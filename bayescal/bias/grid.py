@@ -1,0 +1,87 @@
+"""The posterior by quadrature: deterministic, and much quicker than sampling."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline, RectBivariateSpline
+
+from .._arrays import Floats
+from .._errors import warn
+from ..likelihoods import Likelihoods
+from .points import Points
+from .prior import Prior, log_prior_mu, log_prior_sigma, tail_df
+from .ridge import find_ridge
+
+# A grid is wide enough if its edges hold less mass than this, and fine enough if
+# neighbouring weights bend by less: a normal passes at steps of 0.6 standard deviations.
+_EDGE_MASS = 1e-5
+_BEND = 0.08
+
+
+def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
+    """Each row has one σ and its own range of μ, so the grid follows the funnel."""
+    df = tail_df(prior)
+    ridge = find_ridge(controls, df, prior)
+    laplace = ridge.height + np.log(ridge.mu_scale * np.cosh(ridge.x))
+    low, high = ridge.span(laplace + log_prior_sigma(prior, ridge.sigma), 17)
+    path = CubicSpline(ridge.x, np.column_stack([ridge.mu, np.log(ridge.mu_scale)]))
+    rows, reach, step = 30, 5.0, 0.5
+    for _ in range(8):
+        x = low + (np.arange(rows)[:, None] + 0.5) * (high - low) / rows
+        z = np.linspace(-reach, reach, 2 * round(reach / step) + 1)
+        centre, log_scale = np.moveaxis(path(np.minimum(x, ridge.x[-1])), -1, 0)
+        mu = centre + np.exp(log_scale) * 3 * np.sinh(z / 3)
+        sigma = np.broadcast_to(ridge.unit * np.sinh(x), mu.shape).copy()
+        grid = Points(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
+        grid = grid.tilted(log_prior(prior, grid) + grid.log_marginals(controls, df).sum(0))
+        faults = _faults(grid, 1.0)
+        if not faults:
+            return grid
+        width = high - low
+        low = max(low - width / 3, 0) if "low" in faults else low
+        high += width / 3 * ("high" in faults)
+        rows = min(round(rows * (high - low) / width * (1.6 if "rows" in faults else 1)), 300)
+        reach *= 1.4 if "sides" in faults else 1
+        step = max(step / (1.8 if "columns" in faults else 1), reach / 200)
+    warn('The grid could not cover the bias posterior well. Check it with inference="nuts".')
+    return grid
+
+
+def log_prior(prior: Prior, points: Points) -> Floats:
+    return log_prior_mu(prior, points.mu) + log_prior_sigma(prior, points.sigma)
+
+
+def _faults(grid: Points, slack: float) -> set[str]:
+    weight = grid.weight
+    by_row = weight.sum(1)
+    # A first row half a step from σ = 0 is the parameter's own edge, not the grid's.
+    reaches_zero = grid.sigma[0, 0] < 0.4 * grid.sigma[1, 0]
+    checks = {
+        "low": not reaches_zero and by_row[0] > _EDGE_MASS * slack,
+        "high": by_row[-1] > _EDGE_MASS * slack,
+        "sides": weight[:, [0, -1]].sum() > _EDGE_MASS * slack,
+        "rows": np.abs(np.diff(np.r_[by_row[0], by_row], 2)).max() > _BEND * slack**0.2 / 2,
+        "columns": np.abs(np.diff(weight, 2)).sum(0).max() > _BEND * slack**0.2,
+    }
+    return {name for name, failed in checks.items() if failed}
+
+
+def still_covers(grid: Points) -> bool:
+    """Whether a reweighted grid still describes its posterior, or needs laying anew."""
+    return not _faults(grid, 5.0)
+
+
+def grid_draws(grid: Points, shape: tuple[int, int] = (4, 1000)) -> Points:
+    """Evenly weighted draws: a systematic sample from the grid, interpolated finely."""
+    coarse = [np.arange(size) for size in grid.mu.shape]
+    fine = [np.arange(-0.5 + 1 / 20, size - 0.5, 1 / 10) for size in grid.mu.shape]
+    box = [edge for size in grid.mu.shape for edge in (-0.5, size - 0.5)]
+    log_weight = np.maximum(grid.log_weight - grid.log_weight.max(), -40)
+    smooth = Points(
+        *(
+            RectBivariateSpline(*coarse, values, bbox=box)(*fine).ravel()
+            for values in (grid.mu, grid.sigma, log_weight)
+        )
+    )
+    draws = smooth.resampled(shape[0] * shape[1])
+    # Shuffled, so that ArviZ sees chains that have mixed.
+    order = np.random.default_rng(0).permutation(draws.mu.size).reshape(shape)
+    return Points.equal(draws.mu[0, order], np.abs(draws.sigma[0, order]))

@@ -1,0 +1,90 @@
+"""The bias distribution that each outcome is tested against, a control's own data left out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._arrays import Floats, Ints
+from ..likelihoods import Mixture
+from .grid import fit_grid, still_covers
+from .mle import mle_without_each
+from .points import Points
+from .result import Bias
+
+_MAX_PARETO_K = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrator:
+    """A fit, and the outcomes that it calibrates at one look."""
+
+    outcomes: Ints
+    points: Points
+    mixture: Mixture
+
+
+def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None], Floats]:
+    """A look's fit without each usable control in turn, and the Pareto k of NUTS weights.
+
+    Dividing a posterior by a control's marginal likelihood removes that control. Where the
+    grid or the draws do not cover the result, it is computed afresh on a new grid.
+    """
+    points, controls = bias._points[index], bias._cells.at(index)
+    pareto_k = np.full(len(controls), np.nan)
+    if points is None or len(controls) == 1:
+        return lambda _: None, pareto_k
+    if bias.inference == "mle":
+        return mle_without_each(controls, bias._df, points).__getitem__, pareto_k
+    tilts = -points.log_marginals(controls, bias._df)
+    if bias.inference == "nuts":
+        from .compat import smooth_weights
+
+        smoothed, pareto_k = smooth_weights(tilts.reshape(len(controls), -1))
+        tilts = smoothed.reshape(tilts.shape)
+
+    def leave_out(i: int) -> Points:
+        tilted = points.tilted(tilts[i])
+        sound = pareto_k[i] <= _MAX_PARETO_K if bias.inference == "nuts" else still_covers(tilted)
+        return tilted if sound else fit_grid(controls.without(i), bias.prior)
+
+    return leave_out, pareto_k
+
+
+def look_index(bias: Bias, look: object) -> int:
+    return bias._index(look) if bias._by_look else 0
+
+
+def calibrators(
+    bias: Bias,
+    data: xr.Dataset,
+    look: int,
+    outcomes: Ints,
+    leave_one_out: bool,
+    min_controls: int | None = None,
+) -> list[Calibrator]:
+    """Who calibrates ``outcomes`` at a look. Those in no list cannot be calibrated."""
+    if not outcomes.size:
+        return []
+    index = look_index(bias, data["look"].values[look])
+    points = bias._points[index]
+    if points is None:
+        return []
+    place, spare = np.full(outcomes.size, -1), 0
+    if bias._controls is not None:
+        spare = bias._n_controls[index] - (min_controls or bias._min_controls)
+        if spare < 0:
+            return []
+        if leave_one_out:
+            # As text, since adding one named outcome turns a file's numeric ids into text.
+            fitted = bias._data["outcome"].values[bias._cells.usable[:, index]].astype(str)
+            place = pd.Index(fitted).get_indexer(data["outcome"].values[outcomes].astype(str))
+    shares = [(outcomes[place < 0], points)] if (place < 0).any() else []
+    if spare > 0 and (place >= 0).any():
+        leave_out, _ = without_each(bias, index)
+        for i in np.flatnonzero(place >= 0):
+            if fit := leave_out(place[i]):
+                shares.append((outcomes[[i]], fit))
+    return [Calibrator(who, fit, fit.mixture(bias._df)) for who, fit in shares]

@@ -1,0 +1,52 @@
+"""Sampling the PyMC model with nutpie."""
+
+import threading
+from typing import Any
+
+import nutpie
+import xarray as xr
+
+from .._threads import thread_count
+from ..likelihoods import Likelihoods
+from . import compat
+from .model import build_model, families_in, model_data
+from .prior import Prior
+from .sampler import Sampler
+
+_compiled: dict[tuple[object, ...], Any] = {}
+_compiling = threading.Lock()
+
+
+def _compiled_model(controls: Likelihoods, prior: Prior) -> Any:
+    """One compilation serves every look, data set and prior scale of the same form."""
+    key = (families_in([controls]), prior.mu_distribution, prior.sigma_distribution, prior.df)
+    with _compiling:
+        if key not in _compiled:
+            model = build_model([controls], [0], prior)
+            _compiled[key] = nutpie.compile_pymc_model(model, var_names=["mu", "sigma"])
+    return _compiled[key].with_data(**model_data([controls], prior))
+
+
+def sample_look(controls: Likelihoods, prior: Prior, sampler: Sampler, seed: int) -> xr.Dataset:
+    """Draws and sampler statistics over (chain, draw).
+
+    Looks are independent in the model, so each is sampled alone: its draws then depend on no
+    other look's data.
+    """
+    trace = nutpie.sample(
+        _compiled_model(controls, prior),
+        draws=sampler.draws,
+        tune=sampler.tune,
+        chains=sampler.chains,
+        target_accept=sampler.target_accept,
+        cores=thread_count(),
+        seed=seed,
+        save_warmup=False,
+        progress_bar=False,
+    )
+    draws = compat.group(trace, "posterior")[["mu", "sigma"]].isel(look=0, drop=True)
+    stats = compat.group(trace, "sample_stats")
+    numeric = [
+        n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"
+    ]
+    return xr.merge([draws, stats[numeric]], combine_attrs="drop")

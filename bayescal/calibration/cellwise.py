@@ -1,0 +1,95 @@
+"""Applying a calibrated computation to every (outcome, look) that has data and a bias fit."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from .._arrays import Bools, Floats
+from .._cells import Cells, look_list
+from .._errors import warn
+from .._threads import thread_map
+from ..bias.fit import why_unfitted
+from ..bias.loo import Calibrator, calibrators
+from ..bias.result import Bias
+from ..likelihoods import NO_BIAS, Likelihoods
+from .p_values import calibrated_interval
+
+CELL = ("outcome", "look")
+LONG_NAMES = {
+    "negative_control": "the outcome is a negative control",
+    "estimate": "maximum likelihood log ratio, uncalibrated",
+    "estimate_se": "standard error of the estimate",
+    "estimate_lower": "lower confidence limit of the log ratio, uncalibrated",
+    "estimate_upper": "upper confidence limit of the log ratio, uncalibrated",
+    "llr": "log likelihood ratio against no effect, one-sided",
+    "p": "one-sided p-value",
+    "p_calibrated": "one-sided p-value, calibrated",
+    "p_two_sided": "two-sided p-value",
+    "p_two_sided_calibrated": "two-sided p-value, calibrated",
+    "status": "what could be concluded, after calibration",
+}
+NOT_TESTED = "not tested"
+NOT_CALIBRATED = "could not be calibrated"
+
+
+def outline(data: xr.Dataset, cells: Cells) -> xr.Dataset:
+    """What every result over outcomes starts from: labels, raw estimates and excluded rows."""
+    kept = [
+        n
+        for n, v in data.items()
+        if v.dims == ("outcome",) or (v.dims == ("exclusion",) and v.size)
+    ]
+    out = data[kept].assign_coords(look=data["look"]).copy()
+    likelihoods = cells.likelihoods
+    out["estimate"] = CELL, cells.spread(likelihoods.mode)
+    width = np.where(np.isfinite(likelihoods.mode), likelihoods.width, np.inf)
+    out["estimate_se"] = CELL, cells.spread(width)
+    out["llr"] = CELL, cells.spread(likelihoods.llr)
+    return out
+
+
+def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:
+    limits = calibrated_interval(cells.likelihoods, NO_BIAS, level)
+    out["estimate_lower"] = CELL, cells.spread(limits[:, 1])
+    out["estimate_upper"] = CELL, cells.spread(limits[:, 2])
+
+
+def add_cellwise(
+    out: xr.Dataset,
+    cells: Cells,
+    bias: Bias,
+    leave_one_out: bool,
+    names: Sequence[str],
+    compute: Callable[[Likelihoods, Calibrator], Floats],
+) -> None:
+    """Add ``compute``'s columns, one for each name, and a status."""
+    values = np.full((*cells.position.shape, len(names)), np.nan)
+    done = np.zeros(cells.position.shape, dtype=bool)
+
+    def fill(look: int) -> None:
+        outcomes = np.flatnonzero(cells.usable[:, look])
+        for who in calibrators(bias, out, look, outcomes, leave_one_out):
+            values[who.outcomes, look] = compute(cells.at(look, who.outcomes), who)
+            done[who.outcomes, look] = True
+
+    list(thread_map(fill, range(out.sizes["look"])))
+    out.update({name: (CELL, values[..., i]) for i, name in enumerate(names)})
+    add_status(out, cells, done)
+    warn_uncalibrated(out["look"].values, cells.usable & ~done, bias._min_controls, bias.inference)
+
+
+def add_status(out: xr.Dataset, cells: Cells, done: Bools) -> None:
+    out["status"] = (
+        CELL,
+        np.select([done, cells.usable], ["calibrated", NOT_CALIBRATED], NOT_TESTED),
+    )
+
+
+def warn_uncalibrated(looks: np.ndarray, missed: Bools, min_controls: int, inference: str) -> None:
+    if missed.any():
+        warn(
+            f"{missed.sum()} results at {look_list(looks[missed.any(0)])} could not be calibrated; "
+            f"their uncalibrated values stand. {why_unfitted(min_controls, inference)} "
+            "A control that is left out of its own fit does not count."
+        )

@@ -1,0 +1,104 @@
+"""The posterior of the true effect, with the bias integrated out."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from scipy import integrate, special
+
+from .. import _validate as check
+from .._arrays import Floats
+from .._cells import Cells, one_analysis
+from .._labels import labelled
+from ..bias.loo import Calibrator
+from ..bias.result import Bias, checked_bias
+from ..likelihoods import Likelihoods, Mixture
+from . import cellwise
+from .p_values import with_atoms
+
+_NAMES = {
+    "effect": "posterior mean of the true log ratio",
+    "effect_sd": "posterior standard deviation of the true log ratio",
+    "effect_lower": "lower credible limit of the true log ratio",
+    "effect_upper": "upper credible limit of the true log ratio",
+    "probability_positive": "posterior probability of an increased risk; not a sequential test",
+}
+
+
+def calibrated_effects(
+    data: object,
+    *,
+    bias: Bias,
+    effect_location: float = 0.0,
+    effect_scale: float = 1.0,
+    level: float = 0.95,
+    leave_one_out: bool = True,
+) -> xr.Dataset:
+    """The posterior of each true log ratio θ, given that the data estimate θ + τ.
+
+    ``probability_positive`` is **not a sequential test**. Checking it against a cut-off at
+    every look does not hold the type 1 error; `surveil` does.
+
+    Parameters
+    ----------
+    data
+        A Dataset from `read`, or anything that it reads.
+    bias : Bias
+    effect_location, effect_scale : float
+        The normal prior on θ.
+    level : float
+        Of the equal-tailed intervals.
+    leave_one_out : bool
+        Calibrate each negative control without its own data.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (outcome, look): ``effect`` with ``_sd``, ``_lower`` and ``_upper``;
+        ``probability_positive``; the uncalibrated ``estimate`` with its limits; and ``status``.
+
+    References
+    ----------
+    Bu et al. (2024), Statistics in Medicine 43, 395–418.
+    """
+    location = check.number("effect_location", effect_location)
+    scale, level = check.positive("effect_scale", effect_scale), check.probability("level", level)
+    data, bias = one_analysis(data), checked_bias(bias)
+    cells = Cells.of(data)
+    out = cellwise.outline(data, cells)
+    cellwise.add_raw_interval(out, cells, level)
+
+    def compute(likelihoods: Likelihoods, who: Calibrator) -> Floats:
+        each = (likelihoods.take(i) for i in range(len(likelihoods)))
+        return np.array([_posterior(one, who.mixture, location, scale, level) for one in each])
+
+    cellwise.add_cellwise(out, cells, bias, leave_one_out, list(_NAMES), compute)
+    settings = {"effect_location": location, "effect_scale": scale, "level": level}
+    return labelled(
+        out, cellwise.LONG_NAMES | _NAMES, leave_one_out=leave_one_out, **settings, **bias._settings
+    )
+
+
+def _posterior(
+    likelihood: Likelihoods, mixture: Mixture, location: float, scale: float, level: float
+) -> list[float]:
+    ((_, _, points, weights),) = with_atoms(likelihood, mixture)
+    gap = likelihood.centre[0] - mixture.centre
+    width = math.hypot(likelihood.width[0], mixture.spread)
+    shrink = scale**2 / (scale**2 + width**2)
+    mean, sd = location + shrink * (gap - location), width * math.sqrt(shrink)
+    reach = 9 * max(scale, sd) + abs(gap - location)
+    # A second pass, centred by the first, mends a poor normal approximation.
+    for size in (101, 601):
+        x = np.linspace(-1, 1, size) * math.asinh(reach / sd)
+        theta = mean + sd * np.sinh(x)
+        joint = likelihood.log_likelihood((theta[:, None] + points).ravel()).reshape(size, -1)
+        log_density = special.logsumexp(joint + np.log(weights), axis=1)
+        log_density += np.log(np.cosh(x)) - ((theta - location) / scale) ** 2 / 2
+        mass = special.softmax(log_density)
+        mean = mass @ theta
+        sd = max(math.sqrt(mass @ (theta - mean) ** 2), sd / 100)
+    cdf = np.maximum.accumulate(integrate.cumulative_simpson(mass, initial=0))
+    cdf /= cdf[-1]
+    lower, upper = np.interp([(1 - level) / 2, (1 + level) / 2], cdf, theta)
+    return [mean, sd, lower, upper, 1 - float(np.interp(0.0, theta, cdf))]

@@ -1,0 +1,131 @@
+"""The distributions of a cumulative count, which both engines are built from.
+
+Poisson counts are the binomial's limit, written ``p = 0``. In both, neighbouring probabilities
+have a simple ratio, so a whole row of them needs no factorials and cannot overflow.
+"""
+
+import math
+
+import numpy as np
+
+from .._arrays import Floats, Ints, kernel
+from ..likelihoods.counts import count_llr
+
+
+@kernel
+def row_buffer(count: float) -> Floats:
+    """Room for any row of probabilities whose mean is at most ``count``."""
+    return np.empty(2 * int(10 * math.sqrt(count) + 40) + 1)
+
+
+@kernel
+def _fill(
+    out: Floats,
+    size: float,
+    slope: float,
+    odds: float,
+    count: int,
+    rest: float,
+    mode: int,
+    cut: float,
+) -> tuple[int, int, int]:
+    """Walk out from the mode. A negative ``count`` means that there is no later count."""
+    middle = out.size // 2
+    out[middle], total = 1.0, 1.0
+    term, j, stop = 1.0, float(mode), middle + 1
+    while stop < out.size:
+        above, below = (size - slope * j) * odds, j + 1
+        if count >= 0:
+            above, below = above * (count - j), below * (rest - slope * (count - j - 1))
+        term *= above / below
+        if not term > cut:
+            break
+        out[stop] = term
+        total, j, stop = total + term, j + 1, stop + 1
+    term, j, start = 1.0, float(mode), middle
+    while start > 0:
+        above, below = j, (size - slope * (j - 1)) * odds
+        if count >= 0:
+            above, below = above * (rest - slope * (count - j)), below * (count - j + 1)
+        term *= above / below
+        if not term > cut:
+            break
+        start -= 1
+        out[start] = term
+        total, j = total + term, j - 1
+    scale = 1 / total
+    for i in range(start, stop):
+        out[i] *= scale
+    return start, stop, mode - middle
+
+
+@kernel
+def count_row(out: Floats, size: float, p: float, tau: float) -> tuple[int, int, int]:
+    """P(count = i + shift | τ) in ``out[i]`` for start <= i < stop; gives (start, stop, shift)."""
+    odds = math.exp(tau) * (p / (1 - p) if p > 0 else 1.0)
+    mode = min((size + 1) * odds / (1 + odds), size) if p > 0 else size * odds
+    return _fill(out, size, 1.0 if p > 0 else 0.0, odds, np.int64(-1), 0.0, int(mode), 1e-17)
+
+
+@kernel
+def thinning_row(
+    out: Floats, before: float, now: float, p: float, count: int, cut: float
+) -> tuple[int, int, int]:
+    """P(earlier count | this count), laid out as by `count_row`. It does not depend on τ."""
+    if before == 0 or before == now:
+        out[0] = 1.0
+        return 0, 1, count if before == now else 0
+    mode = (count + 1) * ((before + 1) / (now + 2) if p > 0 else before / now)
+    return _fill(
+        out, before, 1.0 if p > 0 else 0.0, 1.0, count, now - before, min(int(mode), count), cut
+    )
+
+
+@kernel
+def count_mean(size: float, p: float, tau: float) -> tuple[float, float]:
+    """Mean and standard deviation of the count, given τ."""
+    ratio = math.exp(min(tau, 300.0))
+    if p == 0:
+        return size * ratio, math.sqrt(size * ratio)
+    share = p * ratio / (1 - p + p * ratio)
+    return size * share, math.sqrt(size * share * (1 - share))
+
+
+@kernel
+def first_signals(sizes: Floats, p: float, min_events: int, thresholds: Floats) -> Ints:
+    """At each look, the lowest count whose LLR exceeds that look's threshold.
+
+    A binomial look at which no count does gets its size plus one.
+    """
+    bounds = np.empty(sizes.size, dtype=np.int64)
+    for t in range(sizes.size):
+        size, c = sizes[t], thresholds[t]
+        low = int(size * p if p > 0 else size)
+        high = int(size + 1 if p > 0 else size + math.sqrt(2 * size * c) + c + 2)
+        while high - low > 1:
+            middle = (low + high) // 2
+            if count_llr(float(middle), size, p) > c:
+                high = middle
+            else:
+                low = middle
+        bounds[t] = max(high, min_events) if p == 0 else min(max(high, min_events), int(size) + 1)
+    return bounds
+
+
+def resolution(size: float, p: float, lowest: int, highest: float) -> tuple[float, float, float]:
+    """The `Mixture.atoms` arguments that serve for counts from ``lowest`` to ``highest``."""
+
+    def out_of_reach(count: float) -> float:
+        # A mean this small reaches the count with probability under exp(-34) (Chernoff).
+        return count * math.exp(-1 - 34 / count)
+
+    low = out_of_reach(min(lowest, size) if p > 0 else lowest)
+    if p == 0:
+        high = (math.sqrt(highest) + 6) ** 2
+        return 0.6 / math.sqrt(highest + 2), math.log(low / size), math.log(high / size)
+    others, offset = out_of_reach(max(size - highest, 1)), math.log(p / (1 - p))
+    return (
+        0.6 / math.sqrt(min(highest, size / 4) + 2),
+        math.log(low / (size - low)) - offset,
+        math.log((size - others) / others) - offset,
+    )

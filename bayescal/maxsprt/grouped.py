@@ -1,0 +1,160 @@
+"""Poisson and binomial counts, examined at planned looks."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit, logit
+
+from .._arrays import Floats
+from .._errors import warn
+from ..likelihoods import Mixture
+from ..likelihoods.counts import count_llr, count_llrs
+from .count_law import first_signals
+from .design import NO_THRESHOLDS, Design, Exact, null_share
+from .exact import ExactCounts, count_atoms, likely_ceiling
+from .maxima import Maxima
+from .thinning import count_maxima, final_count_law
+
+_MAX_TABLE_COUNT = 2_000_000
+ROUNDED = "Totals that are not whole numbers were rounded, look by look, on the cumulative scale."
+
+
+class GroupedDesign(Design):
+    """A design whose cumulative count is sufficient for τ, which makes both engines fast."""
+
+    _columns: ClassVar[tuple[str, ...]]
+    """The table columns that give this design: the size, then the null share if it has one."""
+    _p = 0.0
+
+    @classmethod
+    def _from_table(cls, cumulative: Floats, p: float, min_events: int) -> Self:
+        # Not by way of increments: summing them again would move the LLR in its last digit.
+        design = cls.__new__(cls)
+        design._p = p
+        design._set(cumulative, min_events)
+        return design
+
+    def _llr(self, counts: Floats) -> Floats:
+        sizes = np.tile(self._cumulative, len(counts))
+        llr = count_llrs(counts.ravel(), sizes, np.full(sizes.size, self._p))
+        return llr.reshape(counts.shape) * (counts >= self.min_events)
+
+    def _tested(self, fixed: Floats) -> tuple[Floats, Floats]:
+        """Sizes and fixed thresholds, less the looks at which nothing can happen."""
+        keep = self._cumulative > 0
+        keep[: fixed.size] &= np.isfinite(fixed)
+        return self._cumulative[keep], fixed[keep[: fixed.size]]
+
+    def _exact(self, mixture: Mixture, fixed: Floats = NO_THRESHOLDS) -> Exact:
+        sizes, fixed = self._tested(fixed)
+        return ExactCounts(sizes, self._p, self.min_events, fixed, mixture)
+
+    def _maxima(
+        self, mixture: Mixture, paths: int, seed: int, fixed: Floats, alpha: float, llr: float
+    ) -> Maxima:
+        (sizes, kept), p, total = self._tested(fixed), self._p, self.total
+        observed = first_signals(sizes[-1:], p, self.min_events, np.full(1, llr))[0]
+        highest = max(
+            likely_ceiling(total, p, mixture, alpha) + self.min_events,
+            min(observed, likely_ceiling(total, p, mixture, 1e-13)),
+        )
+        while highest <= _MAX_TABLE_COUNT:
+            law = final_count_law(total, p, highest, *count_atoms(sizes, p, mixture, highest))
+            rng = np.random.default_rng(seed)
+            stream = int(rng.integers(2**63))
+            finals = rng.multinomial(paths, law / law.sum())
+            counted = count_maxima(sizes, p, self.min_events, kept, finals[:-1], stream)
+            if counted is None:
+                break
+            # Paths that end above the highest count are only known to have a large LLR.
+            maxima = Maxima.of(np.r_[counted[0], np.inf], np.r_[counted[1], finals[-1]])
+            cv, _ = maxima.threshold(alpha)
+            spent = counted[1][np.isinf(counted[0])].sum() > alpha * paths
+            if finals[-1] == 0 or spent or cv <= count_llr(float(highest), total, p):
+                return maxima
+            highest *= 2
+        return super()._maxima(mixture, paths, seed, fixed, alpha, llr)
+
+
+class PoissonDesign(GroupedDesign):
+    """Events counted against an expected number, as with a historical comparator.
+
+    Parameters
+    ----------
+    sizes : array_like
+        The expected events that each look adds, under no effect and no bias.
+    min_events : int
+        The fewest cumulative events that may signal.
+    """
+
+    _columns = ("expected",)
+
+    def __init__(self, sizes: ArrayLike, *, min_events: int = 1) -> None:
+        super().__init__(sizes, min_events)
+
+    def _sample_llr(self, tau: Floats, rng: np.random.Generator) -> Floats:
+        counts = rng.poisson(np.exp(tau)[:, None] * self.sizes)
+        return self._llr(counts.cumsum(1, dtype=float))
+
+
+class BinomialDesign(GroupedDesign):
+    """Exposed cases among all cases, as in a self-controlled or matched study.
+
+    Parameters
+    ----------
+    sizes : array_like
+        The cases, exposed or not, that each look adds. Fractional cumulative totals are
+        rounded, with a warning.
+    p : float
+        The share of cases that are exposed, under no effect and no bias.
+    z : float
+        Instead of ``p``: unexposed time (or controls) per unit of exposed, (1 − p) / p.
+    min_events : int
+        The fewest cumulative exposed cases that may signal.
+    """
+
+    _columns = ("total", "p")
+    _size_name = "cases"
+    _whole_sizes = True
+
+    def __init__(
+        self,
+        sizes: ArrayLike,
+        p: float | None = None,
+        *,
+        z: float | None = None,
+        min_events: int = 1,
+    ) -> None:
+        self._p = null_share(p, z)
+        super().__init__(sizes, min_events)
+        if np.abs(np.cumsum(np.asarray(sizes, dtype=float)) - self._cumulative).max() > 1e-6:
+            warn(ROUNDED)
+
+    def _set(self, cumulative: Floats, min_events: int) -> None:
+        super()._set(np.floor(cumulative + 0.5 + 1e-9), min_events)
+
+    @property
+    def p(self) -> float:
+        """The exposed share under the null."""
+        return self._p
+
+    @property
+    def _max_llr(self) -> float:
+        return count_llr(self.total, self.total, self._p) if self.total >= self.min_events else 0.0
+
+    def _sample_llr(self, tau: Floats, rng: np.random.Generator) -> Floats:
+        counts = rng.binomial(self.sizes.astype(np.int64), expit(logit(self._p) + tau)[:, None])
+        return self._llr(counts.cumsum(1, dtype=float))
+
+    def _options(self) -> str:
+        return f"p={self._p:g}, {super()._options()}"
+
+
+TABLE_DESIGNS: tuple[type[GroupedDesign], ...] = (BinomialDesign, PoissonDesign)
+
+
+def table_design(columns: Mapping) -> type[GroupedDesign] | None:
+    """The kind of design that a table with these columns states, if any."""
+    return next((d for d in TABLE_DESIGNS if all(name in columns for name in d._columns)), None)

@@ -1,0 +1,25 @@
+"""The threshold that each single draw of (μ, σ) would give."""
+
+import numpy as np
+
+from .._arrays import Floats
+from ..likelihoods import Mixture
+from .design import NO_THRESHOLDS, Design
+from .engine import Engine
+
+
+def thresholds_per_draw(
+    design: Design,
+    mu: Floats,
+    sigma: Floats,
+    df: float,
+    alpha: float,
+    fixed: Floats = NO_THRESHOLDS,
+) -> Floats:
+    engine = Engine("exact")
+    # Samplers repeat a draw whenever they reject a move, and resampling repeats many.
+    pairs, inverse = np.unique(
+        np.column_stack([mu.ravel(), sigma.ravel()]), axis=0, return_inverse=True
+    )
+    cv = [engine.solve(design, Mixture.of(m, s, df=df), alpha, fixed=fixed).cv for m, s in pairs]
+    return np.array(cv)[inverse].reshape(mu.shape)

@@ -1,0 +1,182 @@
+"""Fast Monte Carlo for counts: draw each path's final count, then thin it back look by look.
+
+Thinning does not depend on τ, so all paths share one set of alias tables. Each random number
+is a hash of (seed, path, look), so how paths are split among threads changes nothing.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Floats, Ints, kernel
+from .._threads import thread_count, thread_map
+from ..likelihoods.counts import count_llrs
+from .count_law import count_mean, count_row, row_buffer, thinning_row
+
+_CUT = 1e-13  # Less likely than this, relative to the mode, no path of 10^8 would go.
+_MAX_ENTRIES = 20_000_000
+_BLOCK = 256
+_Table = NDArray[np.uint32]
+
+
+@kernel
+def final_count_law(size: float, p: float, highest: int, points: Floats, weights: Floats) -> Floats:
+    """P(final count = 0, 1, ..., highest), then the chance of anything above."""
+    law, row = np.zeros(highest + 2), row_buffer(1.3 * highest + 200)
+    for i in range(points.size):
+        mean, sd = count_mean(size, p, points[i])
+        if mean > highest + 9 * sd + 12:
+            law[-1] += weights[i]
+            continue
+        start, stop, shift = count_row(row, size, p, points[i])
+        for n in range(start, stop):
+            law[min(n + shift, highest + 1)] += weights[i] * row[n]
+    return law
+
+
+def count_maxima(
+    sizes: Floats, p: float, min_events: int, fixed: Floats, paths: Ints, seed: int
+) -> tuple[Floats, Ints] | None:
+    """How many paths have each largest LLR, given how many end on each count.
+
+    Crossing one of the first looks' ``fixed`` thresholds scores infinity. Gives None if the
+    tables would be too large to be worth building.
+    """
+    reached = np.flatnonzero(paths)
+    if not reached.size:
+        return np.zeros(1), np.zeros(1, dtype=np.int64)
+    lowest, highest, entries = _ranges(sizes, p, reached[0], reached[-1])
+    if entries > _MAX_ENTRIES:
+        return None
+    lengths = highest - lowest + 1
+    origin = np.cumsum(lengths) - lengths - lowest  # A state is origin[look] + count.
+    look = np.repeat(np.arange(sizes.size), lengths)
+    counts = (np.arange(look.size) - origin[look]).astype(float)
+    llr = count_llrs(counts, sizes[look], np.full(look.size, p)) * (counts >= min_events)
+    early = look < fixed.size
+    llr[early] = np.where(llr[early] > fixed[look[early]], np.inf, 0)
+    values, rank = np.unique(llr, return_inverse=True)
+    states = np.zeros((look.size, 4), dtype=np.uint32)
+    states[:, 3] = rank
+    table = _alias_tables(sizes, p, lowest, highest, origin, states, entries)
+
+    ends = np.cumsum(paths[reached[0] : reached[-1] + 1])
+    cuts = np.linspace(0, ends[-1], thread_count() + 1).astype(np.int64)
+    first_state = origin[-1] + lowest[-1]
+
+    def walk(part: int) -> Ints:
+        histogram = np.zeros(values.size, dtype=np.int64)
+        _walk(
+            states,
+            table,
+            ends,
+            first_state,
+            sizes.size,
+            cuts[part],
+            cuts[part + 1],
+            np.uint64(seed),
+            histogram,
+        )
+        return histogram
+
+    return values, np.sum(list(thread_map(walk, range(cuts.size - 1))), axis=0)
+
+
+@kernel
+def _ranges(sizes: Floats, p: float, low: int, high: int) -> tuple[Ints, Ints, int]:
+    """The counts that paths can have at each look, and a bound on the tables' size."""
+    lowest, highest = np.full(sizes.size, low), np.full(sizes.size, high)
+    row, entries = row_buffer(float(high)), 0
+    for t in range(sizes.size - 1, 0, -1):
+        widest = 0
+        lowest[t - 1], highest[t - 1] = highest[t], 0
+        # A hypergeometric row is widest half way up.
+        middle = min(max(int(sizes[t] / 2), lowest[t]), highest[t])
+        for count in (lowest[t], middle, highest[t]):
+            start, stop, shift = thinning_row(row, sizes[t - 1], sizes[t], p, count, _CUT)
+            lowest[t - 1] = min(lowest[t - 1], start + shift)
+            highest[t - 1] = max(highest[t - 1], stop - 1 + shift)
+            widest = max(widest, stop - start)
+        entries += (widest + 3) * (highest[t] - lowest[t] + 1)
+    return lowest, highest, entries
+
+
+@kernel
+def _alias_tables(
+    sizes: Floats, p: float, lowest: Ints, highest: Ints, origin: Ints, states: _Table, entries: int
+) -> _Table:
+    """Walker's alias tables. Each state gets (first entry, entries, first earlier state)."""
+    table = np.empty((entries + 1, 2), dtype=np.uint32)
+    row = row_buffer(float(highest[-1]))
+    stack, used = np.empty(row.size, dtype=np.int64), 0
+    for t in range(1, sizes.size):
+        for count in range(lowest[t], highest[t] + 1):
+            start, stop, shift = thinning_row(row, sizes[t - 1], sizes[t], p, count, _CUT)
+            start = max(start, lowest[t - 1] - shift)
+            stop = min(stop, highest[t - 1] + 1 - shift, start + entries - used)
+            width, state = stop - start, origin[t] + count
+            states[state, 0], states[state, 1] = used, width
+            states[state, 2] = origin[t - 1] + start + shift
+            # Light entries stack up from the front, heavy ones from the back.
+            light, heavy = 0, width
+            for i in range(width):
+                row[start + i] *= width
+                table[used + i, 0], table[used + i, 1] = 0, i
+                if row[start + i] < 1:
+                    stack[light] = i
+                    light += 1
+                else:
+                    heavy -= 1
+                    stack[heavy] = i
+            while light > 0 and heavy < width:
+                light -= 1
+                small, large = stack[light], stack[heavy]
+                table[used + small, 0] = int(max(row[start + small], 0.0) * 4294967295.0)
+                table[used + small, 1] = large
+                row[start + large] -= 1 - row[start + small]
+                if row[start + large] < 1:
+                    stack[light] = large
+                    light, heavy = light + 1, heavy + 1
+            used += width
+    return table
+
+
+@kernel
+def _walk(
+    states: _Table,
+    table: _Table,
+    ends: Ints,
+    first_state: int,
+    looks: int,
+    start: int,
+    stop: int,
+    seed: np.uint64,
+    histogram: Ints,
+) -> None:
+    state, best = np.empty(_BLOCK, dtype=np.uint32), np.empty(_BLOCK, dtype=np.uint32)
+    noise, final = np.empty(_BLOCK, dtype=np.uint32), 0
+    for block in range(start, stop, _BLOCK):
+        size = min(_BLOCK, stop - block)
+        for i in range(size):
+            while ends[final] <= block + i:
+                final += 1
+            state[i], best[i] = first_state + final, states[first_state + final, 3]
+        # A block moves back one look at a time, so that the processor can overlap its paths.
+        for t in range(1, looks):
+            counter = np.uint64((t << 40) + block)
+            for i in range(size):  # SplitMix64
+                x = seed + (counter + np.uint64(i)) * np.uint64(0x9E3779B97F4A7C15)
+                x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+                x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+                noise[i] = x >> np.uint64(32)
+            for i in range(size):
+                here = state[i]
+                product = np.uint64(noise[i]) * np.uint64(states[here, 1])
+                slot = product >> np.uint64(32)
+                entry = np.uint64(states[here, 0]) + slot
+                alias = np.uint64(table[entry, 1])
+                # Arithmetic, not a branch: the outcome is a coin toss that no predictor learns.
+                keep = np.uint64(np.uint32(product) < table[entry, 0])
+                there = np.uint64(states[here, 2]) + alias + keep * (slot - alias)
+                state[i], best[i] = there, max(best[i], states[there, 3])
+        for i in range(size):
+            histogram[best[i]] += 1

@@ -1,0 +1,47 @@
+"""Poisson counts in an exposed and a comparator arm."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Floats
+from ..likelihoods.counts import count_llrs
+from .design import Design, null_share
+
+
+class PoissonRegressionDesign(Design):
+    """Two arms with an unknown common baseline rate. It has only the Monte Carlo engine.
+
+    Bias and a true effect multiply the exposed arm's rate; the comparator's stays as planned.
+
+    Parameters
+    ----------
+    sizes : array_like
+        The expected events, in both arms together, that each look adds under the null.
+    p : float
+        The exposed arm's share of the time at risk.
+    z : float
+        Instead of ``p``: comparator time per unit of exposed time, (1 − p) / p.
+    min_events : int
+        The fewest cumulative exposed events that may signal.
+    """
+
+    def __init__(
+        self,
+        sizes: ArrayLike,
+        p: float | None = None,
+        *,
+        z: float | None = None,
+        min_events: int = 1,
+    ) -> None:
+        self.p = null_share(p, z)
+        super().__init__(sizes, min_events)
+
+    def _sample_llr(self, tau: Floats, rng: np.random.Generator) -> Floats:
+        exposed = rng.poisson(np.exp(tau)[:, None] * self.p * self.sizes).cumsum(1, dtype=float)
+        others = rng.poisson((1 - self.p) * self.sizes, exposed.shape).cumsum(1, dtype=float)
+        # With the baseline rate profiled out, the LLR is the binomial one given the total.
+        llr = count_llrs(exposed.ravel(), (exposed + others).ravel(), np.full(exposed.size, self.p))
+        return llr.reshape(exposed.shape) * (exposed >= self.min_events)
+
+    def _options(self) -> str:
+        return f"p={self.p:g}, {super()._options()}"

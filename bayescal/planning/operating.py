@@ -1,0 +1,194 @@
+"""Power, time to signal and sample size."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import _validate as check
+from .._arrays import Floats
+from .._errors import warn
+from ..bias.points import Points
+from ..bias.result import Bias
+from ..likelihoods import NO_BIAS, Mixture
+from ..maxsprt import Design, Engine
+from ..maxsprt.sizing import limiting_power, smallest_design
+from .per_look import UNBIASED, checked_design, per_look
+from .thresholds import LONG_NAMES as THRESHOLD_NAMES
+from .thresholds import warn_if_powerless
+
+LONG_NAMES = THRESHOLD_NAMES | {
+    "power": "chance of a signal",
+    "power_se": "Monte Carlo standard error of power",
+    "power_cap": "power at infinite size, which bias limits",
+    "time_to_signal": "mean size (expected events, or cases) at the signal, given one",
+    "surveillance_length": "mean size (expected events, or cases) when surveillance ends",
+    "sample_size": "total size (expected events, or cases) that reaches the target power",
+    "look_size": "size that each look adds",
+    "reachable": "some size reaches the target power",
+}
+
+
+def _engine(
+    design: Design, method: str | None, simulations: int | None, seed: int | None, alpha: float
+) -> Engine:
+    if method is None:
+        method = "monte_carlo" if simulations or design._exact(NO_BIAS) is None else "exact"
+    return Engine.checked(method, simulations, seed, alpha)
+
+
+def _ratios(rate_ratio: ArrayLike) -> Floats:
+    ratios = check.vector("rate_ratio", rate_ratio)
+    check.positive("rate_ratio", ratios.min())
+    return ratios
+
+
+def power(
+    design: Design,
+    *,
+    rate_ratio: ArrayLike,
+    bias: Bias | None = None,
+    alpha: float = 0.05,
+    method: str | None = None,
+    simulations: int | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """How often and how soon a design signals. Bias moves both the threshold and the data.
+
+    Parameters
+    ----------
+    design : Design
+    rate_ratio : float or array_like
+        True effects, before bias. At 1, power is the attained alpha.
+    bias, alpha, simulations, seed
+        As for `critical_value`.
+    method : {"exact", "monte_carlo"}, optional
+        Exact where the design allows it, unless ``simulations`` is given.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``rate_ratio``: ``power``, ``power_cap``, ``time_to_signal`` and
+        ``surveillance_length``, the last two in the design's unit of size. Also ``cv`` and
+        ``attained_alpha``, and for Monte Carlo ``power_se``.
+    """
+    design, ratios = checked_design(design), _ratios(rate_ratio)
+    engine = _engine(design, method, simulations, seed, alpha)
+
+    def compute(points: Points, _: int) -> xr.Dataset:
+        mixture = points.mixture((bias or UNBIASED)._df)
+        found, effects = engine.solve(design, mixture, alpha), np.log(ratios)
+        chance, saved = np.transpose(
+            [engine.stopping(design, mixture.shifted(effect), found.cv) for effect in effects]
+        )
+        curves = {
+            "power": chance,
+            "power_cap": [_cap(mixture, alpha, effect) for effect in effects],
+            "time_to_signal": design.total - saved / np.where(chance > 0, chance, np.nan),
+            "surveillance_length": design.total - saved,
+        }
+        if engine.simulations:
+            curves["power_se"] = engine.standard_error(chance)
+        out = xr.Dataset({k: ("rate_ratio", v) for k, v in curves.items()}, {"rate_ratio": ratios})
+        return out.assign(cv=found.cv, attained_alpha=found.attained_alpha)
+
+    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **asdict(engine))
+    warn_if_powerless(design, result["cv"].values, alpha)
+    return result
+
+
+def _cap(mixture: Mixture, alpha: float, effect: float) -> float:
+    return alpha if effect == 0 else limiting_power(mixture, alpha, effect)
+
+
+def sample_size(
+    design: Design,
+    *,
+    rate_ratio: ArrayLike,
+    power: float = 0.9,
+    bias: Bias | None = None,
+    alpha: float = 0.05,
+    method: str | None = None,
+    simulations: int | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """The smallest design of the same shape that reaches a target power.
+
+    Counts are discrete, so power is a sawtooth in size: a slightly larger design can fall just
+    short. Check the design that you settle on with `power`.
+
+    Parameters
+    ----------
+    design : Design
+        Gives the kind, the number of looks and their relative sizes. Its total is not used.
+    rate_ratio : float or array_like
+        True effects to detect, each above 1.
+    power : float
+        The target.
+    bias, alpha, method, simulations, seed
+        As for `power`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``rate_ratio``: ``sample_size``, the ``power`` and ``cv`` it gives, ``power_cap``,
+        ``reachable``, and ``look_size`` over ``planned_look`` as well.
+
+    Warns
+    -----
+    BayescalWarning
+        If a target is above the cap that bias sets (its size is then infinite), or needs a
+        larger size than is searched (it is then missing).
+    """
+    design, ratios = checked_design(design), _ratios(rate_ratio)
+    check.positive("rate_ratio - 1", ratios.min() - 1)
+    target = check.number("power", check.probability("power", power), minimum=alpha)
+    engine = _engine(design, method, simulations, seed, alpha)
+    smooth = design._continuous or engine.simulations is not None
+
+    def size_for(mixture: Mixture, effect: float) -> xr.Dataset:
+        shifted, cap = mixture.shifted(effect), limiting_power(mixture, alpha, effect)
+
+        def operate(candidate: Design) -> tuple[float, float]:
+            cv = engine.solve(candidate, mixture, alpha).cv
+            return engine.stopping(candidate, shifted, cv)[0], cv
+
+        best = (
+            smallest_design(design, lambda d: operate(d)[0], target, smooth)
+            if cap > target
+            else None
+        )
+        reached, cv = operate(best) if best else (math.nan, math.nan)
+        return xr.Dataset(
+            {
+                "sample_size": best.total if best else math.nan if cap > target else math.inf,
+                "power": reached,
+                "cv": cv,
+                "power_cap": cap,
+                "reachable": cap > target,
+                "look_size": ("planned_look", best.sizes if best else design.sizes * np.nan),
+            },
+            {"planned_look": np.arange(1, design.sizes.size + 1)},
+        )
+
+    def compute(points: Points, _: int) -> xr.Dataset:
+        mixture = points.mixture((bias or UNBIASED)._df)
+        sizes = [size_for(mixture, effect) for effect in np.log(ratios)]
+        return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
+
+    settings = {"alpha": alpha, "target_power": target, **asdict(engine)}
+    result = per_look(design, bias, compute, LONG_NAMES, **settings)
+    _warn_if_out_of_reach(result, target)
+    return result
+
+
+def _warn_if_out_of_reach(result: xr.Dataset, target: float) -> None:
+    table = result[["sample_size", "power_cap", "reachable"]].to_dataframe().reset_index()
+    capped = table[np.isinf(table["sample_size"])].groupby("rate_ratio")["power_cap"].min()
+    if len(capped):
+        caps = ", ".join(f"{cap:.1%} at rate ratio {ratio:g}" for ratio, cap in capped.items())
+        warn(f"No sample size reaches {target:.0%} power: bias caps it at {caps}.")
+    if (table["reachable"] & table["sample_size"].isna()).any():
+        warn(f"{target:.0%} power needs a larger size than is searched, so some sizes are missing.")

@@ -1,0 +1,50 @@
+"""Repeating a computation for each look of a bias."""
+
+from collections.abc import Callable, Mapping
+
+import xarray as xr
+
+from .._cells import look_list
+from .._errors import InputError, warn
+from .._labels import labelled
+from .._threads import thread_map
+from ..bias.points import Points
+from ..bias.result import Bias, checked_bias
+from ..maxsprt import Design
+
+UNBIASED = Bias.normal(0, 0)
+
+
+def checked_design(design: object) -> Design:
+    if not isinstance(design, Design):
+        raise InputError(
+            "design must be a design such as PoissonDesign([1, 1, 1]), "
+            f"not a {type(design).__name__}."
+        )
+    return design
+
+
+def per_look(
+    design: Design,
+    bias: Bias | None,
+    compute: Callable[[Points, int], xr.Dataset],
+    long_names: Mapping[str, str],
+    **settings: object,
+) -> xr.Dataset:
+    """Join ``compute(fit, look index)`` over looks. Those without a fit are missing."""
+    given = UNBIASED if bias is None else checked_bias(bias)
+    fitted = {i: points for i, points in enumerate(given._points) if points}
+    if not fitted:
+        raise InputError("This bias was not fitted at any of its looks, so it cannot calibrate.")
+    parts = list(thread_map(lambda i: compute(fitted[i], i), fitted))
+    out, looks = parts[0], given.looks
+    if looks is not None:
+        out = xr.concat(parts, "look", data_vars="all").assign_coords(look=looks[list(fitted)])
+        flags = {name: False for name, variable in out.items() if variable.dtype == bool}
+        out = out.reindex(look=looks, fill_value=flags)
+        if missing := [i for i in range(len(looks)) if i not in fitted]:
+            warn(
+                f"The bias was not fitted at {look_list(looks[missing])}: results there are missing."
+            )
+    described = {} if bias is None else given._settings
+    return labelled(out, long_names, design=repr(design), **described, **settings)

@@ -1,0 +1,129 @@
+"""Critical values."""
+
+from dataclasses import asdict
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import _validate as check
+from .._errors import InputError, warn
+from ..bias.points import Points
+from ..bias.result import Bias, checked_bias
+from ..maxsprt import Design, Engine
+from ..maxsprt.per_draw import thresholds_per_draw
+from .per_look import UNBIASED, checked_design, per_look
+
+LONG_NAMES = {
+    "cv": "critical value: a signal is an LLR strictly above it",
+    "attained_alpha": "chance of a false signal at this critical value",
+    "attained_alpha_se": "Monte Carlo standard error of attained_alpha",
+    "cv_lower": "lowest critical value within three Monte Carlo standard errors",
+    "cv_upper": "highest critical value within three Monte Carlo standard errors",
+    "can_signal": "some possible data would exceed the critical value",
+    "cv_draw": "critical value if this one draw of the bias were the truth",
+    "probability_above_cv": "posterior probability that the LLR exceeds the critical value",
+}
+
+
+def critical_value(
+    design: Design,
+    *,
+    bias: Bias | None = None,
+    alpha: float = 0.05,
+    method: str = "monte_carlo",
+    simulations: int | None = None,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """The lowest threshold c with P(largest LLR > c) ≤ alpha when there is no true effect.
+
+    Parameters
+    ----------
+    design : Design
+    bias : Bias, optional
+        None gives plain MaxSPRT. A posterior gives the posterior predictive threshold. A bias
+        with looks gives one threshold for each, always over the whole design.
+    alpha : float
+    method : {"monte_carlo", "exact"}
+    simulations : int, optional
+        Monte Carlo paths: a million unless given.
+    seed : int, optional
+        For Monte Carlo. Without one a fresh seed is drawn, and recorded in the attributes.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``cv``, ``attained_alpha`` and ``can_signal``. Monte Carlo adds ``attained_alpha_se``,
+        and ``cv_lower`` and ``cv_upper``, between which it cannot choose.
+
+    Warns
+    -----
+    BayescalWarning
+        If the design can never signal.
+    """
+    design, engine = checked_design(design), Engine.checked(method, simulations, seed, alpha)
+
+    def compute(points: Points, _: int) -> xr.Dataset:
+        found = engine.solve(design, points.mixture((bias or UNBIASED)._df), alpha)
+        out = {
+            "cv": found.cv,
+            "attained_alpha": found.attained_alpha,
+            "can_signal": found.cv < design._max_llr,
+        }
+        if engine.simulations:
+            out["attained_alpha_se"] = float(engine.standard_error(found.attained_alpha))
+            out["cv_lower"], out["cv_upper"] = found.cv_limits
+        return xr.Dataset(out)
+
+    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **asdict(engine))
+    warn_if_powerless(design, result["cv"].values, alpha)
+    return result
+
+
+def warn_if_powerless(design: Design, cv: np.ndarray, alpha: float) -> None:
+    if (cv >= design._max_llr).any():
+        warn(
+            f"This design can never signal at alpha = {alpha:g}: no possible data exceed its "
+            "threshold. It needs more cases."
+        )
+
+
+def threshold_posterior(
+    design: Design, *, bias: Bias, alpha: float = 0.05, llr: ArrayLike | None = None
+) -> xr.Dataset:
+    """The exact critical value of each posterior draw: how uncertain the threshold is.
+
+    It decides nothing. The threshold that decides is that of `critical_value`.
+
+    Parameters
+    ----------
+    design : Design
+    bias : Bias
+        A posterior. Use ``bias.sel(look=...)`` for a single look.
+    alpha : float
+    llr : float or array_like, optional
+        An observed LLR, or one for each look of the bias.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``cv_draw`` over (chain, draw), and with ``llr`` also ``probability_above_cv``.
+    """
+    design, bias = checked_design(design), checked_bias(bias)
+    Engine.checked("exact", None, None, alpha)
+    coords = bias.posterior[["chain", "draw"]].reset_coords(drop=True).coords
+    observed = None if llr is None else check.vector("llr", llr)
+    if observed is not None and observed.size not in (1, len(bias._points)):
+        raise InputError(f"llr must be one number, or one for each of {len(bias._points)} looks.")
+
+    def compute(_: Points, index: int) -> xr.Dataset:
+        draws = bias._draws[index]
+        assert draws is not None
+        cv = thresholds_per_draw(design, draws.mu, draws.sigma, bias._df, alpha)
+        out = xr.Dataset({"cv_draw": (("chain", "draw"), cv)}, coords)
+        if observed is not None:
+            out["probability_above_cv"] = (observed[index % observed.size] > cv).mean()
+        return out
+
+    out = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, method="exact")
+    return out.transpose("chain", "draw", ...)

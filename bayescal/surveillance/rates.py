@@ -1,0 +1,78 @@
+"""The paper's table: how often each rule signals on the negative controls."""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from .. import _validate as check
+from .._errors import InputError
+from .._labels import labelled
+from .verdicts import CANNOT_SIGNAL, NO_SIGNAL, SIGNAL
+
+RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")
+LONG_NAMES = {
+    "signals": "negative controls that signal at some look",
+    "n_controls": "negative controls that the rule could test",
+    "borderline": "controls whose verdict Monte Carlo error could reverse",
+    "type_1_error": "share of tested negative controls that signal",
+    "type_1_error_lower": "lower Clopper-Pearson limit",
+    "type_1_error_upper": "upper Clopper-Pearson limit",
+}
+
+
+def checked_result(result: object) -> xr.Dataset:
+    needed = {"p", "p_sequential", "status", "negative_control"}
+    if (
+        not isinstance(result, xr.Dataset)
+        or not needed <= set(result.variables)
+        or "alpha" not in result.attrs
+    ):
+        raise InputError("This needs a result of surveil, with its variables and attributes.")
+    return result.expand_dims([dim for dim in ("outcome", "look") if dim not in result.dims])
+
+
+def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
+    """Type 1 error on the negative controls, under each of four rules.
+
+    The rules are "unadjusted" (p < alpha at any look), "maxsprt", "calibrated" (calibrated
+    p < alpha at any look) and "calibrated_maxsprt". A control that a rule could never test is
+    left out of that rule's denominator, and a rate with no controls is missing.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `surveil`.
+    level : float
+        Of the exact binomial intervals, which treat the controls as independent.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over ``rule``: ``signals``, ``n_controls``, ``borderline``, and ``type_1_error`` with
+        ``_lower`` and ``_upper``.
+    """
+    result, tail = checked_result(result), (1 - check.probability("level", level)) / 2
+    alpha, decided = result.attrs["alpha"], [SIGNAL, NO_SIGNAL, CANNOT_SIGNAL]
+    rules = []
+    for suffix, status in (("", "status_uncalibrated"), ("_calibrated", "status")):
+        p, signal, unsure = (result[f"{name}{suffix}"] for name in ("p", "signal", "borderline"))
+        rules.append((p < alpha, p.notnull(), xr.zeros_like(signal)))
+        rules.append((signal, result[status].isin(decided), unsure))
+
+    def count(signal: xr.DataArray, tested: xr.DataArray, unsure: xr.DataArray) -> xr.Dataset:
+        flags = {
+            "signals": signal.any("look"),
+            "n_controls": tested.any("look"),
+            "borderline": unsure.any("look") & ~(signal & ~unsure).any("look"),
+        }
+        return (xr.Dataset(flags) & result["negative_control"]).sum("outcome")
+
+    out = xr.concat([count(*rule) for rule in rules], "rule", data_vars="all")
+    out = out.assign_coords(rule=list(RULES)).transpose(..., "rule")
+    k, n = out["signals"], out["n_controls"].where(out["n_controls"] > 0)
+    out["type_1_error"] = k / n
+    lower = special.betaincinv(np.maximum(k, 1), n - k + 1, tail)
+    upper = special.betaincinv(k + 1, np.maximum(n - k, 1), 1 - tail)
+    out["type_1_error_lower"] = lower.where(k > 0, 0 * n)
+    out["type_1_error_upper"] = upper.where(k < n, 0 * n + 1)
+    return labelled(out, LONG_NAMES, alpha=alpha, level=level)

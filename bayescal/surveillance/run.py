@@ -1,0 +1,138 @@
+"""`surveil`: the package's main call."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _validate as check
+from .._errors import InputError
+from ..bias.fit import MIN_CONTROLS, checked_prior
+from ..bias.prior import Prior
+from ..bias.result import Bias, checked_bias
+from ..data import read, split_groups
+from ..maxsprt import AlphaSpending, Engine
+from .analysis import analyse
+from .groups import for_each_group
+from .settings import Settings
+
+
+def surveil(
+    data: object,
+    *,
+    bias: Bias | None = None,
+    inference: str | None = None,
+    prior: Prior | None = None,
+    alpha: float = 0.05,
+    method: str = "monte_carlo",
+    simulations: int | None = None,
+    leave_one_out: bool = True,
+    min_controls: int | None = None,
+    min_events: int = 1,
+    spending: AlphaSpending | None = None,
+    outcomes: Iterable[object] | None = None,
+    threshold_draws: int = 0,
+    by: str | Sequence[str] | None = None,
+    client: Any = None,
+    seed: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Test every outcome at every look with MaxSPRT, uncalibrated and calibrated.
+
+    Parameters
+    ----------
+    data
+        A Dataset from `read`, or anything that it reads. Rows with a size and no ``observed``
+        are planned looks, which the thresholds allow for.
+    bias : Bias, optional
+        From `fit_bias`, or stated. Without it the bias is fitted here.
+    inference, prior : optional
+        For that fit, as in `fit_bias`.
+    alpha : float
+        The chance of a false signal over all of one outcome's looks.
+    method, simulations
+        As in `critical_value`.
+    leave_one_out : bool
+        Test each negative control against a fit without its own data.
+    min_controls : int, optional
+        The fewest controls that may calibrate: that of ``bias``, or 5.
+    min_events : int
+        The fewest events that may signal.
+    spending : AlphaSpending, optional
+        Use alpha spending instead of MaxSPRT's flat threshold.
+    outcomes : iterable, optional
+        Test only these. All controls still inform the bias.
+    threshold_draws : int
+        If above 0, also find the threshold of this many single posterior draws, and add
+        ``cv_calibrated_lower``, ``cv_calibrated_upper`` and ``probability_above_cv``.
+    by : str or sequence of str, optional
+        Columns that split the table into analyses, each with its own bias; see `read`.
+    client : dask.distributed.Client, optional
+        Run those analyses on a cluster.
+    seed : int, optional
+        Without one a fresh seed is drawn, and recorded in the attributes.
+    progress : bool
+        Show a bar on long steps.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (outcome, look): ``llr``; ``cv``, ``p``, ``p_two_sided``, ``p_sequential``, ``signal``
+        and ``borderline``, each also with ``_calibrated``; ``status`` and
+        ``status_uncalibrated``. **A False signal means "no signal" only where the status says
+        so.** Over outcome: ``first_signal`` and ``first_signal_calibrated``. Over look: ``mu``,
+        ``sigma`` and ``n_controls``. Grouped data add a ``group`` axis, and its ``error``.
+    """
+    if bias is not None:
+        if inference is not None or prior is not None:
+            raise InputError("Give either bias, or inference and prior to fit one here.")
+        inference, prior = checked_bias(bias).inference, bias.prior
+    else:
+        inference = "nuts" if inference is None else inference
+        prior = checked_prior(prior, inference)
+    fitted_with = bias._min_controls if bias is not None else 0
+    min_controls = fitted_with or MIN_CONTROLS if min_controls is None else min_controls
+    if check.whole("min_controls", min_controls, minimum=1) < fitted_with:
+        raise InputError(
+            f"This bias was fitted with min_controls={fitted_with}; refit to lower it."
+        )
+    if spending is not None and not isinstance(spending, AlphaSpending):
+        raise InputError("spending must be a bayescal.AlphaSpending.")
+    seed = check.seed_or_fresh(seed)
+    settings = Settings(
+        alpha=check.probability("alpha", alpha),
+        engine=Engine.checked(method, simulations, seed, alpha),
+        seed=seed,
+        inference=inference,
+        prior=prior,
+        leave_one_out=bool(leave_one_out),
+        min_controls=int(min_controls),
+        min_events=check.whole("min_events", min_events),
+        spending=spending,
+        threshold_draws=check.whole("threshold_draws", threshold_draws, maximum=100_000),
+    )
+    table = read(data, by=by)  # type: ignore[arg-type]
+    chosen = None if outcomes is None else known_outcomes(table, outcomes)
+    if "group" in table.dims:
+        if bias is not None and bias._controls is not None:
+            raise InputError("Each group has its own bias: give inference and prior, not a fit.")
+        jobs = {
+            k: v if isinstance(v, str) else (v, bias, settings, chosen)
+            for k, v in split_groups(table).items()
+        }
+        return for_each_group(analyse, jobs, table, client, progress)
+    if client is not None:
+        raise InputError("client shares out groups, and these data have none: see by=.")
+    return analyse(table, bias, settings, chosen, progress)
+
+
+def known_outcomes(data: xr.Dataset, outcomes: Iterable[object]) -> list[str]:
+    single = isinstance(outcomes, str) or not isinstance(outcomes, Iterable)
+    names = [str(name) for name in np.array([outcomes] if single else list(outcomes), dtype=object)]
+    unknown = sorted(set(names) - set(data["outcome"].values.astype(str)))
+    if unknown or not names:
+        raise InputError(
+            f"outcomes must name outcomes in the data; not there: {', '.join(unknown)}."
+        )
+    return names

@@ -1,0 +1,105 @@
+"""Turning tests into words: statuses, first signals and notes."""
+
+import numpy as np
+import xarray as xr
+
+from .._arrays import Bools
+from ..calibration import cellwise
+from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
+from .decisions import Decisions
+
+SIGNAL = "signal"
+NO_SIGNAL = "no signal"
+CANNOT_SIGNAL = "cannot signal"
+NO_DESIGN = "no design"
+PLANNED = "planned"
+NEEDS_DESIGN = (
+    "There are no thresholds or signals where a row has no size. MaxSPRT needs the size of every "
+    "look: a column expected (Poisson), or total and p (binomial). LLRs and p-values stand."
+)
+
+_BOTH = {
+    "cv": "critical value",
+    "p_sequential": "sequential p-value",
+    "signal": "this look crosses the threshold; see the status where False",
+    "borderline": "Monte Carlo error could reverse this decision",
+    "first_signal": "first look that signals; missing if none does",
+}
+LONG_NAMES = {
+    **cellwise.LONG_NAMES,
+    **_BOTH,
+    **{f"{name}_calibrated": f"calibrated: {text}" for name, text in _BOTH.items()},
+    "p_sequential_se": "Monte Carlo standard error of p_sequential",
+    "p_sequential_calibrated_se": "Monte Carlo standard error of p_sequential_calibrated",
+    "status_uncalibrated": "what could be concluded, without calibration",
+    "likelihood": "the likelihood family used",
+    "observed": "cumulative observed (exposed) events",
+    "expected": "cumulative expected events",
+    "total": "cumulative cases",
+    "null_share": "exposed share of cases under the null",
+    "true_log_rr": "known true log ratio",
+    "planned_size": "size at which surveillance is planned to end",
+    "mu": "centre of the bias (log ratio), from all controls",
+    "sigma": "spread of the bias (log ratio), from all controls",
+    "n_controls": "usable negative controls",
+    "cv_calibrated_lower": "2.5% posterior quantile of the single-draw critical value",
+    "cv_calibrated_upper": "97.5% posterior quantile of the single-draw critical value",
+    "probability_above_cv": "posterior probability that the LLR exceeds the critical value",
+    "revision": "how later data differed from what this look was decided on",
+}
+
+
+def status_of(tests: Decisions, calibrated: Bools | bool = True) -> np.ndarray:
+    usable = np.isfinite(tests.statistic)
+    later = np.logical_or.accumulate(usable[:, ::-1], axis=1)[:, ::-1]
+    cases = [
+        (~later & tests.plans.exists, PLANNED),
+        (~usable, NOT_TESTED),
+        (~tests.plans.exists, NO_DESIGN),
+        (usable & np.logical_not(calibrated), NOT_CALIBRATED),
+        (tests.signal, SIGNAL),
+        (~tests.can_signal, CANNOT_SIGNAL),
+    ]
+    return np.select([case for case, _ in cases], [status for _, status in cases], NO_SIGNAL)
+
+
+def first_look(signal: xr.DataArray) -> xr.DataArray:
+    """The label of the first True look; NaN, NaT or "" where there is none."""
+    looks = signal["look"].values
+    first = signal.isel(look=0, drop=True).copy(data=looks[signal.argmax("look").values])
+    first.attrs = {}
+    return (
+        first.where(signal.any("look"), "")
+        if looks.dtype.kind in "OU"
+        else first.where(signal.any("look"))
+    )
+
+
+def conclude(result: xr.Dataset) -> xr.Dataset:
+    """Add what follows from the tests at all looks together."""
+    for suffix in ("", "_calibrated"):
+        result[f"first_signal{suffix}"] = first_look(result[f"signal{suffix}"])
+    status = result["status_uncalibrated"]
+    tested = status.isin([SIGNAL, NO_SIGNAL, CANNOT_SIGNAL]).any("look")
+    final = int((tested & ~(status == PLANNED).any("look")).sum())
+    if result.attrs["boundary"] != "flat":
+        size = result["total" if "total" in result else "expected"].where(result["llr"].notnull())
+        final = int((tested & (size.max("look") >= result["planned_size"])).sum())
+    notes = []
+    if final:
+        whom = "every outcome" if final == tested.sum() else f"{final} outcomes"
+        notes.append(
+            f"No planned looks are left for {whom}, so the last look is treated as final. "
+            "To go on later, give the future looks now: rows with a size and no observed count."
+        )
+    if (status == NO_DESIGN).any():
+        notes.append(NEEDS_DESIGN)
+    if "null_share" in result and result.attrs["boundary"] == "flat":
+        share = result["null_share"]
+        if (share.max("look") - share.min("look") > 1e-9).any():
+            notes.append("Where p changes between looks, thresholds use that of the last look.")
+    result.attrs["notes"] = "\n".join(notes)
+    for name, variable in result.items():
+        if name in LONG_NAMES:
+            variable.attrs["long_name"] = LONG_NAMES[str(name)]
+    return result
