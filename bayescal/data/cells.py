@@ -16,7 +16,9 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0", "x"), 1.0) |
     ("false", "f", "no", "n", "0", "0.0", "0,0"), 0.0
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "∞": "inf"})
+_SIGNS = str.maketrans(
+    {"−": "-", "–": "-", "—": "-", "’": "'", "‘": "'", "“": '"', "”": '"', "∞": "inf"}
+)
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
 # Groups of three digits, with the decimal mark written as a point.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([, '])\d{3})(\2\d{3})*(\.\d*)?")
@@ -52,6 +54,12 @@ def texts(column: pd.Series) -> np.ndarray:
     return each(column, text, object)
 
 
+def likeness(name: str) -> str:
+    """A name without the differences of case, accents, spacing and quotes that typing leaves."""
+    plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()
+    return "".join(char for char in plain if not (char.isspace() or unicodedata.combining(char)))
+
+
 def is_blank(cell: object) -> bool:
     return text(cell).casefold() in _MISSING
 
@@ -62,11 +70,18 @@ def flags(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return np.where(values < 0, np.nan, values), values < 0
 
 
-def numbers(column: pd.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+def numbers(column: pd.Series, decimal: str, *, percent: bool) -> tuple[np.ndarray, np.ndarray]:
     """Cells as floats, and a mask of those that cannot be read."""
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), bool)
-    parsed = each(column, lambda cell: number(cell, decimal), object)
+
+    def share(cell: object) -> float | None:
+        if isinstance(cell, str) and cell.rstrip().endswith("%"):
+            hundredths = number(cell.rstrip().removesuffix("%"), decimal)
+            return None if hundredths is None else hundredths / 100
+        return number(cell, decimal)
+
+    parsed = each(column, share if percent else lambda cell: number(cell, decimal), object)
     unreadable = np.equal(parsed, np.array(None))
     return parsed.astype(float), unreadable
 
@@ -93,7 +108,7 @@ def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
     for header, column in columns.items():
         if column.dtype.kind in "iuf":
             continue
-        for cell in column:
+        for cell in column if column.dtype == object else column.unique():
             if not isinstance(cell, str) or not ("." in cell or "," in cell):
                 continue
             if _EITHER_WAY.fullmatch(_tidy(cell)):
@@ -101,7 +116,7 @@ def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
                     doubt = header, column, cell
                 continue
             # One clear cell settles it: cells written the other way then fail as non-numbers.
-            readable = [mark for mark in ".," if number(cell, mark) is not None]
+            readable = [mark for mark in ".," if number(cell.rstrip("% "), mark) is not None]
             if len(readable) == 1:
                 return readable[0]
     if doubt is not None:

@@ -127,3 +127,11 @@ def _check_growth(grid: Grid, size_name: str) -> None:
             highest,
         )
         np.copyto(values, highest, where=values < highest)
+    if size_name == "total":
+        unexposed = grid.values["total"] - grid.values["observed"]
+        # A fractional total may lag by less than one case.
+        grid.refuse(
+            unexposed <= np.fmax.accumulate(unexposed, axis=1) - 1,
+            "observed",
+            "at {value}, it rises by more than the total does, so the unexposed cases would fall.",
+        )

@@ -21,7 +21,7 @@ _ALIASES = {
     "p": ("nullshare", "p"),
     "z": ("z",),
     "log_rr": ("logrr", "loghr logor logirr"),
-    "se_log_rr": ("selogrr", "seloghr selogor selogirr"),
+    "se_log_rr": ("selogrr", "seloghr selogor selogirr logrrse", "se stderr standarderror"),
     "rr": ("rr", "hr irr or rateratio riskratio relativerisk hazardratio oddsratio"),
     "ci_lower": ("cilower", "ci95lb ci95lower lb95 lower95 lb95rr", "lower lcl"),
     "ci_upper": ("ciupper", "ci95ub ci95upper ub95 upper95 ub95rr", "upper ucl"),
@@ -114,6 +114,18 @@ def _keep_whole_families(
         found["point"] = found.pop("log_rr")
     if not has("point", "log_likelihood"):
         forget("point", "log_likelihood", "gradient")
+    # Beside a ratio, a plain "se" could be on either scale.
+    if (
+        not has("log_rr")
+        and "se_log_rr" not in mapping
+        and "log" not in key(found.get("se_log_rr"))
+    ):
+        forget("se_log_rr")
+    if has("log_rr") and not (has("se_log_rr") or has("ci_lower", "ci_upper")):
+        raise InputError(
+            f"{table.name} has {found['log_rr']!r} but no se_log_rr, nor ci_lower and ci_upper. "
+            "Name yours with columns=, or leave the estimates out with columns={'log_rr': None}."
+        )
     if has("se_log_rr") or not has("ci_lower", "ci_upper"):
         forget("ci_lower", "ci_upper")
     if has("log_rr"):

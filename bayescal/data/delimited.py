@@ -119,6 +119,11 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
         line = content[: error.start].decode(codec, "replace").count("\n") + 1
         if marked or encoding:
             raise InputError(f"{name} line {line} is not valid {codec}: {error.reason}.") from None
+        if not content[: error.start].isascii() and b"\0" not in content:
+            raise InputError(
+                f"{name} line {line} is not UTF-8, unlike the text before it. Retype that line, "
+                "or pass encoding= if the whole file is in another encoding."
+            ) from None
         text = content.decode("cp1252", "replace")
         if "\0" not in text:
             # Digits are the same in every code page, so only the spelling of names is at stake.
@@ -128,8 +133,12 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
                 f"line {line}. If that is misspelled, pass encoding=, such as 'cp1251'."
             )
     if "\0" in text:
-        raise InputError(f"{name} is not a text table, nor in another format that can be read.")
-    return text.removesuffix("\x1a")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{name} is not a text table (line {line} has a zero byte), nor in another format "
+            "that can be read."
+        )
+    return text.removesuffix("\x1a")  # the end-of-file mark of DOS tools
 
 
 def _records(

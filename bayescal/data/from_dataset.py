@@ -66,16 +66,18 @@ def _with_axes(data: xr.Dataset, request: Request) -> xr.Dataset:
         given = np.atleast_1d(data[dim].values)
         values = convert(given)
         if dim not in data.indexes or values is not given:
-            data = data.assign_coords({dim: values})
+            data = data.assign_coords({dim: (dim, values, data[dim].attrs)})
         if not data.indexes[dim].is_unique:
             twice = data.indexes[dim][data.indexes[dim].duplicated()][0]
             raise InputError(f"The Dataset has the {dim} {twice} twice.")
     limits.check_limit(data.sizes["look"], limits.MAX_LOOKS, "looks")
-    order = _time_order(data["look"].values, request)
+    order = _time_order(data["look"], request)
     if order is not None and (np.diff(order) < 0).any():
         data = data.isel(look=order)
         if request.look_order is not None:  # as labels, lest the next read sort them back
-            data = data.assign_coords(look=np.array(looks.names(data["look"].values)))
+            data = data.assign_coords(
+                look=looks.coordinate(np.array(looks.names(data["look"].values)))
+            )
     return data
 
 
@@ -101,13 +103,14 @@ def _looks(values: np.ndarray) -> np.ndarray:
     return _outcomes(values)
 
 
-def _time_order(values: np.ndarray, request: Request) -> np.ndarray | None:
+def _time_order(look: xr.DataArray, request: Request) -> np.ndarray | None:
+    values = look.values
     if request.look_order is not None:
         return np.argsort(looks.stated_positions(looks.names(values), request.look_order))
     if values.dtype.kind != "U":
         return np.argsort(values)
     # Labels keep their order, unless it is the alphabetical one that to_xarray() leaves.
-    if len(values) > 1 and (values[:-1] < values[1:]).all():
+    if look.attrs.get("order") != "stated" and len(values) > 1 and (values[:-1] < values[1:]).all():
         return looks.natural_order(values.tolist())
     return None
 

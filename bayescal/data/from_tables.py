@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import InputError
+from .._errors import InputError, warn
 from . import cells, columns, controls, limits, looks
 from .assemble import assemble
 from .checks import check
@@ -46,7 +46,8 @@ def from_tables(
     _name_positive_controls(rows, by)
     rows["i"], ids = _codes(rows["outcome"])
     outcomes = _labels(ids)
-    look_axis = _look_axis(rows, headers, request)
+    _warn_of_lookalikes(ids)
+    look_axis = _look_axis(rows, tables[0], headers, request)
     named, excluded = controls.requested(request, ids, options.encoding)
     if named is not None:
         rows = rows.drop(columns="negative_control", errors="ignore")
@@ -72,7 +73,11 @@ def from_tables(
         except InputError as error:
             parts[group.label] = str(error)
     report_failures(parts)
-    coords: dict[str, object] = {"group": list(parts), "outcome": outcomes, "look": look_axis}
+    coords: dict[str, object] = {
+        "group": list(parts),
+        "outcome": outcomes,
+        "look": looks.coordinate(look_axis),
+    }
     for position, name in enumerate(by):
         values = _labels([group.keys[position] for group in groups])
         coords[_coordinate_name(name)] = ("group", values)
@@ -181,6 +186,15 @@ def _name_positive_controls(rows: pd.DataFrame, by: list[str]) -> None:
         rows.loc[positive, "outcome"] += ratios.map(" (RR {:.4g})".format)
 
 
+def _warn_of_lookalikes(ids: Sequence[str]) -> None:
+    """A name typed in two ways would split one outcome's looks in two."""
+    seen: dict[str, str] = {}
+    for name in ids:
+        if (other := seen.setdefault(cells.likeness(name), name)) != name:
+            warn(f"{other!r} and {name!r} were read as two outcomes. If they are one, respell it.")
+            return
+
+
 def _codes(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:
     """Positions among the distinct labels, in order of first appearance; -1 for no label."""
     written = np.asarray(labels, dtype=object)
@@ -195,7 +209,9 @@ def _labels(ids: Sequence[str]) -> np.ndarray:
     return np.array(ids, dtype=str)
 
 
-def _look_axis(rows: pd.DataFrame, headers: dict[str, str], request: Request) -> np.ndarray:
+def _look_axis(
+    rows: pd.DataFrame, table: Table, headers: dict[str, str], request: Request
+) -> np.ndarray:
     """The looks in time order. Adds each row's position among them as the column `j`."""
     if "look" not in rows:
         if request.look_order is not None or request.date_format is not None:
@@ -209,7 +225,9 @@ def _look_axis(rows: pd.DataFrame, headers: dict[str, str], request: Request) ->
     def where(label: str) -> str:
         return f"{place(rows, int(np.argmax(rows['look'] == label)))}, column {headers['look']!r}"
 
-    axis, positions = looks.arrange(labels, where, request.look_order, request.date_format)
+    dtype = table.frame.dtypes.get(headers["look"])
+    levels = list(dtype.categories) if getattr(dtype, "ordered", False) else []
+    axis, positions = looks.arrange(labels, where, request.look_order, request.date_format, levels)
     rows["j"] = np.where(codes >= 0, positions[codes], -1)
     return axis
 

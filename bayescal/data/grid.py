@@ -107,7 +107,9 @@ class Grid:
         for name, added in zip(EXCLUSIONS, self._listed(), strict=True):
             column = np.array([*self.earlier.get(name, ()), *added], dtype=str)
             variables[name] = ("exclusion", column, {"long_name": _LONG_NAMES[name]})
-        return xr.Dataset(variables, coords={"outcome": self.outcome, "look": self.look})
+        return xr.Dataset(
+            variables, coords={"outcome": self.outcome, "look": looks.coordinate(self.look)}
+        )
 
     def _listed(self) -> list[tuple[str, ...]]:
         if not self.notes:

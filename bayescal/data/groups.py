@@ -32,7 +32,9 @@ def own_part(data: xr.Dataset) -> xr.Dataset | str:
             continue
         own = np.zeros(data.sizes[dim], bool)
         if f"excluded_{dim}" in data:
-            own |= np.isin(looks.names(data[dim].values), data[f"excluded_{dim}"].values)
+            axis = data[dim].values
+            written = looks.names(axis) if dim == "look" else axis.astype(str)
+            own |= np.isin(written, data[f"excluded_{dim}"].values)
         for name in VALUES:
             if (variable := data.variables.get(name)) is not None:
                 others = tuple(axis for axis, other in enumerate(variable.dims) if other != dim)

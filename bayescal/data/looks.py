@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 
 import numpy as np
+import xarray as xr
 
 from .._errors import InputError
 from . import limits
@@ -22,13 +23,24 @@ def names(looks: np.ndarray) -> list[str]:
     return [text(look) for look in looks.tolist()]
 
 
+def coordinate(looks: np.ndarray) -> xr.Variable:
+    """The look axis, marked if its order goes against its labels so that no later read sorts it."""
+    order = natural_order(looks.tolist()) if looks.dtype.kind == "U" else None
+    stated = order is not None and (np.diff(order) < 0).any()
+    return xr.Variable("look", looks, {"order": "stated"} if stated else {})
+
+
 def arrange(
     labels: Sequence[str],
     place: Callable[[str], str],
     look_order: Iterable[object] | None,
     date_format: str | None,
+    levels: Sequence[object] = (),
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The look axis in time order, and the position on it of each distinct label."""
+    """The look axis in time order, and the position on it of each distinct label.
+
+    `levels` are those of an ordered factor; they serve where the labels show no order themselves.
+    """
     limits.check_limit(len(labels), limits.MAX_LOOKS, "looks")
     if look_order is not None:
         positions = stated_positions(labels, look_order)
@@ -37,6 +49,8 @@ def arrange(
     if values is not None:
         return np.unique(values, return_inverse=True)
     order = natural_order(labels)
+    if order is None and set(labels) <= set(map(text, levels)):
+        order = np.argsort(stated_positions(labels, levels))
     if order is None:
         odd = next((label for label in labels if _shape(label) != _shape(labels[0])), labels[1])
         raise InputError(

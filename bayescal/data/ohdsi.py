@@ -70,9 +70,9 @@ def _sccs(table: Table, fetch: Fetch) -> Table:
 def _older(table: Table, fetch: Fetch) -> Table:
     keys = ("outcome_id", *_STUDY_KEYS)
     if (negative := fetch("negative_control_outcome")) is not None:
-        frame = negative.frame.assign(true_effect_size="1")
-        table = _join(table, replace(negative, frame=frame), keys, ["true_effect_size"])
-    if (positive := fetch("positive_control_outcome")) is not None:
+        frame = negative.frame.assign(negative_control="1")
+        table = _join(table, replace(negative, frame=frame), keys, ["negative_control"], absent="0")
+    if (positive := fetch("positive_control_outcome")) is not None and len(positive.frame):
         frame = positive.frame.assign(true_effect_size=_required(positive, "effect_size"))
         if (parents := _column(positive, "negative_control_id")) is not None:
             frame["control_group"] = parents
@@ -95,7 +95,9 @@ def _required(table: Table, name: str) -> np.ndarray:
     return column
 
 
-def _join(table: Table, side: Table | None, keys: Sequence[str], wanted: Sequence[str]) -> Table:
+def _join(
+    table: Table, side: Table | None, keys: Sequence[str], wanted: Sequence[str], absent: str = ""
+) -> Table:
     """Fill the wanted columns from `side`, matching on the first key and any others both have."""
     if side is None:
         return table
@@ -117,7 +119,7 @@ def _join(table: Table, side: Table | None, keys: Sequence[str], wanted: Sequenc
                 f"{side.place(int(np.argmax(clash)))}, column {name!r}: an earlier row with the "
                 f"same {keys[0]} has another value."
             )
-        joined = lookup[~repeated].reindex(left, fill_value="").to_numpy()
+        joined = lookup[~repeated].reindex(left, fill_value=absent).to_numpy()
         own = _column(table, name)
         header = next((header for header in frame.columns if key(header) == key(name)), name)
         frame[header] = joined if own is None else np.where(own == "", joined, own)

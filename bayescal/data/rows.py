@@ -7,7 +7,6 @@ Columns that we do not use keep their header behind the prefix `OTHER`.
 """
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,15 +14,13 @@ import pandas as pd
 
 from .._errors import InputError
 from . import cells, columns, limits
+from .derived import Flag, derive, doubt_share
 from .grid import PROFILE, VALUES
 from .table import Options, Table
 
 OTHER = "other:"
 
 _NUMERIC = (*VALUES, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
-_INTERVAL_WIDTH = 2 * 1.959963984540054  # of a 95% interval, in standard errors
-
-Flag = Callable[[np.ndarray, str, str], None]
 
 
 def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -46,8 +43,10 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
             )
 
     fields = _numbers(table, found, options, flag)
-    _derive(fields, flag)
     fields |= _labels(table, found, flag)
+    derive(fields, flag)
+    if columns.key(found.get("p")) == "p" and "p" not in options.columns and "z" not in found:
+        doubt_share(fields, set(map(columns.key, frame.columns)), flag)
     _controls(fields, frame, found, flag)
     for position, header in enumerate(frame.columns):
         if header and header not in found.values():
@@ -111,7 +110,7 @@ def _numbers(
     censored = np.zeros(len(table.frame), bool)
     fields = {}
     for name, column in raw.items():
-        values, unreadable = cells.numbers(column, mark)
+        values, unreadable = cells.numbers(column, mark, percent=name == "p")
         if name in ("observed", "total"):
             if unreadable.any():
                 hidden = cells.each(column, lambda c: bool(re.fullmatch(r"< ?\d+", str(c))), bool)
@@ -124,50 +123,17 @@ def _numbers(
     return fields | {"censored": censored}
 
 
-def _derive(fields: dict[str, np.ndarray], flag: Flag) -> None:
-    """Turn ratios, intervals and matching ratios into the fields of the schema."""
-    for name in ("rr", "ci_lower", "ci_upper"):
-        if name in fields:
-            flag(fields[name] < 0, name, "is negative: it must be a ratio, not its logarithm.")
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        if "rr" in fields:
-            fields["log_rr"] = np.log(fields["rr"])
-        if "ci_lower" in fields:
-            lower, upper = np.log(fields.pop("ci_lower")), np.log(fields.pop("ci_upper"))
-            flag(lower > upper, "ci_lower", "is above the upper limit.")
-            estimate = np.where(np.isfinite(fields["log_rr"]), fields["log_rr"], np.nan)
-            outside = "leaves the ratio outside its interval, which must be on the ratio scale."
-            flag(estimate < lower - 0.01, "ci_lower", outside)
-            flag(estimate > upper + 0.01, "ci_upper", outside)
-            fields["se_log_rr"] = (upper - lower) / _INTERVAL_WIDTH
-        fields.pop("rr", None)
-        if "z" in fields:
-            ratio = fields.pop("z")
-            flag(ratio <= 0, "z", "is not a matching ratio, which is above 0.")
-            share = 1 / (1 + ratio)
-            if "p" in fields:
-                flag(
-                    np.abs(fields["p"] - share) > 0.005,
-                    "p",
-                    "is not 1 / (1 + z), so one of the two is a test result. Say which gives the "
-                    "null share with columns={'z': 'z'} or columns={'p': 'p'}.",
-                )
-                share = np.where(np.isnan(share), fields["p"], share)
-            fields["p"] = share
-        if "true_rr" in fields:
-            true = fields.pop("true_rr")
-            flag((true <= 0) | np.isinf(true), "true_rr", "is not a ratio above 0.")
-            fields.setdefault("true_log_rr", np.log(true))
-
-
 def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.ndarray]:
     labels: dict[str, np.ndarray] = {}
     for name in ("outcome", "look", "control_group"):
         if name in found:
             written = cells.texts(table.frame[found[name]])
-            missing = (written == "") | (written == "NA")
+            missing = (written == "") | (written == "NA") | (written == "-")
+            # A tool that holds ids as floats writes 101.0 for 101.
+            if all(re.fullmatch(r"[1-9]\d*\.0", label) for label in written[~missing]):
+                written = np.array([label.removesuffix(".0") for label in written], dtype=object)
             if name != "control_group":
-                flag(missing, name, f"is no {name}; every row needs one.")
+                flag(missing, name, f"names no {name}. Fill it in, or remove the row.")
             labels[name] = np.where(missing, "", written)
     if "outcome" not in found:
         # Any other column might be the id under a name that we do not know.

@@ -43,7 +43,10 @@ def write_netcdf(
     stored = {node.path: _encoded(node.to_dataset(inherit=False)) for node in root.subtree}
     stored["/"].attrs |= {_KIND: kind, _FORMAT: FORMAT_VERSION, _WRITER: __version__}
     with atomic_path(path) as temporary:
-        xr.DataTree.from_dict(stored).to_netcdf(temporary, engine="h5netcdf")
+        try:
+            xr.DataTree.from_dict(stored).to_netcdf(temporary, engine="h5netcdf")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"Cannot save {path} as netCDF: {error}") from error
         digest = _digest(temporary, temporary.stat().st_size)
         with temporary.open("ab") as file:
             file.write(_SEAL + digest)
