@@ -102,6 +102,11 @@ def number(cell: object, decimal: str) -> float | None:
     return float(written) if _PLAIN.fullmatch(written) else None
 
 
+def reads_both_ways(cell: object) -> bool:
+    """Whether a cell such as 1.234 is a number under either decimal mark, but not the same one."""
+    return isinstance(cell, str) and bool(_EITHER_WAY.fullmatch(_tidy(cell)))
+
+
 def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
     """The decimal mark that these columns show, or an error if they could be read both ways."""
     doubt: tuple[str, pd.Series, str] | None = None
@@ -111,7 +116,7 @@ def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
         for cell in column if column.dtype == object else column.unique():
             if not isinstance(cell, str) or not ("." in cell or "," in cell):
                 continue
-            if _EITHER_WAY.fullmatch(_tidy(cell)):
+            if reads_both_ways(cell):
                 if doubt is None and ("," in cell or table.semicolons):
                     doubt = header, column, cell
                 continue

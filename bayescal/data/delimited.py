@@ -119,10 +119,10 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
         line = content[: error.start].decode(codec, "replace").count("\n") + 1
         if marked or encoding:
             raise InputError(f"{name} line {line} is not valid {codec}: {error.reason}.") from None
-        if not content[: error.start].isascii() and b"\0" not in content:
+        if not content.decode(errors="ignore").isascii() and b"\0" not in content:
             raise InputError(
-                f"{name} line {line} is not UTF-8, unlike the text before it. Retype that line, "
-                "or pass encoding= if the whole file is in another encoding."
+                f"{name} line {line} is not UTF-8, unlike other text in the file. Retype that "
+                "line, or pass encoding= if the whole file is in another encoding."
             ) from None
         text = content.decode("cp1252", "replace")
         if "\0" not in text:

@@ -148,8 +148,8 @@ def _grid(data: xr.Dataset, *, flagged: bool) -> Grid:
         given=np.zeros(shape, bool),
         row=lambda name, i, j: "the Dataset",
         headers=sources,
-        earlier={name: np.atleast_1d(data[name].values) for name in EXCLUSIONS}
-        if all(name in data.variables for name in EXCLUSIONS)
+        earlier={name: _array(data, name, ("exclusion",)) for name in EXCLUSIONS}
+        if "exclusion" in data.dims and all(name in data.variables for name in EXCLUSIONS)
         else {},
     )
     # A share given once for all cells does not make a row of each.
@@ -186,6 +186,17 @@ def _families(data: xr.Dataset) -> dict[str, str]:
 def _array(data: xr.Dataset, name: str, dims: tuple[str, ...]) -> np.ndarray:
     """A variable over exactly these dimensions, repeated along those it lacks."""
     variable = data.variables[name]
+    if len(dims) == 1 and dims[0] in variable.dims and variable.ndim > 1:
+        # where() and to_xarray() spread such a variable over other dimensions, with gaps.
+        spread = variable.transpose(*dims, ...).values
+        rows = [pd.unique(row[pd.notna(row)]) for row in map(np.ravel, spread)]
+        for at, row in enumerate(rows):
+            if len(row) > 1:
+                raise InputError(
+                    f"The Dataset's {name} has several values for {dims[0]} "
+                    f"{data[dims[0]].values[at]}."
+                )
+        return np.array([row[0] if len(row) else np.nan for row in rows])
     if variable.dims != dims:
         if not set(variable.dims) <= set(dims) <= set(data.dims):
             raise InputError(f"The Dataset's {name} is over {variable.dims}, not over {dims}.")

@@ -133,7 +133,8 @@ def _stack(
         fill = np.array({"f": np.nan, "M": "NaT", "m": "NaT"}.get(dtype.kind, 0), dtype=dtype)
     stacked = np.full(shape, fill, dtype=dtype)
     for at, array in arrays.items():
-        stacked[np.ix_([at], *(positions[at][dim] for dim in first.dims))] = array
+        own = [positions[at][dim] for dim in first.dims]
+        stacked[np.ix_(np.array([at]), *own)] = array
     return xr.Variable(dims, stacked, first.attrs)
 
 

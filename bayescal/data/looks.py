@@ -78,7 +78,9 @@ def natural_order(labels: Sequence[str]) -> np.ndarray | None:
     """The order of labels that differ in one number, or in a year and one number; else None."""
     if len(labels) == 1:
         return np.array([0])
-    if len({_shape(label) for label in labels}) > 1:
+    # In "day -7" and "year 0.25" the digits alone would give the wrong order.
+    signed = any(re.search(r"(^|\s)[-−]\d|\d[.,]\d", label) for label in labels)
+    if signed or len({_shape(label) for label in labels}) > 1:
         return None
     digits = [re.findall(r"\d{1,18}", label) for label in labels]
     table = np.array([[int(part) for part in row] for row in digits])
@@ -105,7 +107,7 @@ def _values(labels: Sequence[str], place: Callable[[str], str]) -> np.ndarray | 
         _refuse_year_dot_month(labels, place)
         return values
     days = [_MIDNIGHT.sub("", label) for label in labels]
-    if all(re.match(r"\d{4}-\d\d-\d\d", day) for day in days):
+    if all(re.match(r"\d{4}-\d\d-\d\d($|[ T]\d)", day) for day in days):
         return _formatted(labels, None, place)
     if all(_NUMERIC_DATE.fullmatch(day) for day in days):
         return _numeric_dates(labels, days, place)

@@ -43,7 +43,7 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
             )
 
     fields = _numbers(table, found, options, flag)
-    fields |= _labels(table, found, flag)
+    fields = _labels(table, found, flag) | fields
     derive(fields, flag)
     if columns.key(found.get("p")) == "p" and "p" not in options.columns and "z" not in found:
         doubt_share(fields, set(map(columns.key, frame.columns)), flag)
@@ -104,11 +104,18 @@ def _numbers(
     table: Table, found: dict[str, str], options: Options, flag: Flag
 ) -> dict[str, np.ndarray]:
     raw = {name: table.frame[found[name]] for name in _NUMERIC if name in found}
-    mark = options.decimal or cells.decimal_mark(table, {found[k]: v for k, v in raw.items()})
+    evidence = {found[name]: column for name, column in raw.items()}
+    looks = table.frame[found["look"]] if "look" in found else pd.Series()
+    if marked := cells.each(looks, cells.reads_both_ways, bool).any():
+        evidence[found["look"]] = looks
+    mark = options.decimal or cells.decimal_mark(table, evidence)
     keys = {columns.key(header) for header in table.frame.columns}
     ohdsi = bool(keys & {"databaseid", "analysisid"})
     censored = np.zeros(len(table.frame), bool)
     fields = {}
+    if marked:
+        fields["look"] = cells.each(looks, lambda c: cells.text(cells.number(c, mark)), object)
+        flag(fields["look"] == "", "look", "is not a number, as other looks are.")
     for name, column in raw.items():
         values, unreadable = cells.numbers(column, mark, percent=name == "p")
         if name in ("observed", "total"):

@@ -50,6 +50,11 @@ def test_scalar_selections_regain_their_dimensions(by_hand):
     )
 
 
+def test_variables_spread_by_where_are_gathered_again(by_hand):
+    data = read(by_hand, exclude=["b"])
+    xr.testing.assert_identical(read(data.where(data.look > 1, drop=True)), data.sel(look=[2]))
+
+
 def test_a_result_reads_as_its_input(by_hand):
     data = read(by_hand)
     result = data.rename(p="null_share").assign(p=data.p * 0, p_calibrated=data.p, mu=data.look)
@@ -73,6 +78,7 @@ def test_looks_out_of_time_order_are_sorted(by_hand):
         (lambda d: d.assign(negative_control=("outcome", [1, nan])), "for outcome b"),
         (lambda d: d.assign_coords(outcome=["a", "a"]), "outcome a twice"),
         (lambda d: d.assign(observed=d.observed.expand_dims(site=2)), "is over"),
+        (lambda d: d.assign(negative_control=d.observed > 2), "several values for outcome a"),
         (lambda d: d.assign(p="half"), "must hold numbers"),
         (lambda d: d.rename(outcome="event"), "no 'outcome' dimension"),
         (lambda d: d.isel(outcome=[]), "no data"),

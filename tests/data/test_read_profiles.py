@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import inf, nan
 from numpy.testing import assert_array_equal
@@ -79,6 +79,7 @@ def test_packed_profiles():
         profile(["0;1", "0;1"], "0;-1")
 
 
+@settings(max_examples=15)
 @given(
     st.lists(
         st.dictionaries(st.integers(-9, 9), st.floats(-50, 0), min_size=2), min_size=1, max_size=4

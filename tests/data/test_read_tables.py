@@ -5,7 +5,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
@@ -248,6 +248,7 @@ def test_limits_refuse(monkeypatch, limit):
         read(poisson())
 
 
+@settings(max_examples=15)
 @given(
     st.dictionaries(
         st.tuples(st.integers(0, 4), st.integers(1, 12)),

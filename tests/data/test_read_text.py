@@ -130,6 +130,9 @@ def test_looks_are_put_in_time_order(labels, kind):
     ("labels", "message", "fix"),
     [
         (["final", "interim"], "look_order=", {"look_order": ["interim", "final", "later"]}),
+        (["day -1", "day -7"], "look_order=", {"look_order": ["day -7", "day -1"]}),
+        (["yr 0.5", "yr 0.25"], "look_order=", {"look_order": ["yr 0.25", "yr 0.5"]}),
+        (["2", "1,125"], "decimal=", {"decimal": ","}),
         (["Jan", "Dec"], "look_order=", {"look_order": ["Dec", "Jan"]}),
         (["01/02/2021", "02/01/2021"], "row 1.*date_format=", {"date_format": "%d/%m/%Y"}),
         (["2021.10", "2021.9"], "date_format='%Y.%m'", {"date_format": "%Y.%m"}),
