@@ -18,6 +18,12 @@ def kernel(function: _F) -> _F:
     return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+def hot(function: _F) -> _F:
+    """A small kernel for inner loops: a call would cost more than its body. Sums may reorder."""
+    options = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
+    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+
+
 def inlined(function: _F) -> _F:
     """Paste into the calling kernel. Only so can it take a kernel and still be cached."""
     return cast(_F, numba.njit(inline="always", error_model="numpy")(function))

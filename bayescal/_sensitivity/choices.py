@@ -14,9 +14,8 @@ from .._cells import Cells, one_analysis
 from .._errors import InputError, warn
 from .._labels import labelled
 from .._progress import track
-from .._threads import thread_map
 from ..bias.fit import MIN_CONTROLS, checked_prior, fit_controls, warn_if_zeros_omitted, with_prior
-from ..bias.loo import calibrators
+from ..bias.loo import calibrators_by_look
 from ..bias.prior import Prior, family_only
 from ..bias.result import Bias
 from ..maxsprt import Engine
@@ -145,15 +144,10 @@ def sensitivity(
     total *= len(axes["bias_family"]) * len(axes["n_controls"])
     for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
         rules = [Decisions(plans, statistic, engine, level) for level in axes["alpha"]]
-
-        def test(look: int, fit: Bias = fit, rules: list[Decisions] = rules) -> None:
-            who = calibrators(
-                fit, tested, look, np.flatnonzero(cells.usable[:, look]), leave_one_out
-            )
+        for looks in rules[0].stages():
+            who = calibrators_by_look(fit, tested, cells.usable, looks, leave_one_out)
             for rule in rules:
-                rule.calibrate(look, who)
-
-        list(thread_map(test, range(statistic.shape[1])))
+                rule.calibrate(who)
         for a, rule in enumerate(rules):
             cv[n, i, j, a, k], p[n, i, j, a, k] = np.where(rule.can_signal, rule.cv, np.nan), rule.p
 

@@ -94,11 +94,8 @@ def _curve(design: Design, llr: float, alpha: float, df: float, sigmas: Floats) 
     """The sequential p-value rises with μ, so each σ has one μ at which it meets alpha."""
 
     def excess(mu: float, sigma: float) -> float:
-        mixture = Mixture.of(mu, sigma, df=df)
-        return (
-            Engine("exact").solve(design, mixture, alpha, np.array([llr]), threshold=False).p[0]
-            - alpha
-        )
+        case = Mixture.of(mu, sigma, df=df), np.array([llr])
+        return Engine("exact").solve_cases(design, [case], alpha, threshold=False)[0].p[0] - alpha
 
     def root(sigma: float) -> float:
         low = -_MU_LIMIT - 10 * sigma

@@ -51,7 +51,8 @@ def fit_bias(
     seed : int, optional
         For NUTS. The other two methods involve no randomness.
     draws, tune, chains, target_accept : optional
-        For NUTS: 2,000 draws after 500 tuning steps in each of 4 chains, at 0.9.
+        For NUTS: 1,000 draws after 400 tuning steps in each of 4 chains, at 0.85. With these
+        defaults, a look that mixes poorly is run again longer, more finely, and thinned.
     progress : bool
         Show a bar on long runs.
 

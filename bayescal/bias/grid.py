@@ -57,11 +57,15 @@ def _faults(grid: Points, slack: float) -> set[str]:
     checks = {
         "low": not reaches_zero and by_row[0] > _EDGE_MASS * slack,
         "high": by_row[-1] > _EDGE_MASS * slack,
-        "sides": weight[:, [0, -1]].sum() > _EDGE_MASS * slack,
-        "rows": np.abs(np.diff(np.r_[by_row[0], by_row], 2)).max() > _BEND * slack**0.2 / 2,
-        "columns": np.abs(np.diff(weight, 2)).sum(0).max() > _BEND * slack**0.2,
+        "sides": weight[:, :: weight.shape[1] - 1].sum() > _EDGE_MASS * slack,
+        "rows": _bends(np.concatenate([by_row[:1], by_row])).max() > _BEND * slack**0.2 / 2,
+        "columns": _bends(weight).sum(0).max() > _BEND * slack**0.2,
     }
     return {name for name, failed in checks.items() if failed}
+
+
+def _bends(weight: Floats) -> Floats:
+    return np.abs(weight[..., 2:] - 2 * weight[..., 1:-1] + weight[..., :-2])
 
 
 def still_covers(grid: Points) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._arrays import Floats, Ints
+from .._arrays import Bools, Floats, Ints
+from .._threads import thread_map
 from ..likelihoods import Mixture
 from .grid import fit_grid, still_covers
 from .mle import mle_without_each
@@ -55,6 +56,21 @@ def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None]
 
 def look_index(bias: Bias, look: object) -> int:
     return bias._index(look) if bias._by_look else 0
+
+
+def calibrators_by_look(
+    bias: Bias,
+    data: xr.Dataset,
+    usable: Bools,
+    looks: Ints,
+    leave_one_out: bool,
+    min_controls: int | None = None,
+) -> dict[int, list[Calibrator]]:
+    def at(look: int) -> list[Calibrator]:
+        outcomes = np.flatnonzero(usable[:, look])
+        return calibrators(bias, data, look, outcomes, leave_one_out, min_controls)
+
+    return dict(zip(looks.tolist(), thread_map(at, looks.tolist()), strict=True))
 
 
 def calibrators(

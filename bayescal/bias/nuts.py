@@ -1,6 +1,7 @@
 """Sampling the PyMC model with nutpie."""
 
 import threading
+from dataclasses import replace
 from typing import Any
 
 import nutpie
@@ -11,7 +12,7 @@ from ..likelihoods import Likelihoods
 from . import compat
 from .model import build_model, families_in, model_data
 from .prior import Prior
-from .sampler import Sampler
+from .sampler import Sampler, is_ample
 
 _compiled: dict[tuple[object, ...], Any] = {}
 _compiling = threading.Lock()
@@ -33,9 +34,20 @@ def sample_look(controls: Likelihoods, prior: Prior, sampler: Sampler, seed: int
     Looks are independent in the model, so each is sampled alone: its draws then depend on no
     other look's data.
     """
+    model = _compiled_model(controls, prior)
+    trace = _run(model, sampler, seed, 1)
+    if sampler == Sampler():
+        # Few controls give σ a long tail. Such looks are cheap, so try harder only there.
+        for thin, target_accept in ((4, 0.95), (8, 0.995)):
+            if not is_ample(trace):
+                trace = _run(model, replace(sampler, tune=1000, target_accept=target_accept), seed, thin)
+    return trace
+
+
+def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> xr.Dataset:
     trace = nutpie.sample(
-        _compiled_model(controls, prior),
-        draws=sampler.draws,
+        model,
+        draws=sampler.draws * thin,
         tune=sampler.tune,
         chains=sampler.chains,
         target_accept=sampler.target_accept,
@@ -46,7 +58,8 @@ def sample_look(controls: Likelihoods, prior: Prior, sampler: Sampler, seed: int
     )
     draws = compat.group(trace, "posterior")[["mu", "sigma"]].isel(look=0, drop=True)
     stats = compat.group(trace, "sample_stats")
-    numeric = [
-        n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"
-    ]
-    return xr.merge([draws, stats[numeric]], combine_attrs="drop")
+    numeric = [n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"]
+    kept = xr.merge([draws, stats[numeric]], combine_attrs="drop").isel(draw=slice(None, None, thin))
+    # Thinning must not hide a divergence.
+    diverging = stats["diverging"].values.reshape(sampler.chains, -1, thin).any(-1)
+    return kept.assign(diverging=(("chain", "draw"), diverging), draw=range(sampler.draws))

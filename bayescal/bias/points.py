@@ -1,10 +1,11 @@
 """One look's fit, whichever way it was made: weighted points in (μ, σ)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, floats
 from ..likelihoods import Likelihoods, Mixture
 
 
@@ -21,7 +22,7 @@ class Points:
         mus, sigmas = np.atleast_2d(mu), np.atleast_2d(sigma)
         return cls(mus, sigmas, np.zeros(mus.shape))
 
-    @property
+    @cached_property
     def weight(self) -> Floats:
         weight = np.exp(self.log_weight - self.log_weight.max())
         return weight / weight.sum()
@@ -41,7 +42,7 @@ class Points:
         return Points.equal(self.mu.flat[picks], self.sigma.flat[picks])
 
     def mixture(self, df: float) -> Mixture:
-        return Mixture.of(self.mu, self.sigma, self.weight, df)
+        return Mixture(*(floats(x).ravel() for x in (self.mu, self.sigma, self.weight)), df)
 
     def log_marginals(self, controls: Likelihoods, df: float) -> Floats:
         """Each control's log marginal likelihood at every point, over (control, ...)."""

@@ -15,10 +15,10 @@ _MIN_ESS = 400
 
 @dataclass(frozen=True)
 class Sampler:
-    draws: int = 2000
-    tune: int = 500
+    draws: int = 1000
+    tune: int = 400
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float = 0.85
 
     def __post_init__(self) -> None:
         for name, minimum, maximum in (("draws", 10, 1e6), ("tune", 10, 1e6), ("chains", 2, 100)):
@@ -41,6 +41,15 @@ def diagnose(trace: xr.Dataset) -> xr.Dataset:
             "divergences": fitted["diverging"].sum(["chain", "draw"]),
         }
     ).reindex(look=trace["look"])
+
+
+def is_ample(trace: xr.Dataset) -> bool:
+    """Whether one look's draws pass every check with room to spare."""
+    from .compat import convergence
+
+    found = {k: v.to_dataarray().values for k, v in convergence(trace[["mu", "sigma"]]).items()}
+    enough = found["ess_bulk"].min() >= 1200 and found["ess_tail"].min() >= 2 * _MIN_ESS
+    return enough and found["r_hat"].max() <= 1.008 and not trace["diverging"].any()
 
 
 def warn_if_unconverged(diagnostics: xr.Dataset) -> None:

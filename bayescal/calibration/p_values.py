@@ -27,7 +27,7 @@ def with_atoms(
     """Likelihoods of similar precision, each set with points and weights that resolve it."""
     # Beside a far wider bias a likelihood is just a step, whose place alone matters.
     level = np.floor(np.log2(np.maximum(likelihoods.step, mixture.spread / 5000)))
-    for power in np.unique(level):
+    for power in set(level.tolist()):
         which = np.flatnonzero(level == power)
         atoms = mixture.atoms(2.0**power, mixture.centre - _REACH, mixture.centre + _REACH)
         yield which, likelihoods.take(which), *atoms

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
-from .._arrays import Bools, Floats, floats, kernel
+from .._arrays import Bools, Floats, floats, hot, kernel
 from .counts import count_llrs
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 
@@ -35,7 +35,7 @@ def _estimate(observed: Floats, total: Floats, offset: Floats) -> Floats:
     return np.log((observed + 0.5) / (total - observed + 0.5)) - offset
 
 
-@kernel
+@hot
 def _log_l(row: Floats, beta: float) -> Triple:
     x, observed, total = row[_OFFSET] + beta, row[_OBSERVED], row[_TOTAL]
     odds = math.exp(-abs(x))

@@ -54,6 +54,9 @@ class Likelihoods:
 
     def take(self, positions: ArrayLike) -> "Likelihoods":
         wanted = np.array(positions, dtype=np.int64, ndmin=1)
+        if len(self.parts) == 1 and wanted.size:
+            (only,) = self.parts
+            return Likelihoods((Part(only.family, only.rows[wanted], np.arange(wanted.size)),))
         parts = []
         for part in self.parts:
             row = np.minimum(np.searchsorted(part.positions, wanted), len(part.rows) - 1)

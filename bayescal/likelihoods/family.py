@@ -118,14 +118,14 @@ def integrate_concave(
         z = z + move if low < z + move < high else (low + high) / 2
 
     # Count likelihoods bend over a unit of τ even where they look flat at the peak.
-    step = 1 / math.sqrt(bend + min(4 * sigma * sigma, 4e4))
+    step = 1 / math.sqrt(bend + min(3 * sigma * sigma, 4e4))
     total, d_mu, d_sigma = 0.0, 0.0, 0.0
     for side in range(2):
         for n in range(side, 3000):
             at = z + (1 - 2 * side) * n * step
             value, slope, _ = log_l(row, mu + sigma * at)
             drop = value - at * at / 2 - peak
-            if not drop > -17:
+            if not drop > -14:
                 break
             term = math.exp(drop)
             total += term

@@ -6,9 +6,9 @@ from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr, stdtr, stdtrit
 
-from .._arrays import Floats, floats, kernel
+from .._arrays import Floats, floats, hot, kernel
 
 _HERMITE_Z, _HERMITE_W = np.polynomial.hermite_e.hermegauss(12)
 _HERMITE_W = _HERMITE_W / _HERMITE_W.sum()
@@ -68,7 +68,8 @@ class Mixture:
         return math.sqrt(self.weight @ (self.sigma**2 + (self.mu - self.centre) ** 2))
 
     @cached_property
-    def _extent(self) -> tuple[float, float]:
+    def extent(self) -> tuple[float, float]:
+        """Limits beyond which τ has no weight to speak of."""
         reach = 9 * self.sigma * normal_scales(self.df)[0].max()
         return float((self.mu - reach).min()), float((self.mu + reach).max())
 
@@ -78,8 +79,8 @@ class Mixture:
         ``g`` must be smooth over 1.5 steps and constant outside [low, high]. The number of
         points does not grow with the number of draws.
         """
-        first, last = self._extent
-        low, high = (min(max(end, first), last) for end in (low, high))
+        first, last = self.extent
+        low, high = min(max(low, first), last), min(max(high, first), last)
         # Rounding lets designs of about the same size share one result.
         key = (2.0 ** math.floor(math.log2(step)), math.floor(2 * low), math.ceil(2 * high))
         if key not in self._atoms:
@@ -98,11 +99,8 @@ class Mixture:
         return float(self.weight @ (ndtr(z) if math.isinf(self.df) else stdtr(self.df, z)))
 
     def rough_quantile(self, upper_tail: float) -> float:
-        """About the τ exceeded with that probability, for sizing tables."""
-        points, weights = self.atoms(0.125, self.centre - 25, self.centre + 25)
-        order = np.argsort(-points)
-        index = np.searchsorted(np.cumsum(weights[order]), upper_tail)
-        return float(points[order[min(index, order.size - 1)]])
+        """About the τ exceeded with that probability: a first guess for sizing tables."""
+        return self.centre - self.spread * float(stdtrit(min(self.df, 1e6), upper_tail))
 
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         pick = rng.choice(self.weight.size, size, p=self.weight) if self.weight.size > 1 else 0
@@ -172,7 +170,7 @@ def _atoms(
     return points[:used].copy(), mass[:used].copy()
 
 
-@kernel
+@hot
 def _add_wide(lattice: Floats, mean: float, sd: float, weight: float) -> None:
     """Add a normal's trapezoid weights; what lies beyond the lattice goes to its ends."""
     last = lattice.size - 1
@@ -192,7 +190,15 @@ def _add_wide(lattice: Floats, mean: float, sd: float, weight: float) -> None:
     # A recurrence for the normal density: two multiplications a point instead of an exp.
     term = weight * math.exp(-z * z / 2) / (sd * math.sqrt(2 * math.pi))
     ratio, shrink = math.exp(-z / sd - 0.5 / (sd * sd)), math.exp(-1 / (sd * sd))
+    below, above = 0.0, 0.0
     for index in range(first, math.floor(high) + 1):
-        lattice[min(max(index, 0), last)] += term
+        if index < 0:
+            below += term
+        elif index > last:
+            above += term
+        else:
+            lattice[np.uint64(index)] += term
         term *= ratio
         ratio *= shrink
+    lattice[0] += below
+    lattice[last] += above

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Bools, Floats, kernel
+from .._arrays import Bools, Floats, hot, kernel
 from .family import CENTRE, WIDTH, Family, Triple, evaluate_rows, marginal_rows
 
 
@@ -17,7 +17,7 @@ def _pack(log_rr: Floats, se_log_rr: Floats) -> Floats:
     return np.column_stack([log_rr, log_rr, se_log_rr, 0.6 * se_log_rr, llr])
 
 
-@kernel
+@hot
 def _log_l(row: Floats, beta: float) -> Triple:
     gap, precision = row[CENTRE] - beta, 1 / row[WIDTH] ** 2
     return -gap * gap * precision / 2, gap * precision, -precision

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import xlogy
 
-from .._arrays import Bools, Floats, floats, kernel
+from .._arrays import Bools, Floats, floats, hot, kernel
 from .counts import count_llrs
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 
@@ -26,7 +26,7 @@ def _pack(observed: Floats, expected: Floats) -> Floats:
     return np.column_stack([mode, centre, events**-0.5, step, llr, observed, expected, peak])
 
 
-@kernel
+@hot
 def _log_l(row: Floats, beta: float) -> Triple:
     mean = row[_EXPECTED] * math.exp(min(beta, 300.0))
     return row[_OBSERVED] * min(beta, 300.0) - mean - row[_PEAK], row[_OBSERVED] - mean, -mean

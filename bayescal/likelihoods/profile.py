@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Bools, Floats, floats, kernel
+from .._arrays import Bools, Floats, floats, hot, kernel
 from .family import (
     CENTRE,
     COMMON,
@@ -42,7 +42,7 @@ def _pack(point: Floats, log_likelihood: Floats, gradient: Floats | None = None)
     return rows
 
 
-@kernel
+@hot
 def _within(row: Floats, at: int, beta: float) -> Triple:
     """Value, slope and curvature in the segment that starts at column ``at``."""
     span, x = row[at + 3] - row[at], beta - row[at]
@@ -56,7 +56,7 @@ def _within(row: Floats, at: int, beta: float) -> Triple:
     return value, slope + x * (2 * square + 3 * x * cube), 2 * square + 6 * x * cube
 
 
-@kernel
+@hot
 def _log_l(row: Floats, beta: float) -> Triple:
     low, high = 0, int(row[_KNOTS]) - 1
     last = _FIRST + 3 * high

@@ -8,17 +8,17 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel
+from .._arrays import Floats, Ints, hot, kernel
 from ..likelihoods.counts import count_llr
 
 
 @kernel
 def row_buffer(count: float) -> Floats:
     """Room for any row of probabilities whose mean is at most ``count``."""
-    return np.empty(2 * int(10 * math.sqrt(count) + 40) + 1)
+    return np.empty(2 * int(13 * math.sqrt(count) + 60) + 1)
 
 
-@kernel
+@hot
 def _fill(
     out: Floats,
     size: float,
@@ -40,7 +40,7 @@ def _fill(
         term *= above / below
         if not term > cut:
             break
-        out[stop] = term
+        out[np.uint64(stop)] = term
         total, j, stop = total + term, j + 1, stop + 1
     term, j, start = 1.0, float(mode), middle
     while start > 0:
@@ -51,20 +51,24 @@ def _fill(
         if not term > cut:
             break
         start -= 1
-        out[start] = term
+        out[np.uint64(start)] = term
         total, j = total + term, j - 1
     scale = 1 / total
-    for i in range(start, stop):
-        out[i] *= scale
+    row = out[start:stop]
+    for i in range(row.size):
+        row[i] *= scale
     return start, stop, mode - middle
 
 
 @kernel
-def count_row(out: Floats, size: float, p: float, tau: float) -> tuple[int, int, int]:
-    """P(count = i + shift | τ) in ``out[i]`` for start <= i < stop; gives (start, stop, shift)."""
+def count_row(out: Floats, size: float, p: float, tau: float, cut: float) -> tuple[int, int, int]:
+    """P(count = i + shift | τ) in ``out[i]`` for start <= i < stop; gives (start, stop, shift).
+
+    Counts less than ``cut`` times as likely as the mode are left off.
+    """
     odds = math.exp(tau) * (p / (1 - p) if p > 0 else 1.0)
     mode = min((size + 1) * odds / (1 + odds), size) if p > 0 else size * odds
-    return _fill(out, size, 1.0 if p > 0 else 0.0, odds, np.int64(-1), 0.0, int(mode), 1e-17)
+    return _fill(out, size, 1.0 if p > 0 else 0.0, odds, np.int64(-1), 0.0, int(mode), cut)
 
 
 @kernel

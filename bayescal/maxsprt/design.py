@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
@@ -22,6 +22,8 @@ MAX_DESIGN_SIZE = 1e9
 NO_THRESHOLDS = np.empty(0)
 _CHUNK_CELLS = 2**18
 _T = TypeVar("_T")
+Case = tuple[Mixture, Floats]
+"""A distribution of τ, and the observed LLRs to be judged against it."""
 
 
 class Exact(Protocol):
@@ -110,19 +112,19 @@ class Design(ABC):
         return thread_map(run, range(0, paths, chunk))
 
     def _maxima(
-        self, mixture: Mixture, paths: int, seed: int, fixed: Floats, alpha: float, llr: float
-    ) -> Maxima:
+        self, cases: Sequence[Case], paths: int, seed: int, fixed: Floats, alpha: float
+    ) -> list[Maxima]:
         """Simulate the largest LLR; crossing a ``fixed`` threshold counts as infinity.
 
-        Values above both ``llr`` and the threshold at ``alpha`` need not be told apart.
+        Values above both a case's LLRs and its threshold at ``alpha`` need not be told apart.
         """
 
         def largest(path: Floats) -> Floats:
             crossed = (path[:, : fixed.size] > fixed).any(1)
             return np.where(crossed, np.inf, path[:, fixed.size :].max(1))
 
-        maxima = np.concatenate(list(self._paths(mixture, paths, seed, largest)))
-        return Maxima.of(*np.unique(maxima, return_counts=True))
+        runs = (np.concatenate(list(self._paths(bias, paths, seed, largest))) for bias, _ in cases)
+        return [Maxima.of(*np.unique(run, return_counts=True)) for run in runs]
 
     def _options(self) -> str:
         return f"min_events={self.min_events}"

@@ -1,6 +1,7 @@
 """One front to both engines: thresholds, sequential p-values and stopping behaviour."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from .. import _validate as check
 from .._arrays import Bools, Floats
 from .._errors import InputError
 from ..likelihoods import Mixture
-from .design import NO_THRESHOLDS, Design, Exact
+from .design import NO_THRESHOLDS, Case, Design, Exact
 
 METHODS = ("monte_carlo", "exact")
 SIMULATIONS = 1_000_000
@@ -40,8 +41,8 @@ class Engine:
         cls, method: str, simulations: int | None, seed: int | None, alpha: float
     ) -> "Engine":
         check.number("alpha", check.probability("alpha", alpha), minimum=MIN_ALPHA)
-        seed = check.seed_or_fresh(seed)
         if check.choice("method", method, METHODS) == "exact":
+            check.seed_or_fresh(0 if seed is None else seed)
             if simulations is not None:
                 raise InputError('simulations can be set only with method="monte_carlo".')
             return cls(method)
@@ -52,7 +53,7 @@ class Engine:
                 f"{paths:,} simulations cannot resolve alpha = {alpha:g}: use at least "
                 f'{math.ceil(10 / alpha):,}, or method="exact".'
             )
-        return cls(method, paths, seed)
+        return cls(method, paths, check.seed_or_fresh(seed))
 
     def standard_error(self, p: Floats | float) -> Floats:
         if self.simulations is None:
@@ -64,32 +65,41 @@ class Engine:
         """Whether simulation error could reverse the decision p <= alpha."""
         return np.abs(p - alpha) < _MARGIN * self.standard_error(alpha)
 
-    def solve(
+    def solve(self, design: Design, mixture: Mixture, alpha: float) -> Solution:
+        return self.solve_cases(design, [(mixture, NO_THRESHOLDS)], alpha)[0]
+
+    def solve_cases(
         self,
         design: Design,
-        mixture: Mixture,
+        cases: Sequence[Case],
         alpha: float,
-        llr: Floats = NO_THRESHOLDS,
         *,
         fixed: Floats = NO_THRESHOLDS,
         threshold: bool = True,
-    ) -> Solution:
-        """The threshold for the looks after those with ``fixed`` ones, and p for each ``llr``.
+    ) -> list[Solution]:
+        """For each case, the threshold of the looks after those with ``fixed`` ones, and p.
 
-        The threshold is infinite if the fixed looks already use up ``alpha``.
+        The threshold is infinite if the fixed looks already use up ``alpha``. Cases share work,
+        but each gets the result that it would get alone.
         """
-        if self.simulations is not None and self.seed is not None:
-            margin = _MARGIN * float(self.standard_error(alpha))
-            maxima = design._maxima(
-                mixture,
-                self.simulations,
-                self.seed,
-                fixed,
-                max(alpha - margin, alpha / 20),
-                llr.max(initial=0.0),
+        if self.simulations is None or self.seed is None:
+            return [self._exactly(design, *case, alpha, fixed, threshold) for case in cases]
+        margin = _MARGIN * float(self.standard_error(alpha))
+        smallest = max(alpha - margin, alpha / 20)
+        runs = design._maxima(cases, self.simulations, self.seed, fixed, smallest)
+        return [
+            Solution(
+                *run.threshold(alpha),
+                run.tail(llr),
+                (run.threshold(alpha + margin)[0], run.threshold(smallest)[0]),
             )
-            limits = maxima.threshold(alpha + margin)[0], maxima.threshold(alpha - margin)[0]
-            return Solution(*maxima.threshold(alpha), maxima.tail(llr), limits)
+            for run, (_, llr) in zip(runs, cases, strict=True)
+        ]
+
+    @staticmethod
+    def _exactly(
+        design: Design, mixture: Mixture, llr: Floats, alpha: float, fixed: Floats, threshold: bool
+    ) -> Solution:
         exact = _exact(design, mixture, fixed)
         # Rounding must not reject a threshold that attains alpha exactly.
         cv, attained = exact.threshold(alpha * _ROUNDING) if threshold else (math.nan, math.nan)

@@ -16,9 +16,9 @@ MAX_EXACT_EXPECTED = 2e6
 _MAX_COUNT = 1e10
 
 
-def likely_ceiling(size: float, p: float, mixture: Mixture, alpha: float) -> int:
-    """A final count whose LLR is almost always above the threshold at ``alpha``."""
-    mean, _ = count_mean(size, p, max(mixture.rough_quantile(alpha / 2), 0.0))
+def count_ceiling(size: float, p: float, tau: float) -> int:
+    """A final count that paths with a bias up to ``tau`` all but never pass."""
+    mean, _ = count_mean(size, p, max(tau, 0.0))
     return int(mean + 8 * math.sqrt(mean) + 20)
 
 
@@ -67,7 +67,7 @@ class ExactCounts:
             ).exceeds(self.fixed[-1])
             if spent > alpha:
                 return math.inf, spent
-        highest = likely_ceiling(size, p, self.mixture, alpha) + self.min_events
+        highest = count_ceiling(size, p, self.mixture.rough_quantile(alpha / 2)) + self.min_events
         while True:
             ceiling = count_llr(float(min(highest, size) if p else highest), size, p)
             cv, attained = lowest_threshold(

@@ -1,6 +1,6 @@
 """Poisson and binomial counts, examined at planned looks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,12 +12,12 @@ from .._errors import warn
 from ..likelihoods import Mixture
 from ..likelihoods.counts import count_llr, count_llrs
 from .count_law import first_signals
-from .design import NO_THRESHOLDS, Design, Exact, null_share
-from .exact import ExactCounts, count_atoms, likely_ceiling
+from .design import NO_THRESHOLDS, Case, Design, Exact, null_share
+from .exact import ExactCounts, count_atoms, count_ceiling
 from .maxima import Maxima
 from .thinning import count_maxima, final_count_law
 
-_MAX_TABLE_COUNT = 2_000_000
+_MAX_TABLE_COUNTS = 2_000_000
 ROUNDED = "Totals that are not whole numbers were rounded, look by look, on the cumulative scale."
 
 
@@ -52,30 +52,52 @@ class GroupedDesign(Design):
         return ExactCounts(sizes, self._p, self.min_events, fixed, mixture)
 
     def _maxima(
-        self, mixture: Mixture, paths: int, seed: int, fixed: Floats, alpha: float, llr: float
-    ) -> Maxima:
+        self, cases: Sequence[Case], paths: int, seed: int, fixed: Floats, alpha: float
+    ) -> list[Maxima]:
+        found = self._thinned(cases, paths, seed, fixed, alpha, 1)
+        if found is not None:
+            return found
+        if len(cases) == 1:
+            return super()._maxima(cases, paths, seed, fixed, alpha)
+        return [self._maxima([case], paths, seed, fixed, alpha)[0] for case in cases]
+
+    def _thinned(
+        self, cases: Sequence[Case], paths: int, seed: int, fixed: Floats, alpha: float, reach: int
+    ) -> list[Maxima] | None:
+        """The fast kernel's result, or None if counts are too large for its tables."""
         (sizes, kept), p, total = self._tested(fixed), self._p, self.total
-        observed = first_signals(sizes[-1:], p, self.min_events, np.full(1, llr))[0]
-        highest = max(
-            likely_ceiling(total, p, mixture, alpha) + self.min_events,
-            min(observed, likely_ceiling(total, p, mixture, 1e-13)),
+        tops = [reach * self._highest_needed(*case, alpha) for case in cases]
+        if max(tops) * len(cases) > _MAX_TABLE_COUNTS:
+            return None
+        finals, beyond = np.zeros((len(cases), max(tops) + 1), dtype=np.int64), []
+        for row, (mixture, _), top in zip(finals, cases, tops, strict=True):
+            law = final_count_law(total, p, top, *count_atoms(sizes, p, mixture, top))
+            drawn = np.random.default_rng(seed).multinomial(paths, law / law.sum())
+            row[: top + 1] = drawn[:-1]
+            beyond.append(drawn[-1])
+        counted = count_maxima(sizes, p, self.min_events, kept, finals, seed)
+        if counted is None:
+            return None
+        values, found = np.append(counted[0], np.inf), []
+        for case, counts, top, rest in zip(cases, counted[1], tops, beyond, strict=True):
+            # Paths that end above the top count are only known to have a large LLR.
+            maxima = Maxima.of(values, np.append(counts, rest))
+            spent = counts[np.isinf(counted[0])].sum() > alpha * paths
+            if rest and not spent and maxima.threshold(alpha)[0] > count_llr(float(top), total, p):
+                wider = self._thinned([case], paths, seed, fixed, alpha, 2 * reach)
+                if wider is None:
+                    return None
+                maxima = wider[0]
+            found.append(maxima)
+        return found
+
+    def _highest_needed(self, mixture: Mixture, llr: Floats, alpha: float) -> int:
+        total, p, largest = self.total, self._p, np.full(1, llr.max(initial=0.0))
+        observed = first_signals(self._cumulative[-1:].copy(), p, self.min_events, largest)[0]
+        return max(
+            count_ceiling(total, p, mixture.rough_quantile(alpha / 2)) + self.min_events,
+            min(int(observed), count_ceiling(total, p, mixture.extent[1])),
         )
-        while highest <= _MAX_TABLE_COUNT:
-            law = final_count_law(total, p, highest, *count_atoms(sizes, p, mixture, highest))
-            rng = np.random.default_rng(seed)
-            stream = int(rng.integers(2**63))
-            finals = rng.multinomial(paths, law / law.sum())
-            counted = count_maxima(sizes, p, self.min_events, kept, finals[:-1], stream)
-            if counted is None:
-                break
-            # Paths that end above the highest count are only known to have a large LLR.
-            maxima = Maxima.of(np.r_[counted[0], np.inf], np.r_[counted[1], finals[-1]])
-            cv, _ = maxima.threshold(alpha)
-            spent = counted[1][np.isinf(counted[0])].sum() > alpha * paths
-            if finals[-1] == 0 or spent or cv <= count_llr(float(highest), total, p):
-                return maxima
-            highest *= 2
-        return super()._maxima(mixture, paths, seed, fixed, alpha, llr)
 
 
 class PoissonDesign(GroupedDesign):

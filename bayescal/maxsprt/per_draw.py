@@ -16,10 +16,10 @@ def thresholds_per_draw(
     alpha: float,
     fixed: Floats = NO_THRESHOLDS,
 ) -> Floats:
-    engine = Engine("exact")
     # Samplers repeat a draw whenever they reject a move, and resampling repeats many.
     pairs, inverse = np.unique(
         np.column_stack([mu.ravel(), sigma.ravel()]), axis=0, return_inverse=True
     )
-    cv = [engine.solve(design, Mixture.of(m, s, df=df), alpha, fixed=fixed).cv for m, s in pairs]
+    cases = [(Mixture.of(*pair, df=df), NO_THRESHOLDS) for pair in pairs]
+    cv = [found.cv for found in Engine("exact").solve_cases(design, cases, alpha, fixed=fixed)]
     return np.array(cv)[inverse].reshape(mu.shape)

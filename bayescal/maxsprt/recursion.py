@@ -10,22 +10,76 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel
+from .._arrays import Floats, Ints, hot, kernel
 from ..likelihoods.counts import count_llr
-from .count_law import count_mean, count_row, first_signals, row_buffer, thinning_row
+from .count_law import count_mean, count_row, first_signals, row_buffer
 
 _NEGLIGIBLE = 1e-15
+_CUT = 1e-28
+
+
+@hot
+def _weigh(row: Floats, first: int, window: Floats, bound: int) -> float:
+    """Multiply P(first), P(first + 1), ... by u, in place, and sum.
+
+    u is 1 from ``bound`` up, ``window[bound - 1 - k]`` below it, and 0 beyond the window.
+    """
+    total = 0.0
+    for i in range(row.size):
+        depth = bound - 1 - first - i
+        if depth >= 0:
+            row[i] *= window[depth] if depth < window.size else 0.0
+        total += row[i]
+    return total
+
+
+@hot
+def _dots(first: Floats, second: Floats, other: Floats) -> tuple[float, float]:
+    one, two = 0.0, 0.0
+    for i in range(other.size):
+        one += first[i] * other[i]
+        two += second[i] * other[i]
+    return one, two
 
 
 @kernel
-def _weigh(row: Floats, start: int, stop: int, shift: int, window: Floats, bound: int) -> float:
-    """Σ P(k)·u(k), where u is 1 from ``bound`` up and ``window[bound - 1 - k]`` below it."""
-    edge, total = bound - shift, 0.0
-    for i in range(max(start, edge - window.size), min(stop, edge)):
-        total += row[i] * window[edge - 1 - i]
-    for i in range(max(start, edge), stop):
-        total += row[i]
-    return total
+def _carry(
+    before: float, now: float, p: float, window: Floats, bound: int, top: int, rows: Floats
+) -> Floats:
+    """The next look's window, for counts from ``top`` down.
+
+    P(earlier count | count) is proportional to P(earlier count)·P(increment) at any τ. Taking a
+    τ at which these counts are likely makes each u one ratio of dot products, with no underflow.
+    """
+    out, filled, likeliest = np.empty(32), 0, 0.0
+    earlier = added = signalled = rows[0, :0]
+    offset = 0
+    for count in range(top, 0, -1):
+        while True:
+            if likeliest == 0:
+                mean = count - 0.5
+                tau = math.log(mean / now if p == 0 else mean / (now - mean) * (1 - p) / p)
+                start, stop, shift = count_row(rows[0], before, p, tau, _CUT)
+                earlier, offset = rows[0, start:stop], start + shift
+                signalled = earlier.copy()
+                _weigh(signalled, offset, window, bound)
+                start, stop, shift = count_row(rows[1], now - before, p, tau, _CUT)
+                # Reversed: earlier[i] and added[j] then sum to the count offset + i - j.
+                added, offset = rows[1, start:stop][::-1].copy(), offset + stop - 1 + shift
+            lag = count - offset
+            low, high = max(lag, 0), max(min(earlier.size, added.size + lag), max(lag, 0))
+            total, hit = _dots(earlier[low:high], signalled[low:high], added[low - lag : high - lag])
+            if likeliest == 0 or total > likeliest * _CUT / _NEGLIGIBLE:
+                break
+            likeliest = 0.0
+        likeliest = max(likeliest, total)
+        if not hit > _NEGLIGIBLE * total:
+            break
+        if filled == out.size:
+            out = np.concatenate((out, out))
+        out[filled] = hit / total
+        filled += 1
+    return out[:filled]
 
 
 @kernel
@@ -38,8 +92,8 @@ def _mix(
         if mean > bound + 9 * sd + 12:
             total += weights[i]
         elif mean + 9 * sd + 12 > bound - window.size and size > 0:
-            start, stop, shift = count_row(row, size, p, points[i])
-            total += weights[i] * _weigh(row, start, stop, shift, window, bound)
+            start, stop, shift = count_row(row, size, p, points[i], _NEGLIGIBLE)
+            total += weights[i] * _weigh(row[start:stop], start + shift, window, bound)
     return min(total, 1.0)
 
 
@@ -49,23 +103,13 @@ def signal_chances(
 ) -> Floats:
     """P(a count has reached its bound by look t), for each t from ``first`` on."""
     chances = np.empty(sizes.size - first)
-    row = row_buffer(1.3 * bounds.max() + 200)
-    window, spare, used = np.empty(64), np.empty(64), 0
+    rows = np.empty((2, row_buffer(1.3 * bounds.max() + 200).size))
+    window = np.empty(0)
     for t in range(sizes.size):
         if t > 0:
-            filled = 0
-            for count in range(bounds[t] - 1, -1, -1):
-                start, stop, shift = thinning_row(row, sizes[t - 1], sizes[t], p, count, 1e-16)
-                chance = _weigh(row, start, stop, shift, window[:used], bounds[t - 1])
-                if chance < _NEGLIGIBLE:
-                    break
-                if filled == spare.size:
-                    spare = np.concatenate((spare, spare))
-                spare[filled] = chance
-                filled += 1
-            window, spare, used = spare, window, filled
+            window = _carry(sizes[t - 1], sizes[t], p, window, bounds[t - 1], bounds[t] - 1, rows)
         if t >= first:
-            chances[t - first] = _mix(sizes[t], p, window[:used], bounds[t], points, weights, row)
+            chances[t - first] = _mix(sizes[t], p, window, bounds[t], points, weights, rows[0])
     return chances
 
 

@@ -1,13 +1,15 @@
 """Fast Monte Carlo for counts: draw each path's final count, then thin it back look by look.
 
-Thinning does not depend on τ, so all paths share one set of alias tables. Each random number
-is a hash of (seed, path, look), so how paths are split among threads changes nothing.
+Thinning does not depend on τ, so all paths share one set of alias tables, and the n-th path that
+ends on a given count can serve every bias distribution that has at least n such paths. Each
+random number is a hash of (seed, final count, n, look), so neither that sharing nor the split
+among threads changes any result.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Ints, kernel
+from .._arrays import Floats, Ints, hot, kernel
 from .._threads import thread_count, thread_map
 from ..likelihoods.counts import count_llrs
 from .count_law import count_mean, count_row, row_buffer, thinning_row
@@ -27,7 +29,7 @@ def final_count_law(size: float, p: float, highest: int, points: Floats, weights
         if mean > highest + 9 * sd + 12:
             law[-1] += weights[i]
             continue
-        start, stop, shift = count_row(row, size, p, points[i])
+        start, stop, shift = count_row(row, size, p, points[i], 1e-17)
         for n in range(start, stop):
             law[min(n + shift, highest + 1)] += weights[i] * row[n]
     return law
@@ -38,12 +40,13 @@ def count_maxima(
 ) -> tuple[Floats, Ints] | None:
     """How many paths have each largest LLR, given how many end on each count.
 
-    Crossing one of the first looks' ``fixed`` thresholds scores infinity. Gives None if the
-    tables would be too large to be worth building.
+    ``paths`` is over (bias, final count) and the result over (bias, LLR). Crossing one of the
+    first looks' ``fixed`` thresholds scores infinity. Gives None if the tables would be too
+    large to be worth building.
     """
-    reached = np.flatnonzero(paths)
+    reached = np.flatnonzero(paths.any(0))
     if not reached.size:
-        return np.zeros(1), np.zeros(1, dtype=np.int64)
+        return np.zeros(1), np.zeros((len(paths), 1), dtype=np.int64)
     lowest, highest, entries = _ranges(sizes, p, reached[0], reached[-1])
     if entries > _MAX_ENTRIES:
         return None
@@ -59,26 +62,15 @@ def count_maxima(
     states[:, 3] = rank
     table = _alias_tables(sizes, p, lowest, highest, origin, states, entries)
 
-    ends = np.cumsum(paths[reached[0] : reached[-1] + 1])
-    cuts = np.linspace(0, ends[-1], thread_count() + 1).astype(np.int64)
-    first_state = origin[-1] + lowest[-1]
+    threads = thread_count()
 
     def walk(part: int) -> Ints:
-        histogram = np.zeros(values.size, dtype=np.int64)
-        _walk(
-            states,
-            table,
-            ends,
-            first_state,
-            sizes.size,
-            cuts[part],
-            cuts[part + 1],
-            np.uint64(seed),
-            histogram,
-        )
-        return histogram
+        histograms = np.zeros((len(paths), values.size), dtype=np.int64)
+        arrays = states.ravel(), table.ravel(), paths, histograms
+        _walk(*arrays, origin[-1], sizes.size, part, threads, np.uint64(seed))
+        return histograms
 
-    return values, np.sum(list(thread_map(walk, range(cuts.size - 1))), axis=0)
+    return values, np.sum(list(thread_map(walk, range(threads))), axis=0)
 
 
 @kernel
@@ -140,43 +132,60 @@ def _alias_tables(
     return table
 
 
+@hot
+def _hash(seed: np.uint64, counter: int) -> np.uint64:
+    """SplitMix64."""
+    x = seed + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
 @kernel
 def _walk(
     states: _Table,
     table: _Table,
-    ends: Ints,
-    first_state: int,
+    paths: Ints,
+    histograms: Ints,
+    last_origin: int,
     looks: int,
-    start: int,
-    stop: int,
+    part: int,
+    parts: int,
     seed: np.uint64,
-    histogram: Ints,
 ) -> None:
+    """Simulate every ``parts``-th block of paths. Both tables come flattened."""
     state, best = np.empty(_BLOCK, dtype=np.uint32), np.empty(_BLOCK, dtype=np.uint32)
-    noise, final = np.empty(_BLOCK, dtype=np.uint32), 0
-    for block in range(start, stop, _BLOCK):
-        size = min(_BLOCK, stop - block)
-        for i in range(size):
-            while ends[final] <= block + i:
-                final += 1
-            state[i], best[i] = first_state + final, states[first_state + final, 3]
-        # A block moves back one look at a time, so that the processor can overlap its paths.
-        for t in range(1, looks):
-            counter = np.uint64((t << 40) + block)
-            for i in range(size):  # SplitMix64
-                x = seed + (counter + np.uint64(i)) * np.uint64(0x9E3779B97F4A7C15)
-                x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-                x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-                noise[i] = x >> np.uint64(32)
+    scratch, turn = np.empty(_BLOCK, dtype=np.uint32), 0
+    # Unsigned indices spare the test for negative ones.
+    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
+    for final in range(paths.shape[1]):
+        needed, stream = 0, _hash(seed, final)
+        for bias in range(paths.shape[0]):
+            needed = max(needed, paths[bias, final])
+        for block in range(0, needed, _BLOCK):
+            turn += 1
+            if turn % parts != part:
+                continue
+            size = min(_BLOCK, needed - block)
             for i in range(size):
-                here = state[i]
-                product = np.uint64(noise[i]) * np.uint64(states[here, 1])
-                slot = product >> np.uint64(32)
-                entry = np.uint64(states[here, 0]) + slot
-                alias = np.uint64(table[entry, 1])
-                # Arithmetic, not a branch: the outcome is a coin toss that no predictor learns.
-                keep = np.uint64(np.uint32(product) < table[entry, 0])
-                there = np.uint64(states[here, 2]) + alias + keep * (slot - alias)
-                state[i], best[i] = there, max(best[i], states[there, 3])
-        for i in range(size):
-            histogram[best[i]] += 1
+                state[i], best[i] = last_origin + final, states[4 * (last_origin + final) + 3]
+            # A block moves back one look at a time, so that the processor overlaps its paths.
+            for t in range(1, looks):
+                for i in range(size):
+                    scratch[i] = _hash(stream, (t << 40) + block + i) >> np.uint64(32)
+                for i in range(size):
+                    here = np.uint64(state[i]) * four
+                    product = np.uint64(scratch[i]) * np.uint64(states[here + one])
+                    slot = product >> np.uint64(32)
+                    entry = (np.uint64(states[here]) + slot) * two
+                    alias = np.uint64(table[entry + one])
+                    # Arithmetic, not a branch: no predictor learns a coin toss.
+                    keep = np.uint64(np.uint32(product) < table[entry])
+                    there = np.uint64(states[here + two]) + alias + keep * (slot - alias)
+                    state[i], scratch[i] = there, states[there * four + three]
+                for i in range(size):  # On its own this loop is vectorised, so has no branch.
+                    best[i] = max(best[i], scratch[i])
+            for bias in range(paths.shape[0]):
+                histogram = histograms[bias]
+                for i in range(min(size, paths[bias, final] - block)):
+                    histogram[best[i]] += 1

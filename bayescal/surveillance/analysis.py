@@ -10,7 +10,7 @@ from .._labels import labelled
 from .._progress import track
 from .._threads import thread_map
 from ..bias.fit import fit_controls, warn_if_zeros_omitted
-from ..bias.loo import Calibrator, calibrators, look_index
+from ..bias.loo import Calibrator, calibrators_by_look, look_index
 from ..bias.result import Bias
 from ..calibration.cellwise import CELL, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
@@ -75,20 +75,23 @@ def run_tests(
 
     p_calibrated = np.full(statistic.shape, np.nan)
     spread = np.full((*statistic.shape, len(_DRAW_NAMES)), np.nan)
-    looks = np.flatnonzero(cells.usable.any(0))
-    for look in track(looks, "Testing looks", looks.size, progress):
-        who = np.flatnonzero(cells.usable[:, look])
-        fits = calibrators(bias, data, look, who, settings.leave_one_out, settings.min_controls)
-        tests.calibrate(look, fits)
 
-        def describe(fit: Calibrator, look: int = look) -> None:
-            log_p = calibrated_log_p(cells.at(look, fit.outcomes), fit.mixture)
-            p_calibrated[fit.outcomes, look] = np.exp(log_p)
-            if settings.threshold_draws:
-                for i in fit.outcomes[plans.exists[fit.outcomes, look]]:
-                    spread[i, look] = _threshold_spread(tests, fit, i, look, settings)
+    def describe(item: tuple[int, Calibrator]) -> None:
+        look, fit = item
+        log_p = calibrated_log_p(cells.at(look, fit.outcomes), fit.mixture)
+        p_calibrated[fit.outcomes, look] = np.exp(log_p)
+        if settings.threshold_draws:
+            for i in fit.outcomes[plans.exists[fit.outcomes, look]]:
+                spread[i, look] = _threshold_spread(tests, fit, i, look, settings)
 
-        list(thread_map(describe, fits))
+    stages = tests.stages()
+    for looks in track(stages, "Testing looks", len(stages), progress and len(stages) > 1):
+        fits = calibrators_by_look(
+            bias, data, cells.usable, looks, settings.leave_one_out, settings.min_controls
+        )
+        tests.calibrate(fits, progress and len(stages) == 1)
+        items = [(look, fit) for look in fits for fit in fits[look]]
+        list(track(thread_map(describe, items), "P-values", len(items), progress and len(stages) == 1))
 
     out = outline(data, cells)
     out.update({new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data})
@@ -109,7 +112,7 @@ def run_tests(
     out["status"] = CELL, status_of(tests, np.isfinite(p_calibrated))
     out["status_uncalibrated"] = CELL, status_of(plain)
     out["planned_size"] = "outcome", plans.planned_size
-    _add_bias(out, bias, looks)
+    _add_bias(out, bias, np.flatnonzero(cells.usable.any(0)))
 
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, settings.min_controls, bias.inference)

@@ -1,6 +1,7 @@
 """The sequential decision for each (outcome, look). Every study in the package decides here."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +10,15 @@ import xarray as xr
 from .._arrays import Bools, Floats, Ints
 from .._cells import Cells
 from .._errors import InputError
+from .._progress import track
 from .._threads import thread_map
 from ..bias.loo import Calibrator
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import Engine
 from .plans import Plans
+
+_CELLS_IN_MEMORY = 5000  # Each can hold thousands of leave-one-out weights.
+_CASES_PER_JOB = 32
 
 
 def statistic_of(data: xr.Dataset, cells: Cells, min_events: int) -> Floats:
@@ -59,41 +64,52 @@ class Decisions:
         share = self.plans.share
         return self.engine.borderline(self.p * share, self.alpha * share) & (self.statistic > 0)
 
+    def stages(self) -> list[Ints]:
+        """The looks with data, in sets that can be decided together, and so share work."""
+        counts = np.isfinite(self.statistic).sum(0)
+        looks = np.flatnonzero(counts)
+        in_turn = self.plans.spending or self.until_signal
+        stage = looks if in_turn else np.cumsum(counts[looks]) // _CELLS_IN_MEMORY
+        return [looks[stage == number] for number in np.unique(stage)]
+
     def uncalibrated(self) -> "Decisions":
-        outcomes, looks = np.nonzero(self._testable)
-        # Without spending, one solution serves all looks of a design.
-        stages = looks if self.plans.spending or self.until_signal else np.zeros_like(looks)
-        for stage in np.unique(stages):
-            self._decide([(NO_BIAS, outcomes[stages == stage], looks[stages == stage])])
+        everyone = np.arange(len(self.statistic))
+        for looks in self.stages():
+            self._decide([(NO_BIAS, everyone, look) for look in looks], False)
         return self
 
-    def calibrate(self, look: int, calibrators: list[Calibrator]) -> None:
-        self._decide([(c.mixture, c.outcomes, np.full(c.outcomes.size, look)) for c in calibrators])
+    def calibrate(self, fits: Mapping[int, list[Calibrator]], progress: bool = False) -> None:
+        """Decide one stage, given each of its looks' calibrators."""
+        self._decide([(c.mixture, c.outcomes, look) for look in fits for c in fits[look]], progress)
 
-    def _decide(self, batches: list[tuple[Mixture, Ints, Ints]]) -> None:
+    def _decide(self, batches: list[tuple[Mixture, Ints, int]], progress: bool) -> None:
         wanted = self._testable
         if self.until_signal:
             wanted = wanted & ~self.signal.any(1, keepdims=True)
-        tasks = defaultdict(list)
-        for mixture, outcomes, looks in batches:
-            keep = wanted[outcomes, looks]
-            for outcome, look in zip(outcomes[keep], looks[keep], strict=True):
+        tasks: dict[tuple, dict[Mixture, list]] = defaultdict(lambda: defaultdict(list))
+        for mixture, outcomes, look in batches:
+            for outcome in outcomes[wanted[outcomes, look]].tolist():
                 fixed = self.plans.fixed(self.cv, outcome, look).tobytes()
                 design, share = self.plans.design(outcome, look), self.plans.share[outcome, look]
-                tasks[mixture, design, fixed, share].append((outcome, look))
+                tasks[design, fixed, share][mixture].append((outcome, look))
 
-        def solve(key: tuple) -> None:
-            mixture, design, fixed, share = key
-            cells = tuple(np.transpose(tasks[key]))
-            found = self.engine.solve(
+        def solve(job: tuple[tuple, list[Mixture]]) -> None:
+            (design, fixed, share), mixtures = job
+            cells = [tuple(zip(*tasks[job[0]][mixture], strict=True)) for mixture in mixtures]
+            solutions = self.engine.solve_cases(
                 design,
-                mixture,
+                [(mixture, self.statistic[at]) for mixture, at in zip(mixtures, cells, strict=True)],
                 self.alpha * share,
-                self.statistic[cells],
                 fixed=np.frombuffer(fixed).copy(),
                 threshold=not self.until_signal or self.plans.spending is not None,
             )
-            self.cv[cells], self.p[cells] = found.cv, np.minimum(found.p / share, 1.0)
-            self.can_signal[cells] = not found.cv >= design._max_llr
+            for at, found in zip(cells, solutions, strict=True):
+                self.cv[at], self.p[at] = found.cv, np.minimum(found.p / share, 1.0)
+                self.can_signal[at] = not found.cv >= design._max_llr
 
-        list(thread_map(solve, tasks))
+        jobs = [
+            (key, mixtures[start : start + _CASES_PER_JOB])
+            for key, mixtures in ((key, list(task)) for key, task in tasks.items())
+            for start in range(0, len(mixtures), _CASES_PER_JOB)
+        ]
+        list(track(thread_map(solve, jobs), "Thresholds", len(jobs), progress))
