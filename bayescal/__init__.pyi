@@ -27,6 +27,11 @@ from .planning import critical_value as critical_value
 from .planning import power as power
 from .planning import sample_size as sample_size
 from .planning import threshold_posterior as threshold_posterior
+from .simulation import Scenario as Scenario
+from .simulation import run_study as run_study
+from .simulation import simulate as simulate
+from .simulation import simulate_confounding as simulate_confounding
+from .simulation import study_scenarios as study_scenarios
 from .surveillance import error_rates as error_rates
 from .surveillance import exclusions as exclusions
 from .surveillance import surveil as surveil

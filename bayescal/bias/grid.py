@@ -1,5 +1,7 @@
 """The posterior by quadrature: deterministic, and much quicker than sampling."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
@@ -14,6 +16,7 @@ from .ridge import find_ridge
 # neighbouring weights bend by less: a normal passes at steps of 0.6 standard deviations.
 _EDGE_MASS = 1e-5
 _BEND = 0.08
+_KEPT_MARGINALS = 150_000  # Leave-one-out needs them again; beyond this, memory matters more.
 
 
 def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
@@ -31,10 +34,11 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
         mu = centre + np.exp(log_scale) * 3 * np.sinh(z / 3)
         sigma = np.broadcast_to(ridge.unit * np.sinh(x), mu.shape).copy()
         grid = Points(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
-        grid = grid.tilted(log_prior(prior, grid) + grid.log_marginals(controls, df).sum(0))
+        each = grid.log_marginals(controls, df)
+        grid = grid.tilted(log_prior(prior, grid) + each.sum(0))
         faults = _faults(grid, 1.0)
         if not faults:
-            return grid
+            return replace(grid, marginals=each if each.size < _KEPT_MARGINALS else None)
         width = high - low
         low = max(low - width / 3, 0) if "low" in faults else low
         high += width / 3 * ("high" in faults)

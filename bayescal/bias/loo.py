@@ -39,7 +39,9 @@ def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None]
         return lambda _: None, pareto_k
     if bias.inference == "mle":
         return mle_without_each(controls, bias._df, points).__getitem__, pareto_k
-    tilts = -points.log_marginals(controls, bias._df)
+    tilts = -(
+        points.log_marginals(controls, bias._df) if points.marginals is None else points.marginals
+    )
     if bias.inference == "nuts":
         from .compat import smooth_weights
 

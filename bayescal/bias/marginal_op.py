@@ -1,6 +1,8 @@
 """The families' compiled marginal likelihoods as one differentiable PyTensor operation."""
 
 from collections.abc import Callable, Sequence
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -9,8 +11,9 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
+from .. import likelihoods
 from .._arrays import Floats
 from ..likelihoods import FAMILIES, normal_scales
 
@@ -62,6 +65,9 @@ class LogMarginal(Op):
         return evaluate
 
 
-@numba_funcify.register(LogMarginal)
-def _compile(op: LogMarginal, **_: Any) -> Any:
-    return numba.njit(op.evaluator())
+@register_funcify_and_cache_key(LogMarginal)
+def _compile(op: LogMarginal, **_: Any) -> tuple[Any, str]:
+    """With a key PyTensor keeps the compiled model on disk. The key changes with our source."""
+    sources = [Path(__file__), *sorted(Path(likelihoods.__file__).parent.glob("*.py"))]
+    key = sha256(f"{op.family} {op.df}".encode() + b"".join(path.read_bytes() for path in sources))
+    return numba.njit(op.evaluator()), key.hexdigest()

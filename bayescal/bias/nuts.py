@@ -40,7 +40,9 @@ def sample_look(controls: Likelihoods, prior: Prior, sampler: Sampler, seed: int
         # Few controls give σ a long tail. Such looks are cheap, so try harder only there.
         for thin, target_accept in ((4, 0.95), (8, 0.995)):
             if not is_ample(trace):
-                trace = _run(model, replace(sampler, tune=1000, target_accept=target_accept), seed, thin)
+                trace = _run(
+                    model, replace(sampler, tune=1000, target_accept=target_accept), seed, thin
+                )
     return trace
 
 
@@ -58,8 +60,12 @@ def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> xr.Dataset:
     )
     draws = compat.group(trace, "posterior")[["mu", "sigma"]].isel(look=0, drop=True)
     stats = compat.group(trace, "sample_stats")
-    numeric = [n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"]
-    kept = xr.merge([draws, stats[numeric]], combine_attrs="drop").isel(draw=slice(None, None, thin))
+    numeric = [
+        n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"
+    ]
+    kept = xr.merge([draws, stats[numeric]], combine_attrs="drop").isel(
+        draw=slice(None, None, thin)
+    )
     # Thinning must not hide a divergence.
     diverging = stats["diverging"].values.reshape(sampler.chains, -1, thin).any(-1)
     return kept.assign(diverging=(("chain", "draw"), diverging), draw=range(sampler.draws))

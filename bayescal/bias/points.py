@@ -16,6 +16,8 @@ class Points:
     mu: Floats
     sigma: Floats
     log_weight: Floats
+    marginals: Floats | None = None
+    """`log_marginals` of the fit's own controls, if they were worth keeping."""
 
     @classmethod
     def equal(cls, mu: Floats | float, sigma: Floats | float) -> "Points":
@@ -34,7 +36,7 @@ class Points:
         return float(np.sqrt(self.mean((values - self.mean(values)) ** 2)))
 
     def tilted(self, log_factor: Floats) -> "Points":
-        return Points(self.mu, self.sigma, self.log_weight + log_factor)
+        return Points(self.mu, self.sigma, self.log_weight + log_factor, self.marginals)
 
     def resampled(self, size: int) -> "Points":
         """Evenly weighted points, by systematic resampling."""

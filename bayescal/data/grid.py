@@ -126,3 +126,8 @@ class Grid:
             for (i, j), (row, reasons) in sorted(self.notes.items())
         ]
         return list(zip(*rows, strict=True))
+
+
+def without_empty_exclusions(data: xr.Dataset) -> xr.Dataset:
+    """An axis of length 0 would leave ``to_dataframe()`` with no rows at all."""
+    return data.drop_dims("exclusion") if data.sizes.get("exclusion") == 0 else data

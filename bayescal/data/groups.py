@@ -9,7 +9,7 @@ import xarray as xr
 
 from .._errors import InputError, warn
 from . import limits, looks
-from .grid import EXCLUSIONS, VALUES
+from .grid import EXCLUSIONS, VALUES, without_empty_exclusions
 
 
 def split_groups(data: xr.Dataset) -> dict[str, xr.Dataset | str]:
@@ -41,7 +41,8 @@ def own_part(data: xr.Dataset) -> xr.Dataset | str:
                 own |= pd.notna(variable.values).any(axis=others)
         keep[dim] = own
     labels = {name for name, coord in data.coords.items() if not coord.dims} - {"outcome", "look"}
-    return data.isel(keep).drop_vars([*labels, "error", "excluded_group"], errors="ignore")
+    data = data.isel(keep).drop_vars([*labels, "error", "excluded_group"], errors="ignore")
+    return without_empty_exclusions(data)
 
 
 def stack_groups(parts: Mapping[str, xr.Dataset | str], like: xr.Dataset) -> xr.Dataset:
@@ -93,7 +94,7 @@ def stack_groups(parts: Mapping[str, xr.Dataset | str], like: xr.Dataset) -> xr.
     )
     attrs = [part.attrs for part in good.values()] or [{}]
     shared = {k: v for k, v in attrs[0].items() if all(_same(v, a.get(k)) for a in attrs)}
-    return xr.Dataset(variables, coords=coords, attrs=shared)
+    return without_empty_exclusions(xr.Dataset(variables, coords=coords, attrs=shared))
 
 
 def report_failures(parts: Mapping[str, xr.Dataset | str]) -> None:

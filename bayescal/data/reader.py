@@ -10,6 +10,7 @@ from .._errors import InputError, warn
 from .columns import check_mapping
 from .from_dataset import from_dataset
 from .from_tables import from_tables
+from .grid import without_empty_exclusions
 from .sources import load
 from .table import Options, Request
 
@@ -64,8 +65,8 @@ def read(
     -------
     xarray.Dataset
         The family's variables over ``(outcome, look)``, cumulative and NaN where there is no row;
-        ``negative_control`` over ``outcome``; and over ``exclusion``, every row that was left out
-        with its reason.
+        ``negative_control`` over ``outcome``; and, if rows were left out, each with its reason
+        over ``exclusion`` (see `exclusions`).
 
     Raises
     ------
@@ -108,6 +109,6 @@ def read(
     if unusable:
         warn(
             f"{unusable:,} {'row was' if unusable == 1 else 'rows were'} excluded as unusable, in "
-            "whole or in part. The variables excluded_row and excluded_reason list which and why."
+            "whole or in part. bayescal.exclusions(data) lists which and why."
         )
-    return data
+    return without_empty_exclusions(data)

@@ -67,7 +67,7 @@ def marginal_rows(
             peak, total, d_mu, d_sigma = -np.inf, 0.0, 0.0, 0.0
             for s in range(scales.size):
                 # L is at most 1, so wider components with this little weight add nothing.
-                if scales[s] > 1 and math.log(shares[s]) < peak - 15:
+                if scales[s] > 1 and math.log(shares[s]) < peak - 13:
                     break
                 value, by_mu, by_sigma = integral(row, mu[line, j], sigma[line, j] * scales[s])
                 if not value > -np.inf:

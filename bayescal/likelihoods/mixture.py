@@ -8,12 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr, stdtrit
 
-from .._arrays import Floats, floats, hot, kernel
-
-_HERMITE_Z, _HERMITE_W = np.polynomial.hermite_e.hermegauss(12)
-_HERMITE_W = _HERMITE_W / _HERMITE_W.sum()
-_NEGLIGIBLE = 1e-17
-_SUBCELLS = 4
+from .._arrays import Floats, floats
+from .lattice import condense, discretise
 
 
 @cache
@@ -73,6 +69,10 @@ class Mixture:
         reach = 9 * self.sigma * normal_scales(self.df)[0].max()
         return float((self.mu - reach).min()), float((self.mu + reach).max())
 
+    @cached_property
+    def _normals(self) -> Floats:
+        return condense(self.mu, self.sigma, self.weight, *normal_scales(self.df))
+
     def atoms(self, step: float, low: float, high: float) -> tuple[Floats, Floats]:
         """Points and weights with which Σ w·g(τ) is the mean of g(τ), to about 1e-7.
 
@@ -85,9 +85,7 @@ class Mixture:
         key = (2.0 ** math.floor(math.log2(step)), math.floor(2 * low), math.ceil(2 * high))
         if key not in self._atoms:
             start, stop = math.floor(key[1] / 2 / key[0]), math.ceil(key[2] / 2 / key[0])
-            self._atoms[key] = _atoms(
-                self.mu, self.sigma, self.weight, *normal_scales(self.df), key[0], start, stop
-            )
+            self._atoms[key] = discretise(self._normals, key[0], start, stop)
         return self._atoms[key]
 
     def survival(self, tau: float) -> float:
@@ -109,96 +107,3 @@ class Mixture:
 
 
 NO_BIAS = Mixture.of(0.0, 0.0)
-
-
-@kernel
-def _atoms(
-    mus: Floats,
-    sigmas: Floats,
-    weights: Floats,
-    scales: Floats,
-    shares: Floats,
-    step: float,
-    start: int,
-    stop: int,
-) -> tuple[Floats, Floats]:
-    size = stop - start + 1
-    lattice = np.zeros(size)
-    cell = step / _SUBCELLS
-    moments = np.zeros((size * _SUBCELLS, 4))
-    for i in range(mus.size):
-        for j in range(scales.size):
-            weight, sigma = weights[i] * shares[j], sigmas[i] * scales[j]
-            if weight < _NEGLIGIBLE:
-                continue
-            if sigma >= 1.25 * step:
-                _add_wide(lattice, mus[i] / step - start, sigma / step, weight)
-                continue
-            # Too narrow for the lattice: keep four moments of what falls in each small cell.
-            for n in range(_HERMITE_Z.size):
-                position = (mus[i] + sigma * _HERMITE_Z[n]) / cell - start * _SUBCELLS
-                position = min(max(position, 0.0), (size - 1.0) * _SUBCELLS)
-                index, term = int(position), weight * _HERMITE_W[n]
-                for power in range(4):
-                    moments[index, power] += term
-                    term *= position - index
-
-    points, mass = np.empty(size * (1 + 2 * _SUBCELLS)), np.empty(size * (1 + 2 * _SUBCELLS))
-    used = 0
-    for index in range(size):
-        if lattice[index] > 0:
-            points[used], mass[used] = (start + index) * step, lattice[index]
-            used += 1
-    for index in range(moments.shape[0]):
-        total = moments[index, 0]
-        if total == 0:
-            continue
-        mean = moments[index, 1] / total
-        variance = moments[index, 2] / total - mean * mean
-        origin = start * _SUBCELLS + index + mean
-        if variance < 1e-8:
-            points[used], mass[used] = origin * cell, total
-            used += 1
-            continue
-        # The two-point Gauss rule: it matches all four moments with positive weights.
-        skew = (moments[index, 3] / total - 3 * mean * variance - mean**3) / (2 * variance)
-        half = math.sqrt(skew * skew + variance)
-        for side in (-1.0, 1.0):
-            points[used] = (origin + skew + side * half) * cell
-            mass[used] = total * (half - side * skew) / (2 * half)
-            used += 1
-    return points[:used].copy(), mass[:used].copy()
-
-
-@hot
-def _add_wide(lattice: Floats, mean: float, sd: float, weight: float) -> None:
-    """Add a normal's trapezoid weights; what lies beyond the lattice goes to its ends."""
-    last = lattice.size - 1
-    reach = sd * math.sqrt(2 * math.log(weight / _NEGLIGIBLE))
-    low, high = mean - reach, mean + reach
-    if sd > 30:
-        # Too many points to visit: sum each outer tail by the Euler-Maclaurin formula.
-        for end, z in ((0, (mean + 0.5) / sd), (last, (last + 0.5 - mean) / sd)):
-            if z < 9:
-                correction = z * math.exp(-z * z / 2) / (24 * sd * sd * math.sqrt(2 * math.pi))
-                lattice[end] += weight * max(math.erfc(z / math.sqrt(2)) / 2 - correction, 0.0)
-        low, high = max(low, 0.0), min(high, float(last))
-        if low > high:
-            return
-    first = math.ceil(low)
-    z = (first - mean) / sd
-    # A recurrence for the normal density: two multiplications a point instead of an exp.
-    term = weight * math.exp(-z * z / 2) / (sd * math.sqrt(2 * math.pi))
-    ratio, shrink = math.exp(-z / sd - 0.5 / (sd * sd)), math.exp(-1 / (sd * sd))
-    below, above = 0.0, 0.0
-    for index in range(first, math.floor(high) + 1):
-        if index < 0:
-            below += term
-        elif index > last:
-            above += term
-        else:
-            lattice[np.uint64(index)] += term
-        term *= ratio
-        ratio *= shrink
-    lattice[0] += below
-    lattice[last] += above

@@ -95,6 +95,64 @@ def count_mean(size: float, p: float, tau: float) -> tuple[float, float]:
     return size * share, math.sqrt(size * share * (1 - share))
 
 
+@hot
+def _advance(terms: Floats, odds: Floats, ratio: float) -> float:
+    total = 0.0
+    for j in range(terms.size):
+        total += terms[j]
+        terms[j] *= odds[j] * ratio
+    return total
+
+
+@kernel
+def count_law(
+    size: float, p: float, start: int, stop: int, points: Floats, weights: Floats
+) -> Floats:
+    """P(count = start), ..., P(count = stop − 1) and P(count >= stop), when τ has these atoms.
+
+    All atoms step from one count to the next together, which vectorises. They start afresh every
+    few standard deviations, so that none underflows before it matters.
+    """
+    law, atoms = np.zeros(stop - start + 1), np.empty((points.size, 5))
+    used, last, offset = 0, -1.0, math.log(p / (1 - p)) if p > 0 else 0.0
+    for i in range(points.size):
+        mean, sd = count_mean(size, p, points[i])
+        reach = 8.5 * sd + 12
+        if mean - reach > stop:
+            law[-1] += weights[i]
+        elif mean + reach >= start:
+            x = points[i] + offset
+            norm = mean if p == 0 else size * (max(x, 0.0) + math.log1p(math.exp(-abs(x))))
+            atoms[used, 0], atoms[used, 1] = mean - reach, mean + reach
+            atoms[used, 2], atoms[used, 3], atoms[used, 4] = (
+                x,
+                math.log(weights[i]) - norm,
+                math.exp(x),
+            )
+            used, last = used + 1, max(last, mean + reach)
+    last = min(last, size) if p > 0 else last
+    terms, odds, count = np.empty(used), np.empty(used), start
+    while count <= last:
+        end = count + int(4 * math.sqrt(count if p == 0 else min(count, size - count))) + 8
+        ways = (
+            count * math.log(size)
+            if p == 0
+            else math.lgamma(size + 1) - math.lgamma(size - count + 1)
+        )
+        ways -= math.lgamma(count + 1.0)
+        active = 0
+        for j in range(used):
+            if atoms[j, 0] < end and atoms[j, 1] >= count:
+                terms[active] = math.exp(ways + count * atoms[j, 2] + atoms[j, 3])
+                odds[active] = atoms[j, 4]
+                active += 1
+        for k in range(count, min(end, int(last) + 1) if active else count):
+            ratio = (size - k if p > 0 else size) / (k + 1)
+            law[min(k, stop) - start] += _advance(terms[:active], odds[:active], ratio)
+        count = end
+    return law
+
+
 @kernel
 def first_signals(sizes: Floats, p: float, min_events: int, thresholds: Floats) -> Ints:
     """At each look, the lowest count whose LLR exceeds that look's threshold.

@@ -11,14 +11,19 @@ from .._arrays import Floats
 from .._errors import warn
 from ..likelihoods import Mixture
 from ..likelihoods.counts import count_llr, count_llrs
-from .count_law import first_signals
+from .count_law import count_law, first_signals
 from .design import NO_THRESHOLDS, Case, Design, Exact, null_share
 from .exact import ExactCounts, count_atoms, count_ceiling
 from .maxima import Maxima
-from .thinning import count_maxima, final_count_law
+from .thinning import count_maxima
 
 _MAX_TABLE_COUNTS = 2_000_000
 ROUNDED = "Totals that are not whole numbers were rounded, look by look, on the cumulative scale."
+
+
+def whole_totals(cumulative: Floats) -> Floats:
+    """Round halves up, including those that summing left a hair short."""
+    return np.floor(cumulative + 0.5 + 1e-9)
 
 
 class GroupedDesign(Design):
@@ -71,7 +76,7 @@ class GroupedDesign(Design):
             return None
         finals, beyond = np.zeros((len(cases), max(tops) + 1), dtype=np.int64), []
         for row, (mixture, _), top in zip(finals, cases, tops, strict=True):
-            law = final_count_law(total, p, top, *count_atoms(sizes, p, mixture, top))
+            law = count_law(total, p, 0, top + 1, *count_atoms(sizes, p, mixture, top))
             drawn = np.random.default_rng(seed).multinomial(paths, law / law.sum())
             row[: top + 1] = drawn[:-1]
             beyond.append(drawn[-1])
@@ -155,7 +160,7 @@ class BinomialDesign(GroupedDesign):
             warn(ROUNDED)
 
     def _set(self, cumulative: Floats, min_events: int) -> None:
-        super()._set(np.floor(cumulative + 0.5 + 1e-9), min_events)
+        super()._set(whole_totals(cumulative), min_events)
 
     @property
     def p(self) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, hot, kernel
 from ..likelihoods.counts import count_llr
-from .count_law import count_mean, count_row, first_signals, row_buffer
+from .count_law import count_law, count_row, first_signals, row_buffer
 
 _NEGLIGIBLE = 1e-15
 _CUT = 1e-28
@@ -68,7 +68,9 @@ def _carry(
                 added, offset = rows[1, start:stop][::-1].copy(), offset + stop - 1 + shift
             lag = count - offset
             low, high = max(lag, 0), max(min(earlier.size, added.size + lag), max(lag, 0))
-            total, hit = _dots(earlier[low:high], signalled[low:high], added[low - lag : high - lag])
+            total, hit = _dots(
+                earlier[low:high], signalled[low:high], added[low - lag : high - lag]
+            )
             if likeliest == 0 or total > likeliest * _CUT / _NEGLIGIBLE:
                 break
             likeliest = 0.0
@@ -83,21 +85,6 @@ def _carry(
 
 
 @kernel
-def _mix(
-    size: float, p: float, window: Floats, bound: int, points: Floats, weights: Floats, row: Floats
-) -> float:
-    total = 0.0
-    for i in range(points.size):
-        mean, sd = count_mean(size, p, points[i])
-        if mean > bound + 9 * sd + 12:
-            total += weights[i]
-        elif mean + 9 * sd + 12 > bound - window.size and size > 0:
-            start, stop, shift = count_row(row, size, p, points[i], _NEGLIGIBLE)
-            total += weights[i] * _weigh(row[start:stop], start + shift, window, bound)
-    return min(total, 1.0)
-
-
-@kernel
 def signal_chances(
     sizes: Floats, p: float, bounds: Ints, points: Floats, weights: Floats, first: int
 ) -> Floats:
@@ -109,7 +96,9 @@ def signal_chances(
         if t > 0:
             window = _carry(sizes[t - 1], sizes[t], p, window, bounds[t - 1], bounds[t] - 1, rows)
         if t >= first:
-            chances[t - first] = _mix(sizes[t], p, window, bounds[t], points, weights, rows[0])
+            start = bounds[t] - window.size
+            law = count_law(sizes[t], p, start, bounds[t], points, weights)
+            chances[t - first] = min(_weigh(law, start, window, bounds[t]), 1.0)
     return chances
 
 
@@ -151,17 +140,24 @@ def lowest_threshold(
     points: Floats,
     weights: Floats,
 ) -> tuple[float, float]:
-    """Bisect over attainable LLRs. Gives NaN if even ``ceiling`` is too low a threshold."""
+    """Search the attainable LLRs. Gives NaN if even ``ceiling`` is too low a threshold."""
     low, high, attained, c = 0.0, np.nan, np.nan, ceiling
-    while True:
+    # The chance is close to a normal tail in sqrt(c), so on these scales a secant aims well.
+    target, x_last, y_last = math.sqrt(-math.log(alpha)), 0.0, 0.5
+    for attempt in range(10_000):
         chance, below, above = signal_chance(sizes, p, min_events, fixed, c, points, weights)
         if chance <= alpha:
             high, attained = below, chance
         else:
             low = above
         if not low < high:
-            return high, attained
-        # Attainable LLRs are about evenly spaced in their square roots.
-        c = ((math.sqrt(low) + math.sqrt(high)) / 2) ** 2
-        if not low <= c < high:
-            c = low
+            break
+        x, y = math.sqrt(c), math.sqrt(-math.log(max(chance, _NEGLIGIBLE)))
+        guess = x + (target - y) * (x - x_last) / (y - y_last)
+        if chance > _NEGLIGIBLE:
+            x_last, y_last = x, y
+        # Bisection takes over where steps in the chance mislead the secant.
+        if not guess > 0 or math.isinf(guess) or (attempt > 5 and attempt % 2):
+            guess = (math.sqrt(low) + math.sqrt(high)) / 2
+        c = max(low, min(guess * guess, high * (1 - 1e-12)))
+    return high, attained

@@ -12,27 +12,12 @@ from numpy.typing import NDArray
 from .._arrays import Floats, Ints, hot, kernel
 from .._threads import thread_count, thread_map
 from ..likelihoods.counts import count_llrs
-from .count_law import count_mean, count_row, row_buffer, thinning_row
+from .count_law import row_buffer, thinning_row
 
 _CUT = 1e-13  # Less likely than this, relative to the mode, no path of 10^8 would go.
 _MAX_ENTRIES = 20_000_000
 _BLOCK = 256
 _Table = NDArray[np.uint32]
-
-
-@kernel
-def final_count_law(size: float, p: float, highest: int, points: Floats, weights: Floats) -> Floats:
-    """P(final count = 0, 1, ..., highest), then the chance of anything above."""
-    law, row = np.zeros(highest + 2), row_buffer(1.3 * highest + 200)
-    for i in range(points.size):
-        mean, sd = count_mean(size, p, points[i])
-        if mean > highest + 9 * sd + 12:
-            law[-1] += weights[i]
-            continue
-        start, stop, shift = count_row(row, size, p, points[i], 1e-17)
-        for n in range(start, stop):
-            law[min(n + shift, highest + 1)] += weights[i] * row[n]
-    return law
 
 
 def count_maxima(

@@ -91,7 +91,11 @@ def run_tests(
         )
         tests.calibrate(fits, progress and len(stages) == 1)
         items = [(look, fit) for look in fits for fit in fits[look]]
-        list(track(thread_map(describe, items), "P-values", len(items), progress and len(stages) == 1))
+        list(
+            track(
+                thread_map(describe, items), "P-values", len(items), progress and len(stages) == 1
+            )
+        )
 
     out = outline(data, cells)
     out.update({new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data})

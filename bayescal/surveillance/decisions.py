@@ -44,7 +44,7 @@ class Decisions:
     engine: Engine
     alpha: float
     until_signal: bool = False
-    """Find only each outcome's first signal: no thresholds, and no tests after it."""
+    """Find only each outcome's first signal: other values may be left missing."""
     cv: Floats = field(init=False)
     p: Floats = field(init=False)
     can_signal: Bools = field(init=False)
@@ -88,7 +88,11 @@ class Decisions:
             wanted = wanted & ~self.signal.any(1, keepdims=True)
         tasks: dict[tuple, dict[Mixture, list]] = defaultdict(lambda: defaultdict(list))
         for mixture, outcomes, look in batches:
-            for outcome in outcomes[wanted[outcomes, look]].tolist():
+            outcomes = outcomes[wanted[outcomes, look]]
+            if self.until_signal and not self.plans.spending:
+                bound = self.plans.p_at_least(outcomes, self.statistic[outcomes, look], mixture)
+                outcomes = outcomes[bound < 1.001 * self.alpha]
+            for outcome in outcomes.tolist():
                 fixed = self.plans.fixed(self.cv, outcome, look).tobytes()
                 design, share = self.plans.design(outcome, look), self.plans.share[outcome, look]
                 tasks[design, fixed, share][mixture].append((outcome, look))
@@ -98,7 +102,10 @@ class Decisions:
             cells = [tuple(zip(*tasks[job[0]][mixture], strict=True)) for mixture in mixtures]
             solutions = self.engine.solve_cases(
                 design,
-                [(mixture, self.statistic[at]) for mixture, at in zip(mixtures, cells, strict=True)],
+                [
+                    (mixture, self.statistic[at])
+                    for mixture, at in zip(mixtures, cells, strict=True)
+                ],
                 self.alpha * share,
                 fixed=np.frombuffer(fixed).copy(),
                 threshold=not self.until_signal or self.plans.spending is not None,

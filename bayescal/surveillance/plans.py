@@ -5,10 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from .._arrays import Bools, Floats
+from .._arrays import Bools, Floats, Ints
 from .._errors import InputError, warn
+from ..likelihoods import Mixture
 from ..maxsprt import AlphaSpending, GroupedDesign, table_design
-from ..maxsprt.grouped import ROUNDED
+from ..maxsprt.design import NO_THRESHOLDS
+from ..maxsprt.grouped import ROUNDED, whole_totals
+from ..maxsprt.screening import p_at_least
 from ..maxsprt.spending import share_spent
 
 
@@ -32,6 +35,7 @@ class Plans:
         self._present = np.isfinite(self.sizes)
         self._last = shape[1] - 1 - self._present[:, ::-1].argmax(1)
         final = self.sizes[np.arange(shape[0]), self._last]
+        self._final = whole_totals(final) if self._whole else final
         self.planned_size = _planned_sizes(data["outcome"].values, final, spending)
         self.share: Floats = np.ones(shape)
         """The share of alpha that each test may use."""
@@ -62,9 +66,16 @@ class Plans:
             self._designs[key] = self._kind._from_table(sizes, key[1], self._min_events)
         return self._designs[key]
 
+    def p_at_least(self, outcomes: Ints, llr: Floats, mixture: Mixture) -> Floats:
+        """A cheap lower bound on sequential p-values under the flat boundary."""
+        shares = self._p[outcomes, self._last[outcomes]]
+        return p_at_least(self._final[outcomes], shares, self._min_events, llr, mixture)
+
     def fixed(self, cv: Floats, outcome: int, look: int) -> Floats:
         """The earlier thresholds that this test must allow for: infinite where none was made."""
-        earlier = cv[outcome, :look][self._present[outcome, :look]] if self.spending else cv[0, :0]
+        if not self.spending:
+            return NO_THRESHOLDS
+        earlier = cv[outcome, :look][self._present[outcome, :look]]
         return np.where(np.isnan(earlier), np.inf, earlier)
 
 

@@ -39,7 +39,7 @@ def test_ragged_counts_become_the_schema():
     assert_array_equal(data.observed, [[0, 2], [nan, 5]])
     assert_array_equal(data.expected, [[0.5, 1.5], [nan, 4]])
     assert data.negative_control.values.tolist() == [False, True]
-    assert data.sizes["exclusion"] == 0
+    assert "exclusion" not in data.dims
     assert "true_log_rr" not in data
 
 

@@ -1,0 +1,57 @@
+"""One simulated data set, put through every rule."""
+
+import numpy as np
+
+from .._arrays import Bools, Floats
+from .._cells import Cells
+from ..bias.fit import fit_controls
+from ..bias.loo import calibrators
+from ..bias.prior import Prior, family_only
+from ..calibration.p_values import calibrated_p, uncalibrated_p
+from ..maxsprt import Engine
+from ..surveillance.decisions import Decisions, statistic_of
+from ..surveillance.plans import Plans
+from .scenario import Scenario, simulate
+
+RULES = (
+    "unadjusted",
+    "maxsprt",
+    "calibrated_mle",
+    "calibrated_maxsprt_mle",
+    "calibrated_posterior",
+    "calibrated_maxsprt_posterior",
+)
+MEASURES = ("signal_rate", "signal_look", "untested", "count")
+
+
+def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> Floats:
+    """The measures over (measure, rule, rate ratio), each a mean over outcomes.
+
+    ``signal_look`` counts 0 for an outcome that never signals.
+    """
+    data = simulate(scenario, seed=seed)
+    cells, plans = Cells.of(data), Plans(data, 1, None)
+    statistic = statistic_of(data, cells, 1)
+    judged = np.arange(len(statistic)) >= (scenario.n_controls or 0)
+    statistic[~judged] = np.nan
+
+    def sequential() -> Decisions:
+        return Decisions(plans, statistic, Engine("exact"), alpha, until_signal=True)
+
+    p = cells.spread(uncalibrated_p(cells.likelihoods))
+    rules: list[tuple[Bools, Floats]] = [(p < alpha, p), (sequential().uncalibrated().signal, p)]
+    for inference, model in (("mle", family_only(prior)), ("grid", prior)):
+        bias, tests = fit_controls(data, inference, model, seed=seed), sequential()
+        p = np.full(statistic.shape, np.nan)
+        for look in range(scenario.looks):
+            who = np.flatnonzero(cells.usable[:, look] & judged)
+            for fit in calibrators(bias, data, look, who, leave_one_out=False):
+                tests.calibrate({look: [fit]})
+                p[fit.outcomes, look] = calibrated_p(cells.at(look, fit.outcomes), fit.mixture)
+        rules += [(p < alpha, p), (tests.signal, p)]
+
+    signal = np.array([flags for flags, _ in rules])
+    untested = np.array([np.isnan(p) for _, p in rules]).mean(2)
+    count = np.broadcast_to(data["observed"].values[:, -1], untested.shape)
+    each = np.array([signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count])
+    return each[..., judged].reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)
