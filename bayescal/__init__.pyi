@@ -1,3 +1,4 @@
+from . import plots as plots
 from ._errors import BayescalWarning as BayescalWarning
 from ._errors import InputError as InputError
 from ._saving import load as load

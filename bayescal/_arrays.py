@@ -20,7 +20,7 @@ def kernel(function: _F) -> _F:
 
 def hot(function: _F) -> _F:
     """A small kernel for inner loops: a call would cost more than its body. Sums may reorder."""
-    options = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
+    options: dict[str, Any] = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
     return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
 
 

@@ -75,13 +75,13 @@ def tipping_point(
         who = np.flatnonzero(signal[:, look])
         fits = calibrators(bias, result, look, who, bool(result.attrs["leave_one_out"]))
         fit_of = {outcome: fit for fit in fits for outcome in fit.outcomes}
-        for i in who:
+        for i in who.tolist():
             test = plans.design(i, look), float(result["llr"].values[i, look]), alpha, bias._df
             curves[i, look] = _curve(*test, sigmas)
             if i in fit_of:
                 beyond[i, look] = _beyond(*test, fit_of[i])
 
-    list(thread_map(trace, np.flatnonzero(signal.any(0))))
+    list(thread_map(trace, np.flatnonzero(signal.any(0)).tolist()))
     out = xr.Dataset(
         {"mu_tipping": ((*CELL, "sigma"), curves), "probability_beyond": (CELL, beyond)},
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},

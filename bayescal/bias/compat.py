@@ -1,5 +1,6 @@
 """All that differs between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
 
+import importlib
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +13,7 @@ from .._arrays import Floats
 with warnings.catch_warnings():
     # ArviZ 0.23 announces its successor on import.
     warnings.simplefilter("ignore", FutureWarning)
-    import arviz as az
+    az: Any = importlib.import_module("arviz")
 
 _OLD = az.__version__.startswith("0.")
 

@@ -117,7 +117,7 @@ def fit_controls(
     bias = Bias(inference, prior, (None,) * len(looks), None, controls, min_controls, None, True)
     if inference == "nuts":
         return _sample(bias, enough, sampler or Sampler(), seed, progress)
-    fits = thread_map(lambda look: look and fit_look(look, inference, prior), enough)
+    fits = thread_map(lambda look: fit_look(look, inference, prior) if look else None, enough)
     return replace(bias, _points=tuple(track(fits, "Fitting the bias", len(looks), progress)))
 
 

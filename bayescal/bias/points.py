@@ -44,7 +44,7 @@ class Points:
         return Points.equal(self.mu.flat[picks], self.sigma.flat[picks])
 
     def mixture(self, df: float) -> Mixture:
-        return Mixture(*(floats(x).ravel() for x in (self.mu, self.sigma, self.weight)), df)
+        return Mixture(floats(self.mu).ravel(), floats(self.sigma).ravel(), self.weight.ravel(), df)
 
     def log_marginals(self, controls: Likelihoods, df: float) -> Floats:
         """Each control's log marginal likelihood at every point, over (control, ...)."""

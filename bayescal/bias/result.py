@@ -153,7 +153,7 @@ class Bias:
         if not fitted:
             raise InputError("No look had enough controls, so there is no model.")
         controls = [self._cells.at(i) for i in fitted]
-        return build_model(controls, self._data["look"].values[fitted], self.prior)
+        return build_model(controls, list(self._data["look"].values[fitted]), self.prior)
 
     def summary(self, *, level: float = 0.95) -> xr.Dataset:
         """Over look: ``mu`` and ``sigma`` with their uncertainty, and ``n_controls``.
@@ -266,6 +266,6 @@ class Bias:
 def checked_bias(bias: object) -> Bias:
     if not isinstance(bias, Bias):
         raise InputError(
-            f"bias must come from fit_bias or Bias.normal(mu, sigma), not be a {type(bias).__name__}."
+            f"bias must come from fit_bias or Bias.normal, not be a {type(bias).__name__}."
         )
     return bias

@@ -113,7 +113,7 @@ def _add_from_model(
     out: xr.Dataset, cells: Cells, model: xr.Dataset, level: float
 ) -> dict[str, object]:
     values = np.full((*cells.position.shape, len(_CALIBRATED)), np.nan)
-    for look in np.flatnonzero(cells.usable.any(0)):
+    for look in np.flatnonzero(cells.usable.any(0)).tolist():
         fitted, likelihoods = coefficients_at(model, out["look"].values[look]), cells.at(look)
         if np.isfinite(fitted).all():
             tests = _tests(likelihoods, Mixture.of(fitted[0], fitted[2]))

@@ -135,8 +135,8 @@ class Likelihoods:
         """As `marginal`, over (3, likelihood), when each has its own normal bias."""
 
         def compute(part: Part) -> Floats:
-            own = (floats(values[part.positions, None]) for values in (mu, sigma))
-            return part.family.marginal(part.rows, *own, *normal_scales(math.inf))
+            mus, sigmas = (floats(values[part.positions, None]) for values in (mu, sigma))
+            return part.family.marginal(part.rows, mus, sigmas, *normal_scales(math.inf))
 
         return self._gather(compute, (3, len(self), 1))[..., 0]
 

@@ -68,7 +68,7 @@ def count_row(out: Floats, size: float, p: float, tau: float, cut: float) -> tup
     """
     odds = math.exp(tau) * (p / (1 - p) if p > 0 else 1.0)
     mode = min((size + 1) * odds / (1 + odds), size) if p > 0 else size * odds
-    return _fill(out, size, 1.0 if p > 0 else 0.0, odds, np.int64(-1), 0.0, int(mode), cut)
+    return _fill(out, size, 1.0 if p > 0 else 0.0, odds, -1, 0.0, int(mode), cut)
 
 
 @kernel

@@ -100,7 +100,7 @@ class Design(ABC):
     def _paths(
         self, mixture: Mixture, paths: int, seed: int, reduce: Callable[[Floats], _T]
     ) -> Iterator[_T]:
-        """Simulate in chunks with their own seeds: threads then change neither result nor memory."""
+        """Simulate in chunks, each with its own seed, so that threads change no result."""
         chunk = max(_CHUNK_CELLS // self._cumulative.size, 1)
 
         def run(start: int) -> _T:

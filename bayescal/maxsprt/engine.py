@@ -120,7 +120,7 @@ class Engine:
         # Not the paths that chose the threshold.
         chunks = design._paths(mixture, self.simulations, self.seed + 1, signalled)
         curve = sum(chunks, np.zeros(1)) / self.simulations
-        return curve[-1], curve[:-1] @ design.sizes[1:]
+        return curve[-1], float(curve[:-1] @ design.sizes[1:])
 
 
 def _exact(design: Design, mixture: Mixture, fixed: Floats) -> Exact:

@@ -87,4 +87,4 @@ class ExactCounts:
     def stopping(self, c: float) -> tuple[float, float]:
         bounds = first_signals(self.sizes, self.p, self.min_events, np.full(self.sizes.size, c))
         curve = signal_curve(self.sizes, self.p, bounds, self.mixture)
-        return curve[-1], curve[:-1] @ np.diff(self.sizes)
+        return curve[-1], float(curve[:-1] @ np.diff(self.sizes))

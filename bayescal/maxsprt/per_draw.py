@@ -20,6 +20,6 @@ def thresholds_per_draw(
     pairs, inverse = np.unique(
         np.column_stack([mu.ravel(), sigma.ravel()]), axis=0, return_inverse=True
     )
-    cases = [(Mixture.of(*pair, df=df), NO_THRESHOLDS) for pair in pairs]
+    cases = [(Mixture.of(m, s, df=df), NO_THRESHOLDS) for m, s in pairs]
     cv = [found.cv for found in Engine("exact").solve_cases(design, cases, alpha, fixed=fixed)]
     return np.array(cv)[inverse].reshape(mu.shape)

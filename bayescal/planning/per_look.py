@@ -43,8 +43,6 @@ def per_look(
         flags = {name: False for name, variable in out.items() if variable.dtype == bool}
         out = out.reindex(look=looks, fill_value=flags)
         if missing := [i for i in range(len(looks)) if i not in fitted]:
-            warn(
-                f"The bias was not fitted at {look_list(looks[missing])}: results there are missing."
-            )
+            warn(f"No result at {look_list(looks[missing])}: the bias was not fitted there.")
     described = {} if bias is None else given._settings
     return labelled(out, long_names, design=repr(design), **described, **settings)

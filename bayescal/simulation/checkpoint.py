@@ -40,7 +40,7 @@ class Checkpoint:
                 f"The checkpoint {path} was made with other settings ({', '.join(differing)}). "
                 "Use those, or another path."
             )
-        return tree["values"].values
+        return tree.to_dataset()["values"].values
 
     def record(self, scenario: int, replicate: int, values: Floats) -> None:
         self.values[scenario, replicate] = values

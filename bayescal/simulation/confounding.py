@@ -51,7 +51,7 @@ def simulate_confounding(
         return np.searchsorted(np.flatnonzero(flags), looks).astype(float)
 
     outcomes = (rng.random(z.size) < 0.03 + 0.01 * z for _ in range(n_outcomes))
-    a, cases = np.moveaxis([(so_far(y & exposed), so_far(y)) for y in outcomes], 1, 0)
+    a, cases = np.stack([np.array([so_far(y & exposed), so_far(y)]) for y in outcomes], axis=1)
     b, c = so_far(exposed) - a, cases - a
     # With one binary covariate, logistic regression is the two-by-two table in closed form.
     table = np.stack([a, b, c, looks - a - b - c])

@@ -1,4 +1,4 @@
-"""The paper's two designs. Each turns outcomes' log rate ratios into columns over (outcome, look)."""
+"""The paper's two designs. Each turns log rate ratios into columns over (outcome, look)."""
 
 from collections.abc import Callable
 
@@ -27,7 +27,7 @@ def historical(
 
 
 def sccs_cases(beta: Floats, cases: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Over (outcome, case): the day of exposure, and of the event, drawn in proportion to the rate."""
+    """Over (outcome, case): days of exposure, and of events in proportion to the rate."""
     start = rng.uniform(0, DAYS, (beta.size, cases))
     at_risk, ratio = np.minimum(DAYS_AT_RISK, DAYS - start), np.exp(beta)[:, None]
     # A uniform point on a timeline whose risk window is stretched by the rate ratio.

@@ -156,6 +156,6 @@ def _warn_untestable(out: xr.Dataset, settings: Settings) -> None:
     # Under alpha spending, early looks that cannot signal yet are to be expected.
     if powerless.any() and not settings.spending:
         warn(
-            f"{int(powerless.sum())} outcomes, such as {out['outcome'].values[powerless.values][0]}, "
+            f"{int(powerless.sum())} outcomes, such as {powerless.idxmax().item()}, "
             f'have too few cases to exceed a threshold whatever happens: status "{CANNOT_SIGNAL}".'
         )

@@ -34,7 +34,7 @@ def to_frame(result: xr.Dataset) -> pd.DataFrame:
 
 
 def exclusions(data: xr.Dataset) -> pd.DataFrame:
-    """The rows that were left out of data or a result: ``row``, ``outcome``, ``look``, ``reason``."""
+    """The rows left out of data or a result: ``row``, ``outcome``, ``look`` and ``reason``."""
     names = ["row", "outcome", "look", "reason"]
     if "excluded_group" in data:
         names.insert(0, "group")

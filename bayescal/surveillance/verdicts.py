@@ -87,9 +87,9 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
         final = int((tested & (size.max("look") >= result["planned_size"])).sum())
     notes = []
     if final:
-        whom = "every outcome" if final == tested.sum() else f"{final} outcomes"
+        whom = "" if final == tested.sum() else f" for {final} outcomes"
         notes.append(
-            f"No planned looks are left for {whom}, so the last look is treated as final. "
+            f"No planned looks are left{whom}, so the last look is treated as final. "
             "To go on later, give the future looks now: rows with a size and no observed count."
         )
     if (status == NO_DESIGN).any():

@@ -1,0 +1,68 @@
+"""What the commands do: compute, save, then show."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from .. import _validate as check
+from ..bias.fit import fit_controls, warn_if_zeros_omitted
+from ..maxsprt import Engine
+from ..simulation import run_study, study_scenarios
+from ..surveillance import surveil
+from . import files, tables
+
+
+def analyse(
+    data: xr.Dataset,
+    title: str,
+    out: Path | None,
+    inference: str,
+    method: str,
+    seed: int | None,
+    min_controls: int,
+    options: dict[str, Any],
+) -> None:
+    # Mistakes should show now, not after the fit.
+    seed, method = check.seed_or_fresh(seed), method.replace("-", "_")
+    Engine.checked(method, options.get("simulations"), seed, options.get("alpha", 0.05))
+    check.whole("min_events", options.get("min_events", 1))
+    if out is not None:
+        files.prepare(out)
+    if sys.stderr.isatty():
+        print(
+            "Working. The first run after installing also compiles, for a minute or so.",
+            file=sys.stderr,
+        )
+    options = options | {"method": method, "seed": seed, "min_controls": min_controls}
+    bias = None
+    if "group" in data.dims:
+        result = surveil(data, inference=inference, **options)
+    else:
+        bias = fit_controls(data, inference, None, min_controls, seed, progress=True)
+        warn_if_zeros_omitted(bias)
+        result = surveil(data, bias=bias, **options)
+    if "simulated" in data.attrs:
+        result.attrs["simulated"] = data.attrs["simulated"]
+    if out is not None:
+        files.write_results(result, bias, out)
+    tables.show_result(result, title)
+    if out is not None:
+        files.write_plots(result, bias, out)
+        tables.say(f"\nResults and plots are in {out}")
+
+
+def run_named_study(
+    name: str, replicates: int, seed: int, out: Path | None, workers: int | None
+) -> None:
+    scenarios = study_scenarios(name.replace("-", "_"))
+    if out is not None:
+        files.prepare(out)
+    checkpoint = out and out / "checkpoint.nc"
+    study = run_study(
+        scenarios, replicates=replicates, seed=seed, checkpoint=checkpoint, workers=workers
+    )
+    if out is not None:
+        files.write_study(study, out)
+    tables.show_study(study)

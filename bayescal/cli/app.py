@@ -1,0 +1,167 @@
+"""Commands and their options."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError, collected_warnings
+from .._version import __version__
+from .text import plain
+
+app = typer.Typer(
+    help="Sequential safety surveillance, calibrated on negative controls.",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Out = Annotated[Path | None, typer.Option(help="Folder for netCDF, CSV and plots.")]
+Inference = Annotated[str, typer.Option(help="How to fit the bias: nuts, grid or mle.")]
+Method = Annotated[str, typer.Option(help="How to find thresholds: monte_carlo or exact.")]
+Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.")]
+_FLAGS = "negative_controls|by|columns|exclude|look_order|date_format|decimal|encoding|sheet"
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"bayescal {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+@app.command()
+def run(
+    file: Annotated[Path, typer.Argument(help="A table, or an OHDSI export folder or zip.")],
+    out: Out = None,
+    inference: Inference = "nuts",
+    method: Method = "monte_carlo",
+    seed: Seed = None,
+    alpha: Annotated[float, typer.Option(help="Chance of a false signal per outcome.")] = 0.05,
+    simulations: Annotated[int | None, typer.Option(help="Monte Carlo paths (a million).")] = None,
+    min_events: Annotated[int, typer.Option(help="Fewest events that may signal.")] = 1,
+    min_controls: Annotated[int, typer.Option(help="Fewest controls that may calibrate.")] = 5,
+    negative_controls: Annotated[
+        str | None, typer.Option(help="Ids joined by commas, a file of ids, all, or none.")
+    ] = None,
+    exclude: Annotated[str | None, typer.Option(help="Ids to leave out, joined by commas.")] = None,
+    by: Annotated[
+        list[str] | None, typer.Option(help="Columns that tell analyses apart, or none.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, typer.Option(help="Our column name and yours: observed=n_cases.")
+    ] = None,
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative/--incremental", help="Whether counts are cumulative.")
+    ] = True,
+    look_order: Annotated[str | None, typer.Option(help="Look labels, joined by commas.")] = None,
+    date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of a text file.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Workbook sheet, or R object.")] = None,
+) -> None:
+    """Test every outcome in FILE at every look."""
+    from ..data import read
+    from .analysis import analyse
+
+    controls: str | list[str] | None = negative_controls
+    if controls not in (None, "all") and not Path(str(controls)).exists():
+        controls = _listed(negative_controls)
+    pairs = [pair.partition("=") for pair in _listed(columns) or []]
+    if any(not equals for _, equals, _ in pairs):
+        raise InputError("--columns takes our name and yours, as in observed=n_cases.")
+    data = read(
+        file,
+        negative_controls=controls,
+        cumulative=cumulative,
+        columns={ours: yours or None for ours, _, yours in pairs} or None,
+        by=_listed(by),
+        exclude=_listed(exclude),
+        look_order=_listed(look_order),
+        date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    options = {"alpha": alpha, "simulations": simulations, "min_events": min_events}
+    analyse(data, str(file), out, inference, method, seed, min_controls, options)
+
+
+def _listed(given: str | list[str] | None) -> list[str] | None:
+    if not given:
+        return None
+    text = given if isinstance(given, str) else ",".join(given)
+    return [] if text == "none" else [item.strip() for item in text.split(",")]
+
+
+@app.command()
+def demo(
+    out: Out = None, inference: Inference = "nuts", method: Method = "monte_carlo", seed: Seed = 1
+) -> None:
+    """Analyse simulated data that hold bias and one true effect."""
+    from ..simulation import Scenario, simulate
+    from .analysis import analyse
+
+    scenario = Scenario(size=40, mu=0.3, sigma=0.2, rate_ratios=(1, 3), n_outcomes=1, n_controls=40)
+    data = simulate(scenario, seed=1)
+    data["outcome"] = [*data["outcome"].values[:-2], "no true effect", "true rate ratio 3"]
+    title = f"SIMULATED data ({scenario})"
+    analyse(data, title, out, inference, method, seed, 5, {})
+
+
+@app.command()
+def study(
+    name: Annotated[str, typer.Argument(help="paper, few_controls or controls.")],
+    replicates: int = 100,
+    seed: int = 1,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for results and a checkpoint to resume from.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Processes; one per core by default.")] = None,
+) -> None:
+    """Run a simulation study of every rule's errors."""
+    from .analysis import run_named_study
+
+    run_named_study(name, replicates, seed, out, workers)
+
+
+def _as_flag(option: re.Match[str]) -> str:
+    values = option[2] and (re.sub(r"""[][ '"]""", "", option[2]) or "none")
+    return f"--{option[1].replace('_', '-')}" + (f" {values}" if values else "")
+
+
+def _say(kind: str, message: str) -> None:
+    """One line, with the library's option names spelled as flags."""
+    message = re.sub(rf"\b({_FLAGS})=(\[[^]]*]|(?=[\s.,;:)]|$))", _as_flag, message)
+    message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")
+    print(f"{kind}: {plain(' '.join(message.splitlines()))}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A mistake ends in one line and status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with collected_warnings() as messages:
+        try:
+            status = app(arguments, prog_name="bayescal", standalone_mode=False)
+        except (InputError, OSError) as error:
+            _say("error", str(error))
+            sys.exit(2)
+        except typer.Abort:
+            sys.exit(130)
+        except Exception as error:
+            # Typer's usage errors, whose class has moved between its releases.
+            if not hasattr(error, "format_message"):
+                raise
+            _say("error", error.format_message())
+            sys.exit(2)
+    sys.stdout.flush()
+    for message in dict.fromkeys(messages):
+        _say("warning", message)
+    sys.exit(status or 0)

@@ -1,0 +1,189 @@
+"""Results as terminal tables."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from .._cells import look_label
+from ..data import split_groups
+from ..surveillance import error_rates, exclusions
+from ..surveillance.verdicts import NO_SIGNAL, SIGNAL
+from .text import plain
+
+_MAX_ROWS = 40
+_RULES = {
+    "unadjusted": "p < alpha at any look",
+    "maxsprt": "MaxSPRT",
+    "calibrated": "calibrated p at any look",
+    "calibrated_maxsprt": "calibrated MaxSPRT",
+}
+
+
+def _console() -> Console:
+    return Console(highlight=False, width=None if sys.stdout.isatty() else 120)
+
+
+def say(text: str, style: str = "") -> None:
+    _console().print(Text("\n".join(map(plain, text.split("\n"))), style), soft_wrap=True)
+
+
+def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        text = header in ("outcome", "rule", "scenario") or "MaxSPRT" in header
+        table.add_column(header, justify="left" if text else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    say(f"\n{title}", "bold")
+    _console().print(table)
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if np.isnan(value) else format(value, form)
+
+
+def show_result(result: xr.Dataset, title: str) -> None:
+    attrs = result.attrs
+    say(plain(title), "bold")
+    say(
+        f"alpha {attrs['alpha']:g}, bias by {attrs['inference']}, "
+        f"thresholds by {attrs['method']}, seed {attrs['seed']}"
+    )
+    parts = split_groups(result) if "group" in result.dims else {"": result}
+    for label, part in parts.items():
+        if label:
+            say(f"\n== {plain(label)}", "bold")
+        if isinstance(part, str):
+            say(f"FAILED, so nothing was tested: {plain(part)}")
+            continue
+        _show_overview(part)
+        _show_outcomes(part)
+        _show_rates(part)
+    if excluded := len(exclusions(result)):
+        say(f"\n{excluded} rows were excluded; with --out, exclusions.csv gives each reason.")
+    for note in attrs["notes"].splitlines():
+        say(f"\nNote: {note}")
+
+
+def _show_overview(result: xr.Dataset) -> None:
+    say(
+        f"outcomes: {result.sizes['outcome']}, negative controls among them: "
+        f"{int(result['negative_control'].sum())}, looks: {result.sizes['look']}"
+    )
+    fitted = np.flatnonzero(result["mu"].notnull())
+    if not fitted.size:
+        say("The bias could not be fitted at any look.")
+        return
+    last = result.isel(look=fitted[-1])
+    say(
+        f"bias at look {plain(look_label(last['look'].values[()]))}: mu {float(last['mu']):.3f} "
+        f"(ratio {np.exp(float(last['mu'])):.2f}), sigma {float(last['sigma']):.3f}, "
+        f"from {int(last['n_controls'])} controls"
+    )
+
+
+def _verdict(rows: pd.DataFrame, status: str, borderline: str) -> str:
+    """One outcome's looks in a few words. Looks that went untested are never passed over."""
+    crossed, with_data = rows[status] == SIGNAL, rows["llr"].notna()
+    unsure = (
+        " (borderline)"
+        if rows[borderline].any() and not (crossed & ~rows[borderline]).any()
+        else ""
+    )
+    if crossed.any():
+        return f"SIGNAL at look {look_label(rows.index.values[crossed][0])}{unsure}"
+    decided = rows[status] == NO_SIGNAL
+    if not decided.any():
+        return str(rows[status][with_data].iloc[-1]) if with_data.any() else "not tested"
+    missed = int((with_data & ~decided).sum())
+    return f"{NO_SIGNAL}{unsure}" + (
+        f", {missed} of {with_data.sum()} looks untested" if missed else ""
+    )
+
+
+def _show_outcomes(result: xr.Dataset) -> None:
+    signals = result["signal_calibrated"].any("look").values
+    shown = np.flatnonzero(signals | ~result["negative_control"].values)
+    shown = shown[np.argsort(~signals[shown], kind="stable")]
+    if not shown.size:
+        say("\nNo calibrated signal to list, and every outcome is a negative control.")
+        return
+    numbers = {"estimate": "ratio", "llr": "LLR", "cv_calibrated": "calibrated threshold"}
+    if result["cv"].isnull().all():
+        numbers = {"estimate": "ratio", "p": "p", "p_calibrated": "calibrated p"}
+    cells = result[[name for name, v in result.items() if v.dims == ("outcome", "look")]]
+    # Signals are never cut from the list.
+    limit, table = max(_MAX_ROWS, int(signals.sum())), []
+    for i in shown[:limit]:
+        rows = cells.isel(outcome=i).to_dataframe()
+        with_data = np.flatnonzero(rows["llr"].notna())
+        at = rows["signal_calibrated"].argmax() if signals[i] else with_data.max(initial=0)
+        row = rows.iloc[at]
+        control = " (control)" if result["negative_control"].values[i] else ""
+        table.append(
+            [
+                f"{result['outcome'].values[i]}{control}",
+                _number(np.exp(row["estimate"]), ".2f"),
+                *(
+                    _number(row[n], ".2g" if n.startswith("p") else ".2f")
+                    for n in list(numbers)[1:]
+                ),
+                _verdict(rows, "status_uncalibrated", "borderline"),
+                _verdict(rows, "status", "borderline_calibrated"),
+            ]
+        )
+    title = "Calibrated signals and outcomes of interest (numbers: at the signal, or the last look)"
+    _table(title, ["outcome", *numbers.values(), "MaxSPRT", "calibrated MaxSPRT"], table)
+    if shown.size > limit:
+        say(f"{shown.size - limit} more outcomes are not shown: use --out.")
+
+
+def _show_rates(result: xr.Dataset) -> None:
+    rows = []
+    for rule, row in error_rates(result).to_dataframe().iterrows():
+        if not row["n_controls"]:
+            rows.append([_RULES[str(rule)], "not tested", "-", "-", "-"])
+            continue
+        rows.append(
+            [
+                _RULES[str(rule)],
+                f"{row['signals']:.0f} of {row['n_controls']:.0f}",
+                f"{row['type_1_error']:.1%}",
+                f"{row['type_1_error_lower']:.1%} to {row['type_1_error_upper']:.1%}",
+                f"{row['borderline']:.0f}",
+            ]
+        )
+    headers = ["rule", "signals", "type 1 error", "95% interval", "borderline"]
+    _table("False signals among the negative controls", headers, rows)
+
+
+def show_study(study: xr.Dataset) -> None:
+    say(
+        f"SIMULATED: {study.attrs['replicates']} replicates, alpha {study.attrs['alpha']:g}", "bold"
+    )
+    headers = ["scenario", *(rule.replace("_", "\n") for rule in study["rule"].values)]
+    errors = {"Type 1 error": (study["type_1_error"], study["type_1_error_se"])}
+    for ratio in study["rate_ratio"].values[study["rate_ratio"].values != 1]:
+        at = study.sel(rate_ratio=ratio)
+        errors[f"Type 2 error at rate ratio {ratio:g}"] = at["type_2_error"], at["type_2_error_se"]
+    for title, (mean, error) in errors.items():
+        rows = [
+            [name, *(f"{100 * m:.1f} ({100 * e:.1f})" for m, e in zip(means, ses, strict=True))]
+            for name, means, ses in zip(
+                study["scenario"].values, mean.values, error.values, strict=True
+            )
+        ]
+        _table(f"{title}, % (Monte Carlo standard error)", headers, rows)
+    counts = study["mean_count"].groupby(["design", "study_size"]).mean().to_series().dropna()
+    _table(
+        "Mean final count",
+        ["scenario", "events"],
+        [[f"{d} {n:g}", f"{v:.2f}"] for (d, n), v in counts.items()],
+    )
