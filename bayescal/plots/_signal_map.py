@@ -1,0 +1,63 @@
+"""Every outcome's status at every look."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import Patch
+
+from . import _style as style
+from ._axes import legend, look_axis, row_axes
+from ._inputs import checked
+from ._statuses import fill, mark, squares
+from ._text import outcome_names
+
+
+def signal_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The status of each outcome at each look.
+
+    Hatched cells hold no calibrated decision; a triangle on one is an uncalibrated signal that
+    calibration could neither confirm nor dismiss. Negative controls come last, and within each
+    part the earliest signals come first.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `surveil` or `update`.
+    ax : matplotlib.axes.Axes, optional
+        If it is too small to name every row, only some are named.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    needed = ("status", "signal", "signal_calibrated", "borderline_calibrated", "negative_control")
+    result = checked(result, "surveil", needed, ("outcome", "look"))
+    waits = [
+        (result[name].values.cumsum(1) == 0).sum(1) for name in ("signal", "signal_calibrated")
+    ]
+    control = result["negative_control"].values.reshape(-1).astype(bool)
+    order, names = np.lexsort([*waits, control]), outcome_names(result)
+    status = result["status"].values[order]
+    calibrated = status == "signal"
+    uncalibrated = result["signal"].values[order].astype(bool) & ~calibrated
+    kinds = np.select(
+        [calibrated, uncalibrated & (status == "no signal")],
+        [style.SIGNAL, style.UNCALIBRATED_SIGNAL],
+        status.astype(str),
+    )
+
+    width = 3.2 + max(2.5, min(0.35 * status.shape[1], 8), 0.14 * status.shape[1])
+    ax = row_axes(ax, [names[i] for i in order], width)
+    look_axis(ax, result["look"].values)
+    fills = fill(ax, kinds)
+    handles = mark(ax, calibrated, style.SIGNAL) + mark(ax, uncalibrated, style.UNCALIBRATED_SIGNAL)
+    if (unsure := result["borderline_calibrated"].values[order].astype(bool)).any():
+        frame: style.Style = {"facecolor": "none", "edgecolor": style.VERMILION, "linewidth": 1.6}
+        frame["label"] = "within Monte Carlo error"
+        ax.add_collection(PolyCollection(list(squares(unsure)), zorder=3, **frame), autolim=False)
+        fills.append(Patch(**frame))
+    if control.any() and not control.all():
+        ax.axhline((~control).sum() - 0.5, color=style.INK, linewidth=1.2)
+    legend(ax, handles + fills)
+    return ax

@@ -1,0 +1,159 @@
+"""Error rates from simulation studies."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from .. import _validate as check
+from .._errors import InputError
+from . import _style as style
+from ._axes import axes, legend, percent_ticks, row_axes
+from ._inputs import checked, setting
+from ._text import percent, short_names
+
+# Rules with MaxSPRT have filled markers.
+_RULES = {
+    "unadjusted": ("unadjusted", style.ORANGE, "o", "white"),
+    "maxsprt": ("MaxSPRT", style.ORANGE, "o", style.ORANGE),
+    "calibrated_mle": ("calibrated (MLE)", style.SKY, "D", "white"),
+    "calibrated_maxsprt_mle": ("calibrated MaxSPRT (MLE)", style.SKY, "D", style.SKY),
+    "calibrated_posterior": ("calibrated (posterior)", style.BLUE, "s", "white"),
+    "calibrated_maxsprt_posterior": ("calibrated MaxSPRT (posterior)", style.BLUE, "s", style.BLUE),
+}
+_SETTINGS = ("design", "study_size", "mu", "sigma", "df")
+
+
+def study_errors(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = None) -> Axes:
+    """Each rule's error rate as a violin over the replicates, with a marker at its mean.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `run_study`, with one scenario or several. Select from ``rule`` to show fewer.
+    rate_ratio : float
+        1 gives the type 1 error, and any other of the study's ratios the type 2 error.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    study, rates, ratio = _rates(study, rate_ratio)
+    errors = rates.values if ratio == 1 else 1 - rates.values
+    rules, scenarios = study["rule"].values.tolist(), short_names(study["scenario"].values)
+    alpha = setting(study, "alpha")
+
+    if single := len(scenarios) == 1:
+        ax = row_axes(ax, [_RULES[rule][0] for rule in rules], 7, row=0.45)
+        ax.set_title(scenarios[0])
+        places, thickness = np.arange(len(rules), dtype=float)[None], 0.8
+    else:
+        ax = row_axes(ax, scenarios, 7.5, row=0.2 * len(rules) + 0.1)
+        thickness = 0.88 / len(rules)
+        offsets = thickness * (np.arange(len(rules)) - (len(rules) - 1) / 2)
+        places = np.arange(len(scenarios))[:, None] + offsets
+        for row in range(1, len(scenarios)):
+            ax.axhline(row - 0.5, color="#CCCCCC", linewidth=0.6)
+    for j, rule in enumerate(rules):
+        label, colour, marker, face = _RULES[rule]
+        # Replicates that all agree have no density; their marker says it all.
+        if (varied := np.ptp(errors[:, j], axis=1) > 0).any():
+            violins = ax.violinplot(
+                list(errors[varied, j]),
+                places[varied, j],
+                orientation="horizontal",
+                widths=0.95 * thickness,
+                showextrema=False,
+            )
+            for body in violins["bodies"]:  # type: ignore[attr-defined]
+                body.set(facecolor=colour, edgecolor=colour, alpha=0.45, linewidth=0.6)
+        symbol: style.Style = {"mfc": face, "mec": style.INK, "mew": 0.7, "ms": 5, "clip_on": False}
+        ax.plot(errors[:, j].mean(1), places[:, j], marker, label=label, **symbol)
+    if ratio == 1:
+        ax.axvline(alpha, label=f"alpha = {alpha:g}", **style.REFERENCE)
+    _note_untested(ax, study)
+    largest = max(errors.max(), alpha)
+    ax.set_xlim(-0.02 * largest, 1.04 * largest)
+    ax.set_xlabel("Type 1 error" if ratio == 1 else f"Type 2 error at rate ratio {ratio:g}")
+    percent_ticks(ax.xaxis)
+    # The rows of a single scenario already name the rules.
+    if handles := ax.get_legend_handles_labels()[0][len(rules) if single else 0 :]:
+        legend(ax, handles)
+    return ax
+
+
+def study_controls(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = None) -> Axes:
+    """Calibrated MaxSPRT against the number of controls, with the MLE and with the posterior.
+
+    Bars reach two Monte Carlo standard errors to either side.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `run_study`, with scenarios that differ only in ``n_controls``. Pick them by their
+        coordinates, as in ``study.isel(scenario=study["sigma"] == 0.2)``.
+    rate_ratio : float
+        1 gives the type 1 error, and any other of the study's ratios the power.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    study, rates, ratio = _rates(study, rate_ratio)
+    alpha, counts = setting(study, "alpha"), np.atleast_1d(study["n_controls"].values)
+    if varying := [name for name in _SETTINGS if np.unique(study[name]).size > 1]:
+        name = varying[0]
+        raise InputError(
+            f"These scenarios differ in {', '.join(varying)}, not only in n_controls. Select some, "
+            f"as in study.isel(scenario=study[{name!r}] == {study[name].values[0].item()!r})."
+        )
+    if np.unique(counts).size < counts.size:
+        raise InputError("Some scenarios have the same n_controls: select one of each.")
+    lines = {"calibrated_maxsprt_mle": "--", "calibrated_maxsprt_posterior": "-"}
+    rules = [rule for rule in lines if rule in study["rule"]]
+    if not rules:
+        raise InputError(f"This plot needs the rule {' or '.join(lines)}.")
+    order = np.argsort(counts)
+
+    ax = axes(ax)
+    for rule in rules:
+        label, colour, marker, _ = _RULES[rule]
+        each = rates.sel(rule=rule).values[order]
+        error = 2 * each.std(1, ddof=1) / np.sqrt(each.shape[1])
+        line: style.Style = {"color": colour, "marker": marker, "linestyle": lines[rule]}
+        ax.plot(counts[order], each.mean(1), label=label, **line)
+        ax.errorbar(counts[order], each.mean(1), error, fmt="none", color=colour, capsize=3)
+    ax.plot([], [], "|", color=style.GREY, markersize=11, label="± 2 Monte Carlo standard errors")
+    if ratio == 1:
+        ax.axhline(alpha, label=f"alpha = {alpha:g}", **style.REFERENCE)
+    _note_untested(ax, study.sel(rule=rules))
+    ax.set_xscale("log" if counts.min() > 0 else "linear")
+    ax.set_xticks(counts[order], map(str, counts[order]))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.set(xlabel="Negative controls", ylim=(0, None))
+    ax.set_ylabel("Type 1 error" if ratio == 1 else f"Power at rate ratio {ratio:g}")
+    percent_ticks(ax.yaxis)
+    legend(ax)
+    return ax
+
+
+def _rates(study: xr.Dataset, rate_ratio: float) -> tuple[xr.Dataset, xr.DataArray, float]:
+    """The study, its signal rates over (scenario, rule, replicate), and the ratio they are at."""
+    needed = ("signal_rate", "untested", "n_controls", *_SETTINGS)
+    study = checked(study, "run_study", needed, ("scenario", "rule", "replicate", "rate_ratio"))
+    ratio, ratios = check.positive("rate_ratio", rate_ratio), study["rate_ratio"].values
+    if ratio not in ratios:
+        listed = ", ".join(f"{each:g}" for each in ratios)
+        raise InputError(f"The study has no rate ratio {ratio:g}; it has {listed}.")
+    rates = study["signal_rate"].sel(rate_ratio=ratio)
+    if rates.isnull().any():
+        raise InputError("The study has missing values. If they come from where, add drop=True.")
+    return study, rates, ratio
+
+
+def _note_untested(ax: Axes, study: xr.Dataset) -> None:
+    """A rule that cannot test never signals, which would pass for a low error rate."""
+    if (share := float(study["untested"].max())) > 0:
+        ax.plot([], [], " ", label=f"looks left untested: up to {percent(share)}")
