@@ -13,7 +13,6 @@ from .._cells import look_label
 from .._errors import InputError
 from ._text import short_names
 
-_ROW_INCHES = 0.18
 _MAX_INCHES = 100  # Beyond this an image is unwieldy; labels are thinned instead.
 
 
@@ -31,28 +30,42 @@ def axes(ax: Axes | None, width: float = 8.5, height: float = 4.2) -> Axes:
 
 
 def row_axes(
-    ax: Axes | None, labels: Sequence[str], width: float, row: float = _ROW_INCHES
+    ax: Axes | None, labels: Sequence[str], width: float, row: float = 0.18, below: float = 0
 ) -> Axes:
-    """Axes with one labelled row for each label, at y = 0, 1, ... from the top."""
-    height = max(1.2 + row * len(labels), 2.4)
+    """Axes with one labelled row for each label, at y = 0, 1, ... from the top.
+
+    In inches: ``width`` without the labels, one ``row``, and extra room for the x labels.
+    """
+    repeated = len(labels) > 40
+    height = max(1.2 + row * len(labels), 2.4) + below * (1 + repeated)
     ax = axes(ax, width + 0.075 * max(map(len, labels)), height)
     _label(ax.yaxis, 0, labels, 9.5)
     ax.tick_params("y", labelsize=8, length=0)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    if len(labels) > 40:
+    if repeated:
         ax.tick_params("x", top=True, labeltop=True)
     return ax
 
 
 def look_axis(ax: Axes, looks: np.ndarray) -> np.ndarray:
     """Space the looks evenly, whatever their labels, and return their places: 1, 2, ..."""
-    labels = short_names(map(look_label, looks))
-    longest = max(map(len, labels))
-    upright = longest > 4 and longest * len(labels) > 36
+    labels, longest, upright = _look_labels(looks)
     _label(ax.xaxis, 1, labels, 13 if upright else 6.5 * longest + 4)
     ax.tick_params("x", labelrotation=90 if upright else 0)
     ax.set(xlim=(0.5, len(labels) + 0.5), xlabel="Look")
     return np.arange(1, len(labels) + 1)
+
+
+def look_inches(looks: np.ndarray) -> float:
+    """The extra height that the labels of `look_axis` take."""
+    _, longest, upright = _look_labels(looks)
+    return 0.08 * longest * upright
+
+
+def _look_labels(looks: np.ndarray) -> tuple[list[str], int, bool]:
+    labels = short_names(map(look_label, looks), 24)
+    longest = max(map(len, labels))
+    return labels, longest, longest > 4 and longest * len(labels) > 36
 
 
 def ratio_axis(ax: Axes, which: str) -> None:

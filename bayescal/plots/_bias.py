@@ -6,8 +6,10 @@ from matplotlib.axes import Axes
 from .._errors import InputError
 from ..bias.result import Bias, checked_bias
 from . import _style as style
-from ._axes import axes, legend, look_axis
+from ._axes import axes, legend, look_axis, look_inches
 from ._statuses import shade_looks
+
+_UNFITTED = {"could not be calibrated": "could not be fitted", "not tested": "no controls"}
 
 
 def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
@@ -31,7 +33,7 @@ def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
     if "look" not in summary.dims:
         summary = summary.expand_dims("look")
 
-    ax = axes(ax)
+    ax = axes(ax, height=4.2 + look_inches(summary["look"].values))
     x = look_axis(ax, summary["look"].values)
     ax.axhline(0, **style.REFERENCE)
     series = (
@@ -52,7 +54,7 @@ def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
     kind = "confidence" if bias.inference == "mle" else "credible"
     ax.plot([], [], "|", color=style.GREY, markersize=11, label=f"95% {kind} interval")
     unfitted = np.where(summary["n_controls"] > 0, "could not be calibrated", "not tested")
-    shade_looks(ax, np.where(summary["mu"].isnull(), unfitted, ""))
+    shade_looks(ax, np.where(summary["mu"].isnull(), unfitted, ""), _UNFITTED)
     ax.set_ylabel("Bias (log ratio)")
 
     counts, step = ax.secondary_xaxis("top"), -(-x.size // 16)

@@ -78,7 +78,7 @@ def calibration(
     if absent := int(shown["estimate"].isnull().sum()):
         ax.plot([], [], " ", label=f"no data at this look ({absent})")
     legend(ax)
-    _draw_density(_axes_below(ax), spread, np.linspace(low, high, 301))
+    _draw_density(_axes_below(ax), spread, np.linspace(low, high, 161))
     return ax
 
 
@@ -106,27 +106,28 @@ def _draw_estimates(
     inside = (estimate >= low) & (estimate <= high) & (se <= top)
     x, y = np.exp(np.clip(estimate, low, high)), np.fmin(se, top)
 
-    def draw(which: Bools, name: str, marker: str, colour: str) -> None:
+    def draw(which: Bools, name: str, marker: str, colour: str, size: float = 5) -> None:
         kinds = (
-            (p >= alpha, name, "none", marker),
-            (p < alpha, f"{name}, calibrated p < {alpha:g}", colour, marker),
-            (np.isnan(p), f"{name}, not calibrated", style.YELLOW, marker),
+            (p >= alpha, name, "none"),
+            (p < alpha, f"{name}, calibrated p < {alpha:g}", colour),
+            (np.isnan(p), f"{name}, not calibrated", style.YELLOW),
         )
-        for kind, label, face, shape in kinds:
+        for kind, label, face in kinds:
             if (here := which & kind).any():
-                options: style.Style = {"mec": colour, "mfc": face, "ms": 5, "clip_on": False}
-                ax.plot(x[here], y[here], shape, label=f"{label} ({here.sum()})", **options)
+                options: style.Style = {"mec": colour, "mfc": face, "ms": size, "clip_on": False}
+                ax.plot(x[here], y[here], marker, label=f"{label} ({here.sum()})", **options)
 
     draw(inside & control, "negative control", "o", style.INK)
     draw(inside & ~control, "other outcome", "D", style.VERMILION)
-    draw(estimate == -np.inf, "estimate of zero", "<", style.GREY)
-    draw(estimate == np.inf, "infinite estimate", ">", style.GREY)
-    draw(np.isfinite(estimate) & ~inside, "off the scale", "^", style.GREY)
+    draw(estimate == -np.inf, "estimate of zero", "<", style.INK, 9)
+    draw(estimate == np.inf, "infinite estimate", ">", style.INK, 9)
+    draw(np.isfinite(estimate) & ~inside, "off the scale", "^", style.INK, 9)
 
 
 def _axes_below(ax: Axes) -> Axes:
     # A height in inches, not a share of the parent's, lets constrained layout settle at once.
-    inches = ax.figure.dpi_scale_trans + transforms.ScaledTranslation(0, 0, ax.transAxes)
+    corner = transforms.ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
+    inches = ax.figure.dpi_scale_trans + corner
     below = ax.inset_axes(
         (0, -_DENSITY_INCHES - 0.1, 1, _DENSITY_INCHES),
         transform=transforms.blended_transform_factory(ax.transAxes, inches),

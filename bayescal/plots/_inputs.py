@@ -42,7 +42,8 @@ def setting(result: xr.Dataset, name: str) -> float:
 def at_look(result: xr.Dataset, look: object, variable: str, lacks: str = "no data") -> xr.Dataset:
     """The look asked for, or else the last one at which ``variable`` has a value."""
     looks = result["look"].values
-    filled = result[variable].notnull().transpose("look", ...).values.reshape(looks.size, -1).any(1)
+    present = result[variable].notnull()
+    filled = present.any([dim for dim in present.dims if dim != "look"]).values
     if not filled.any():
         raise InputError(f"This result has {lacks} at any look.")
     if look is None:

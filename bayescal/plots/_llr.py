@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from .._arrays import Bools, Floats
 from . import _style as style
-from ._axes import axes, legend, look_axis, plain_ticks
+from ._axes import axes, legend, look_axis, look_inches, plain_ticks
 from ._inputs import checked, outcome_index
 from ._statuses import shade_looks
 from ._text import wrapped
@@ -34,23 +34,24 @@ def llr(result: xr.Dataset, outcome: object, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     needed = ("llr", "cv", "cv_calibrated", "signal", "signal_calibrated", "status")
-    result = checked(result, "surveil", needed, ("outcome", "look"))
+    result = checked(result, "surveil", (*needed, "negative_control"), ("outcome", "look"))
     shown = result.isel(outcome=outcome_index(result, outcome))
     curves = ("llr", "cv", "cv_calibrated", "cv_calibrated_lower", "cv_calibrated_upper")
     values = {name: shown[name].values for name in curves if name in shown}
     largest = max(v[np.isfinite(v)].max(initial=1) for v in values.values())
 
-    ax = axes(ax)
+    ax = axes(ax, height=4.2 + look_inches(shown["look"].values))
     x = look_axis(ax, shown["look"].values)
     if largest > _LINEAR_UP_TO:
         ax.set_yscale("symlog", linthresh=1, linscale=0.4)
         plain_ticks(ax.yaxis)
         top = largest * 1.8
-        ax.set(ylim=(-0.2, top), ylabel="Log likelihood ratio (log scale above 1)")
+        ax.set(ylim=(-0.2, top), ylabel="LLR (log scale above 1)")
     else:
         top = largest * 1.1
-        ax.set(ylim=(-0.03 * top, top), ylabel="Log likelihood ratio")
-    ax.set_title(wrapped(shown["outcome"].item()))
+        ax.set(ylim=(-0.03 * top, top), ylabel="LLR")
+    role = " (control)" if shown["negative_control"].item() else ""
+    ax.set_title(wrapped(f"{shown['outcome'].item()}{role}"))
 
     ax.plot(x, values["llr"], "o-", color=style.INK, markersize=4, label="LLR", zorder=3)
     # Each threshold spans its own look, so that a lone one is still a line.

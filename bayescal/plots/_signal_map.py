@@ -7,7 +7,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from . import _style as style
-from ._axes import legend, look_axis, row_axes
+from ._axes import legend, look_axis, look_inches, row_axes
 from ._inputs import checked
 from ._statuses import fill, mark, squares
 from ._text import outcome_names
@@ -48,7 +48,7 @@ def signal_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     )
 
     width = 3.2 + max(2.5, min(0.35 * status.shape[1], 8), 0.14 * status.shape[1])
-    ax = row_axes(ax, [names[i] for i in order], width)
+    ax = row_axes(ax, [names[i] for i in order], width, below=look_inches(result["look"].values))
     look_axis(ax, result["look"].values)
     fills = fill(ax, kinds)
     handles = mark(ax, calibrated, style.SIGNAL) + mark(ax, uncalibrated, style.UNCALIBRATED_SIGNAL)

@@ -24,7 +24,7 @@ def fill(ax: Axes, kinds: np.ndarray, top: int = 0) -> list[Artist]:
     handles: list[Artist] = []
     for kind, look in style.FILLS.items():
         if (which := kinds == kind).any():
-            options = {"edgecolor": style.GREY, "linewidth": 0, "label": kind, **look}
+            options = look | {"edgecolor": style.GREY, "linewidth": 0, "label": kind}
             ax.add_collection(PolyCollection(list(squares(which, top)), **options), autolim=False)
             if kind not in style.MARKS:
                 handles.append(Patch(**options | {"linewidth": 0.4}))
@@ -48,10 +48,11 @@ def mark(ax: Axes, which: Bools, kind: str, top: int = 0) -> list[Artist]:
     return [Line2D([], [], linewidth=9, solid_capstyle="butt", **entry)]
 
 
-def shade_looks(ax: Axes, status: np.ndarray) -> None:
+def shade_looks(ax: Axes, status: np.ndarray, renamed: dict[str, str] | None = None) -> None:
     """Hatch the whole height of the looks at which nothing was decided."""
     for kind, look in style.UNDECIDED.items():
+        label = (renamed or {}).get(kind, kind)
         steps = np.flatnonzero(np.diff(np.r_[False, status == kind, False]))
         for i, (start, end) in enumerate(steps.reshape(-1, 2)):
             options = {"edgecolor": style.GREY, "linewidth": 0, "alpha": 0.35, "zorder": 0, **look}
-            ax.axvspan(start + 0.5, end + 0.5, label=None if i else kind, **options)
+            ax.axvspan(start + 0.5, end + 0.5, label=None if i else label, **options)

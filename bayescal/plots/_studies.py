@@ -118,13 +118,15 @@ def study_controls(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None 
     order = np.argsort(counts)
 
     ax = axes(ax)
-    for rule in rules:
+    for i, rule in enumerate(rules):
+        # Side by side, so that one rule's bars do not hide the other's.
+        x = counts[order] * 1.025 ** (i - (len(rules) - 1) / 2)
         label, colour, marker, _ = _RULES[rule]
         each = rates.sel(rule=rule).values[order]
         error = 2 * each.std(1, ddof=1) / np.sqrt(each.shape[1])
         line: style.Style = {"color": colour, "marker": marker, "linestyle": lines[rule]}
-        ax.plot(counts[order], each.mean(1), label=label, **line)
-        ax.errorbar(counts[order], each.mean(1), error, fmt="none", color=colour, capsize=3)
+        ax.plot(x, each.mean(1), label=label, **line)
+        ax.errorbar(x, each.mean(1), error, fmt="none", color=colour, capsize=3)
     ax.plot([], [], "|", color=style.GREY, markersize=11, label="± 2 Monte Carlo standard errors")
     if ratio == 1:
         ax.axhline(alpha, label=f"alpha = {alpha:g}", **style.REFERENCE)

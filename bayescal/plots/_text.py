@@ -8,8 +8,6 @@ import xarray as xr
 
 from .._cells import look_label
 
-_LONGEST = 48
-
 
 def literal(text: object) -> str:
     """Matplotlib would read whatever lies between two dollar signs as mathematics."""
@@ -22,9 +20,9 @@ def _shortened(name: object, limit: int) -> str:
     return text if len(text) <= limit else f"{text[: limit - tail - 1]}…{text[-tail:]}"
 
 
-def short_names(names: Iterable[object]) -> list[str]:
+def short_names(names: Iterable[object], limit: int = 48) -> list[str]:
     """One line each. Names that shortening makes alike get their place in the result."""
-    short = [_shortened(name, _LONGEST) for name in names]
+    short = [_shortened(name, limit) for name in names]
     count = Counter(short)
     return [literal(s if count[s] == 1 else f"{s} [{i + 1}]") for i, s in enumerate(short)]
 

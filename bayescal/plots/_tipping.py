@@ -24,7 +24,8 @@ def tipping_point(
     """The (μ, σ) at which one signal would vanish, over the posterior of the bias.
 
     The draws shown come from all controls. If the outcome is itself a control that was left out
-    of its own fit, the probability in the legend comes from the others alone.
+    of its own fit, the probability in the legend comes from the others alone, and the legend
+    says so where the two differ.
 
     Parameters
     ----------
@@ -52,18 +53,21 @@ def tipping_point(
     spread = Spread.of(bias, shown["look"].values[()])
     sigma, curve = shown["sigma"].values, shown["mu_tipping"].values
     mus, sigmas = (np.empty(0),) * 2 if spread is None else (spread.mu, spread.sigma)
-    seen = np.r_[0, mus, curve[np.isfinite(curve)]]
+    # The curve was traced for the widest bias of any look, which can dwarf this one's.
+    reach = sigmas.max(initial=0)
+    top = max(min(sigma[-1], max(1.5 * reach, 0.5, sigma[0] * 1.1)), 1.03 * reach, 0.05)
+    near = np.arange(sigma.size) <= np.searchsorted(sigma, top)
+    seen = np.r_[0, mus, curve[near & np.isfinite(curve)]]
     pad = 0.08 * max(np.ptp(seen), 0.5)
     low, high = seen.min() - pad, seen.max() + pad
 
     ax = axes(ax, 8.5, 4.6)
     ratio_axis(ax, "x")
-    top = max(sigma[-1], 1.03 * sigmas.max(initial=0), 0.05)
     ax.set(xlim=np.exp([low, high]), ylim=(0, top))
     ax.set(xlabel="Centre of the bias as a ratio, exp(μ)", ylabel="Spread of the bias, σ")
     ax.set_title(f"{wrapped(shown['outcome'].item())}\n{look_title(shown)}")
     ax.axvline(1, **style.REFERENCE)
-    x, lone = np.exp(np.clip(curve, low, high)), "o" if sigma.size == 1 else ""
+    x, lone = np.exp(np.clip(curve, low - 50, high + 50)), "o" if sigma.size == 1 else ""
     ax.plot(x, sigma, color=style.VERMILION, linewidth=2, marker=lone, label="tipping point")
     beyond = "signal vanishes"
     if spread is None:
@@ -74,10 +78,13 @@ def tipping_point(
         ax.plot([], [], ".", color=style.BLUE, label="posterior draws")
         chance = shown["probability_beyond"].item()
         beyond += f":\nprobability {'unknown' if np.isnan(chance) else percent(chance)}"
+        drawn = (mus > np.interp(sigmas, sigma, np.log(x))).mean()
+        if sigma.size > 5 and sigma[-1] >= reach and abs(drawn - chance) > 0.03:
+            beyond += f"\n({drawn:.0%} of the draws shown;\na control is left out\nof its own fit)"
     else:
         name = "maximum likelihood" if bias.inference == "mle" else "stated bias"
         ax.plot(np.exp(mus), sigmas, "P", color=style.BLUE, ms=9, label=name, clip_on=False)
     shade: style.Style = {"color": style.VERMILION, "alpha": 0.12, "linewidth": 0}
-    ax.fill_betweenx(sigma, x, np.exp(high), label=beyond, **shade)
+    ax.fill_betweenx(sigma, x, np.exp(high + 50), label=beyond, **shade)
     legend(ax)
     return ax
