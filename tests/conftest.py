@@ -1,7 +1,10 @@
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+import bayescal as bc
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -14,3 +17,29 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the third-party data in ../shared are not on this machine")
     return folder
+
+
+@pytest.fixture(scope="session")
+def zoster(shared):
+    return bc.read(shared / "data/zoster/counts.csv")
+
+
+@pytest.fixture(scope="session")
+def zoster_fit(zoster):
+    """Fits by inference method, each made once."""
+
+    @cache
+    def fit(inference):
+        with pytest.warns(bc.BayescalWarning, match="no control has a zero count"):
+            return bc.fit_bias(zoster, inference=inference, seed=1)
+
+    return fit
+
+
+@pytest.fixture(scope="session")
+def study_data():
+    """Simulated counts: 15 controls, and two outcomes each at rate ratios 1 and 4, over 4 looks."""
+    scenario = bc.Scenario(
+        size=20, mu=0.3, sigma=0.25, rate_ratios=(1, 4), n_outcomes=2, n_controls=15, looks=4
+    )
+    return bc.simulate(scenario, seed=1)

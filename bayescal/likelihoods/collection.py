@@ -65,6 +65,18 @@ class Likelihoods:
                 parts.append(Part(part.family, part.rows[row[here]], here))
         return Likelihoods(tuple(parts))
 
+    def distinct(self) -> tuple["Likelihoods", Ints]:
+        """The different likelihoods, and where among them each one is."""
+        if len(self) < 2:
+            return self, np.arange(len(self))
+        first = np.empty(len(self), dtype=np.int64)
+        for part in self.parts:
+            whole_rows = part.rows.view(f"V{part.rows[0].nbytes}").ravel()
+            _, index, inverse = np.unique(whole_rows, return_index=True, return_inverse=True)
+            first[part.positions] = part.positions[index[inverse]]
+        kept, inverse = np.unique(first, return_inverse=True)
+        return self.take(kept), inverse
+
     def without(self, position: int) -> "Likelihoods":
         return self.take(np.delete(np.arange(len(self)), position))
 

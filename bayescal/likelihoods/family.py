@@ -64,24 +64,28 @@ def marginal_rows(
     for i in range(rows.shape[0]):
         row, line = rows[i], min(i, mu.shape[0] - 1)
         for j in range(mu.shape[1]):
-            peak, total, d_mu, d_sigma = -np.inf, 0.0, 0.0, 0.0
+            peak, total, d_mu, d_sigma, previous = -np.inf, 0.0, 0.0, 0.0, -np.inf
             for s in range(scales.size):
-                # L is at most 1, so wider components with this little weight add nothing.
-                if scales[s] > 1 and math.log(shares[s]) < peak - 13:
-                    break
                 value, by_mu, by_sigma = integral(row, mu[line, j], sigma[line, j] * scales[s])
                 if not value > -np.inf:
                     continue
-                term = 1.0
+                term, last = 1.0, False
                 if scales.size > 1:
                     value += math.log(shares[s])
                     term = math.exp(-abs(value - peak))
+                    # The widest components are the slowest, and fall off as a geometric series.
+                    last = value < min(peak - 8, previous - 0.3) and scales[s] > 3
+                    if last:
+                        term /= 1 - math.exp(value - previous)
+                    previous = value
                 if value > peak:
                     total, d_mu, d_sigma = total * term, d_mu * term, d_sigma * term
                     peak, term = value, 1.0
                 total += term
                 d_mu += term * by_mu
                 d_sigma += term * by_sigma * scales[s]
+                if last:
+                    break
             total = max(total, 1.0)
             out[0, i, j] = peak + math.log(total)
             out[1, i, j] = d_mu / total

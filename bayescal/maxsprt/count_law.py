@@ -178,8 +178,8 @@ def resolution(size: float, p: float, lowest: int, highest: float) -> tuple[floa
     """The `Mixture.atoms` arguments that serve for counts from ``lowest`` to ``highest``."""
 
     def out_of_reach(count: float) -> float:
-        # A mean this small reaches the count with probability under exp(-34) (Chernoff).
-        return count * math.exp(-1 - 34 / count)
+        # A mean this small reaches the count with probability under exp(-26) (Chernoff).
+        return count * math.exp(-1 - 26 / count)
 
     low = out_of_reach(min(lowest, size) if p > 0 else lowest)
     if p == 0:

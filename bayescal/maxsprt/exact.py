@@ -67,13 +67,17 @@ class ExactCounts:
             ).exceeds(self.fixed[-1])
             if spent > alpha:
                 return math.inf, spent
-        highest = count_ceiling(size, p, self.mixture.rough_quantile(alpha / 2)) + self.min_events
+        tau = self.mixture.rough_quantile(alpha)
+        highest = count_ceiling(size, p, tau + self.mixture.spread / 2) + self.min_events
+        mean, _ = count_mean(size, p, tau)
+        guess = count_llr(mean, size, p) - math.log(alpha)
         while True:
             ceiling = count_llr(float(min(highest, size) if p else highest), size, p)
+            search = alpha, min(guess, ceiling), ceiling
             cv, attained = lowest_threshold(
-                self.sizes, p, self.min_events, self.fixed, alpha, ceiling, *self._atoms(highest)
+                self.sizes, p, self.min_events, self.fixed, *search, *self._atoms(highest)
             )
-            if not math.isnan(cv):
+            if math.isfinite(cv):
                 return cv, attained
             if p and highest >= size:  # Only rounding in what was spent can lead here.
                 return math.inf, alpha

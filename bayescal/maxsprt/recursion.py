@@ -136,12 +136,13 @@ def lowest_threshold(
     min_events: int,
     fixed: Floats,
     alpha: float,
+    c: float,
     ceiling: float,
     points: Floats,
     weights: Floats,
 ) -> tuple[float, float]:
-    """Search the attainable LLRs. Gives NaN if even ``ceiling`` is too low a threshold."""
-    low, high, attained, c = 0.0, np.nan, np.nan, ceiling
+    """Search the attainable LLRs from ``c``. Gives infinity if even ``ceiling`` is too low."""
+    low, high, attained = 0.0, np.inf, np.nan
     # The chance is close to a normal tail in sqrt(c), so on these scales a secant aims well.
     target, x_last, y_last = math.sqrt(-math.log(alpha)), 0.0, 0.5
     for attempt in range(10_000):
@@ -150,7 +151,7 @@ def lowest_threshold(
             high, attained = below, chance
         else:
             low = above
-        if not low < high:
+        if low >= high or low > ceiling:
             break
         x, y = math.sqrt(c), math.sqrt(-math.log(max(chance, _NEGLIGIBLE)))
         guess = x + (target - y) * (x - x_last) / (y - y_last)
@@ -158,6 +159,6 @@ def lowest_threshold(
             x_last, y_last = x, y
         # Bisection takes over where steps in the chance mislead the secant.
         if not guess > 0 or math.isinf(guess) or (attempt > 5 and attempt % 2):
-            guess = (math.sqrt(low) + math.sqrt(high)) / 2
-        c = max(low, min(guess * guess, high * (1 - 1e-12)))
+            guess = (math.sqrt(low) + math.sqrt(min(high, ceiling))) / 2
+        c = max(low, min(guess * guess, high * (1 - 1e-12), ceiling))
     return high, attained

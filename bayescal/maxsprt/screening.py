@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, kernel
+from .._arrays import Floats, floats, kernel
 from ..likelihoods import Mixture
 from .count_law import count_law, first_signals
 
@@ -19,7 +19,10 @@ def p_at_least(totals: Floats, p: Floats, min_events: int, llr: Floats, mixture:
     """For grouped designs with these final sizes and null shares (0 for Poisson)."""
     bounds = _bounds(totals, p, min_events, llr)
     step = 0.6 / math.sqrt(min(bounds.max(initial=0), _MAX_COUNT) + 2)
-    return np.where(llr > 0, _tails(totals, p, bounds, *mixture.atoms(step, -50, 50)), 1.0)
+    tests, inverse = np.unique(np.array([totals, p, bounds]), axis=1, return_inverse=True)
+    totals, p, bounds = (floats(column) for column in tests)
+    tails = _tails(totals, p, bounds, *mixture.atoms(step, -50, 50))
+    return np.where(llr > 0, tails[inverse.ravel()], 1.0)
 
 
 @kernel

@@ -1,0 +1,171 @@
+"""Each engine against an obvious version, and against the other."""
+
+import tracemalloc
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+import bayescal as bc
+import obvious
+from bayescal.likelihoods import NO_BIAS, Mixture
+from bayescal.maxsprt import Design, Engine
+from bayescal.maxsprt.screening import p_at_least
+from obvious import share_error
+
+EXACT = Engine("exact")
+RNG = np.random.default_rng(0)
+BIASES = {
+    "none": NO_BIAS,
+    "plug-in": Mixture.of(0.2, 0.2),
+    "negative": Mixture.of(-0.4, 0.05),
+    "posterior": Mixture.of(RNG.normal(0.2, 0.1, 500), np.abs(RNG.normal(0, 0.2, 500))),
+    "student-t": Mixture.of(0.1, 0.2, df=3.0),
+}
+
+
+def design_of(sizes, p=None, min_events=1):
+    if p is None:
+        return bc.PoissonDesign(sizes, min_events=min_events)
+    return bc.BinomialDesign(sizes, p=p, min_events=min_events)
+
+
+def tail(engine, design, mixture, llr, alpha=0.05, **options):
+    return engine.solve_cases(design, [(mixture, np.array(llr, dtype=float))], alpha, **options)[
+        0
+    ].p
+
+
+@settings(max_examples=30)
+@given(
+    st.lists(st.integers(0, 8), min_size=1, max_size=5).filter(any),
+    st.sampled_from([None, 0.1, 0.5, 0.9]),
+    st.integers(0, 5),
+    st.floats(-0.5, 0.5),
+    st.sampled_from([0, 0.01, 0.3]),
+    st.sampled_from([0.2, 0.05, 1e-3]),
+)
+def test_exact_threshold_is_the_lowest_that_holds_alpha(sizes, p, min_events, mu, sigma, alpha):
+    sizes = sizes if p else np.array(sizes) * 0.37
+    found = EXACT.solve(design_of(sizes, p, min_events), Mixture.of(mu, sigma), alpha)
+    chance = obvious.signal_chance(sizes, found.cv, mu, sigma, p, min_events)
+    assert found.attained_alpha == pytest.approx(chance, abs=1e-7)
+    assert chance <= alpha + 1e-7
+    if found.cv > 0:
+        assert obvious.signal_chance(sizes, found.cv - 1e-7, mu, sigma, p, min_events) > alpha
+
+
+@pytest.mark.parametrize("p", [None, 0.3])
+@pytest.mark.parametrize("earlier", [[0.5, 3.0], [np.inf, 40.0], [np.inf, np.inf]])
+def test_fixed_earlier_thresholds(p, earlier):
+    sizes, fixed, mixture = [4, 9, 30], np.array(earlier), BIASES["plug-in"]
+    want = [obvious.signal_chance(sizes, [*earlier, c], 0.2, 0.2, p) for c in (1.1, 6.3, 45.0)]
+    design, llr = design_of(sizes, p), [1.1, 6.3, 45.0]
+    assert tail(EXACT, design, mixture, llr, fixed=fixed) == pytest.approx(want, abs=1e-7)
+    simulated = tail(Engine("monte_carlo", 200_000, 1), design, mixture, llr, fixed=fixed)
+    assert (np.abs(simulated - want) <= share_error(np.array(want), 200_000) + 1e-5).all()
+
+
+@pytest.mark.parametrize("bias", BIASES)
+@pytest.mark.parametrize(
+    ("sizes", "p"),
+    [([0.3, 0, 2, 5], None), ([40] * 12, None), ([3, 10, 25], 0.2), ([200] * 4, 0.85)],
+)
+def test_three_engines_agree(bias, sizes, p):
+    design, mixture, paths = design_of(sizes, p), BIASES[bias], 100_000
+    cv = EXACT.solve(design, mixture, 0.05).cv
+    llr = np.array([0.01, 0.7, cv + 1e-6, 2 * cv + 1])
+    exact = tail(EXACT, design, mixture, llr)
+    rng = np.random.default_rng(1)
+    plain = obvious.max_llr(sizes, np.minimum(mixture.sample(paths, rng), 20), rng, p)
+    forwards = Design._maxima(design, [(mixture, llr)], paths, 1, np.empty(0), 0.05)[0]
+    for simulated in (
+        (plain[:, None] >= llr).mean(0),
+        tail(Engine("monte_carlo", paths, 1), design, mixture, llr),
+        forwards.tail(llr),
+    ):
+        assert (np.abs(simulated - exact) <= share_error(exact, paths) + 3 / paths).all()
+    totals, shares = np.full(4, design.total), np.full(4, p or 0.0)
+    assert (p_at_least(totals, shares, 1, llr, mixture) <= exact + 1e-6).all()
+
+
+@pytest.mark.parametrize("alpha", [0.05, 1e-6])
+@pytest.mark.parametrize("sigma", [0, 0.002, 0.2])
+def test_one_look_at_100_000_expected_events(alpha, sigma):
+    found = EXACT.solve(design_of([1e5]), Mixture.of(0, sigma), alpha)
+    counts = np.arange(100_000, 300_000)
+    count = counts[np.abs(obvious.llr(counts, 1e5) - found.cv).argmin()]
+    z = np.linspace(-9, 9, 20_001)
+    above, at_least = (
+        np.average(stats.poisson.sf(k, 1e5 * np.exp(sigma * z)), weights=stats.norm.pdf(z))
+        for k in (count, count - 1)
+    )
+    assert found.attained_alpha == pytest.approx(above, rel=1e-5)
+    assert above <= alpha < at_least
+
+
+@pytest.mark.parametrize("alpha", [0.05, 1e-6])
+def test_two_looks_at_100_000_expected_events(alpha):
+    found = EXACT.solve(design_of([4e4, 6e4]), NO_BIAS, alpha)
+    counts = np.arange(36_000, 104_000)
+    first, last = (counts[obvious.llr(counts, e) > found.cv + 1e-9][0] for e in (4e4, 1e5))
+    quiet = counts[counts < first]
+    want = stats.poisson.sf(first - 1, 4e4)
+    want += stats.poisson.pmf(quiet, 4e4) @ stats.poisson.sf(last - 1 - quiet, 6e4)
+    assert found.attained_alpha == pytest.approx(want, rel=1e-6)
+    assert want == pytest.approx(alpha, rel=0.02)
+
+
+def test_engines_agree_where_counts_are_too_large_for_tables():
+    design, mixture = design_of([1e4] * 10), BIASES["plug-in"]
+    simulated = Engine("monte_carlo", 50_000, 1).solve(design, mixture, 0.05)
+    assert tail(EXACT, design, mixture, [simulated.cv])[0] == pytest.approx(
+        0.05, abs=share_error(0.05, 50_000)
+    )
+
+
+@pytest.mark.parametrize("bias", ["none", "plug-in", "student-t"])
+def test_continuous_engines_agree(bias):
+    design = bc.ContinuousPoissonDesign(6, min_events=2)
+    cv = EXACT.solve(design, BIASES[bias], 0.05).cv
+    simulated = tail(Engine("monte_carlo", 200_000, 1), design, BIASES[bias], [cv])[0]
+    assert simulated == pytest.approx(0.05, abs=share_error(0.05, 200_000))
+
+
+@pytest.mark.parametrize("design", [design_of([3] * 5), bc.PoissonRegressionDesign([8] * 3, z=2)])
+def test_thread_count_does_not_change_a_seeded_result(design, monkeypatch):
+    def run(threads, seed):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        engine = Engine("monte_carlo", 300_001, seed)
+        return tail(engine, design, BIASES["posterior"], [0.5, 2, 5]).tolist()
+
+    assert run(1, 7) == run(2, 7) == run(5, 7) != run(2, 8)
+
+
+def test_sharing_paths_does_not_change_a_result():
+    engine, design = Engine("monte_carlo", 100_000, 3), design_of([2, 5, 9])
+    cases = [(mixture, np.array([0.4, 3.0])) for mixture in BIASES.values()]
+    for case, together in zip(cases, engine.solve_cases(design, cases, 0.05), strict=True):
+        alone = engine.solve_cases(design, [case], 0.05)[0]
+        assert (together.cv, together.p.tolist()) == (alone.cv, alone.p.tolist())
+
+
+def test_memory_does_not_grow_with_paths():
+    def peak(paths):
+        tracemalloc.start()
+        Engine("monte_carlo", paths, 1).solve(design_of([1] * 20), BIASES["plug-in"], 0.05)
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return used
+
+    peak(1000)
+    assert peak(2_000_000) < 2 * peak(100_000)
+
+
+def test_an_alpha_that_is_attained_exactly_is_allowed():
+    found = bc.critical_value(bc.BinomialDesign([2], p=0.1), alpha=0.01, method="exact")
+    assert found.can_signal
+    assert found.attained_alpha == pytest.approx(0.01)

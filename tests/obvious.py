@@ -1,0 +1,56 @@
+"""Slow, obvious versions of the fast kernels, sharing no code with the package."""
+
+import numpy as np
+from scipy import special, stats
+
+# A correct result is further than this many standard errors out in under 1 of 15,000 checks.
+Z = 4
+
+
+def llr(count, size, p=None):
+    count = np.asarray(count, dtype=float)
+    expected = size if p is None else size * p
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = special.xlogy(count, count / expected)
+        if p is None:
+            value = value - (count - expected)
+        else:
+            value = value + special.xlogy(size - count, (size - count) / (size - expected))
+    return np.where(count > expected * (1 + 1e-12), value, 0.0)
+
+
+def signal_curve(sizes, thresholds, tau, p=None, min_events=1, top=400):
+    """P(signal by each look | τ), carrying the paths that have not signalled forwards."""
+    top = top if p is None else int(sum(sizes)) + 1
+    counts, alive, curve = np.arange(top), np.eye(1, top)[0], []
+    for size, total, c in zip(sizes, np.cumsum(sizes), thresholds, strict=True):
+        if p is None:
+            step = stats.poisson.pmf(counts, size * np.exp(tau))
+        else:
+            step = stats.binom.pmf(counts, size, special.expit(special.logit(p) + tau))
+        alive = np.convolve(alive, step)[:top]
+        # The margin treats as ties what the package's own LLR would.
+        alive[(llr(counts, total, p) > c + 1e-9) & (counts >= min_events)] = 0
+        curve.append(1 - alive.sum())
+    return np.array(curve)
+
+
+def signal_chance(sizes, thresholds, mu, sigma, p=None, min_events=1):
+    z = np.linspace(-7, 7, 113) if sigma else np.zeros(1)
+    thresholds = np.broadcast_to(thresholds, len(sizes))
+    chances = [signal_curve(sizes, thresholds, mu + sigma * x, p, min_events)[-1] for x in z]
+    return np.average(chances, weights=stats.norm.pdf(z))
+
+
+def max_llr(sizes, tau, rng, p=None):
+    """The paper's algorithm in plain vectorised NumPy."""
+    counts, largest = np.zeros(tau.size), np.zeros(tau.size)
+    factor = np.exp(tau) if p is None else special.expit(special.logit(p) + tau)
+    for size, total in zip(sizes, np.cumsum(sizes), strict=True):
+        counts += rng.poisson(size * factor) if p is None else rng.binomial(size, factor)
+        largest = np.maximum(largest, llr(counts, total, p))
+    return largest
+
+
+def share_error(p, n):
+    return Z * np.sqrt(p * (1 - p) / n)
