@@ -43,7 +43,7 @@ def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
     for name, label, shift, line, colour in series:
         ax.plot(x + shift, summary[name].values, line, color=colour, markersize=4, label=label)
     limits = summary[[f"{n}_{end}" for n, *_ in series for end in ("lower", "upper")]]
-    values = limits.to_array().values
+    values = limits.to_dataarray().values
     ax.update_datalim([(1, value) for value in values[np.isfinite(values)]])
     ax.autoscale_view(scalex=False)
     # An interval without end runs to the edge of the view.

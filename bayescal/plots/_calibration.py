@@ -58,7 +58,7 @@ def calibration(
     alpha = check.probability("alpha", result.attrs.get("alpha", 0.05) if alpha is None else alpha)
     shown = at_look(result, look, "estimate")
     spread = Spread.of(bias, shown["look"].values[()])
-    low, high, top = _limits(shown["estimate"].values, shown["estimate_se"].values, spread)
+    low, high, top = _limits(shown, spread, alpha)
 
     ax = axes(ax, 9, 5.4)
     ratio_axis(ax, "x")
@@ -86,14 +86,16 @@ def _ratio(log_ratio: Floats) -> Floats:
     return np.exp(np.clip(log_ratio, -50, 50))  # Far outside the view, and short of overflow.
 
 
-def _limits(estimate: Floats, se: Floats, spread: Spread | None) -> tuple[float, float, float]:
+def _limits(shown: xr.Dataset, spread: Spread | None, alpha: float) -> tuple[float, float, float]:
     """A view that one failed fit with a huge standard error cannot flatten."""
+    estimate, se = shown["estimate"].values, shown["estimate_se"].values
     usable = (np.abs(estimate) <= _WIDEST) & np.isfinite(se)
     usable &= se <= (max(2, 4 * np.median(se[usable])) if usable.any() else 0)
-    ends = [-0.3, 0.5, *estimate[usable]]
+    ends, typical = [-0.3, 0.5, *estimate[usable]], np.median(se[usable]) if usable.any() else 0
     if spread is not None:
         reach = np.median(spread.mu) + 3 * np.median(spread.sigma) * np.array([-1, 1])
-        ends += list(np.clip(reach, -_WIDEST, _WIDEST))
+        line = spread.boundary(np.array([typical]), alpha)
+        ends += list(np.clip(np.r_[reach, line], -_WIDEST, _WIDEST))
     pad = 0.08 * np.ptp(ends)
     return min(ends) - pad, max(ends) + pad, 1.12 * se[usable].max() if usable.any() else 1.0
 
