@@ -82,6 +82,10 @@ def calibrated_effects(
 def _posterior(
     likelihood: Likelihoods, mixture: Mixture, location: float, scale: float, level: float
 ) -> list[float]:
+    if likelihood.width[0] < mixture.spread / 200:
+        # A spike would fall between the points. Widening it this far adds 1e-5 to the SD.
+        wider = {"log_rr": likelihood.centre, "se_log_rr": np.array([mixture.spread / 200])}
+        likelihood, _ = Likelihoods.from_columns(wider)
     ((_, _, points, weights),) = with_atoms(likelihood, mixture)
     gap = likelihood.centre[0] - mixture.centre
     width = math.hypot(likelihood.width[0], mixture.spread)

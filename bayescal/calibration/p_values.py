@@ -63,12 +63,15 @@ def _far_tail(likelihood: Likelihoods, mixture: Mixture) -> float:
         return np.maximum(likelihood.signed_root(mu + sigma * z)[0], 0) ** 2 + z * z
 
     low = np.zeros(mu.size)
-    high = np.sqrt(cost(low))
+    to_mode = np.maximum(likelihood.mode[0] - mu, 0) / np.maximum(sigma, 1e-100)
+    high = np.minimum(np.sqrt(cost(low)), to_mode)
     for _ in range(45):
         third = (high - low) / 3
         falls = cost(low + third) > cost(high - third)
         low, high = np.where(falls, low + third, low), np.where(falls, high, high - third)
-    return special.logsumexp(special.log_ndtr(-np.sqrt(cost(low))), b=weight)
+    return special.logsumexp(
+        special.log_ndtr(-np.sqrt(np.minimum(cost(low), cost(high)))), b=weight
+    )
 
 
 def llr_from_log_p(log_p: Floats) -> Floats:

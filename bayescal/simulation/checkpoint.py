@@ -52,5 +52,6 @@ class Checkpoint:
             started = time.monotonic()
             saved = xr.Dataset({"values": (_DIMS, self.values)}, attrs={"settings": self._settings})
             write_netcdf(saved, self._path, kind=_KIND)
-            # Writing takes at most a fiftieth of the time.
-            self._due = started + 50 * (time.monotonic() - started)
+            # A kill loses five seconds at most; a quick disk makes that less.
+            ended = time.monotonic()
+            self._due = ended + min(30 * (ended - started), 5)

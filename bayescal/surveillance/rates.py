@@ -10,6 +10,9 @@ from .._labels import labelled
 from .verdicts import CANNOT_SIGNAL, NO_SIGNAL, SIGNAL
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")
+_PER_LOOK = ("mu", "sigma", "n_controls")
+_PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "planned_size", "first_signal")
+_PER_GROUP = ("error", "warnings", "excluded_")
 LONG_NAMES = {
     "signals": "negative controls that signal at some look",
     "n_controls": "negative controls that the rule could test",
@@ -28,7 +31,13 @@ def checked_result(result: object) -> xr.Dataset:
         or "alpha" not in result.attrs
     ):
         raise InputError("This needs a result of surveil, with its variables and attributes.")
-    return result.expand_dims([dim for dim in ("outcome", "look") if dim not in result.dims])
+    # Selecting one outcome or look drops its axis; put that back where it was.
+    for dim, others in (("outcome", _PER_LOOK), ("look", _PER_OUTCOME)):
+        if dim not in result.dims:
+            lacking = [n for n in result if str(n).startswith((*others, *_PER_GROUP))]
+            kept = {name: result[name].variable for name in lacking}
+            result = result.drop_vars(lacking).expand_dims(dim).assign(kept)
+    return result.transpose(..., "outcome", "look")
 
 
 def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:

@@ -4,17 +4,17 @@ import tracemalloc
 
 import numba
 import numpy as np
+import obvious
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from obvious import share_error
 from scipy import stats
 
 import bayescal as bc
-import obvious
 from bayescal.likelihoods import NO_BIAS, Mixture
 from bayescal.maxsprt import Design, Engine
 from bayescal.maxsprt.screening import p_at_least
-from obvious import share_error
 
 EXACT = Engine("exact")
 RNG = np.random.default_rng(0)

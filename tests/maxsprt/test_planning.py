@@ -1,10 +1,10 @@
 import numpy as np
+import obvious
 import pytest
+from obvious import share_error
 from scipy import special, stats
 
 import bayescal as bc
-import obvious
-from obvious import share_error
 
 BIAS = bc.Bias.normal(0.2, 0.2)
 TEN = bc.PoissonDesign([1] * 10)

@@ -5,9 +5,9 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from obvious import share_error
 
 import bayescal as bc
-from obvious import share_error
 
 # design, sizes, p, min_events, alpha, mu, sigma, cv, attained alpha, power at rate ratio 2
 QUOTED = [

@@ -1,0 +1,134 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayescal as bc
+from bayescal.cli import main
+
+QUICK = ["--inference", "mle", "--method", "exact", "--seed", "1"]
+
+
+@pytest.fixture
+def command(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def table(study_data):
+    return study_data.drop_vars("true_log_rr").to_dataframe().reset_index()
+
+
+def test_import_and_help_load_nothing_heavy():
+    script = (
+        "import sys, bayescal.cli\n"
+        "try: bayescal.cli.main(['--help'])\n"
+        "except SystemExit: print(sorted({'pymc', 'numba', 'xarray', 'scipy'} & set(sys.modules)))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "demo" in done.stdout
+    assert done.stdout.endswith("[]\n")
+
+
+def test_every_public_name_loads():
+    assert all(getattr(bc, name).__doc__ for name in bc.__all__)
+
+
+def test_demo_finds_its_one_true_effect(command):
+    status, out, _ = command("demo", "--inference", "grid", "--method", "exact")
+    assert status == 0
+    assert out.startswith("SIMULATED")
+    lines = {line.split("  ")[0]: line for line in out.splitlines()}
+    assert lines["true rate ratio 3"].count("SIGNAL") == 2
+    assert lines["no true effect"].rstrip().endswith("no signal")
+
+
+def test_run_writes_what_the_library_computes_and_names_stay_text(command, table, tmp_path):
+    names = {"RR 4 #1": "=SUM(A1)", "RR 4 #2": "../[bold]up\x1b[2J $x^", "RR 1 #1": "<b>/a\\b"}
+    table.replace(names).to_csv(tmp_path / "counts.csv", index=False)
+    out = tmp_path / "deep" / "out"
+    status, shown, _ = command("run", tmp_path / "counts.csv", "--out", out, *QUICK)
+    assert status == 0
+    want = bc.surveil(tmp_path / "counts.csv", inference="mle", method="exact", seed=1)
+    xr.testing.assert_identical(bc.load(out / "results.nc"), want)
+    saved = pd.read_csv(out / "results.csv")
+    assert saved.llr.values == pytest.approx(want.llr.values.ravel())
+    assert not saved.outcome.str.startswith("=").any()
+    assert "../[bold]up\\x1b[2J" in shown
+    assert "\x1b" not in shown
+    assert "<b>" not in want._repr_html_()
+    pictures = list(tmp_path.rglob("*.png"))
+    assert {path.parent for path in pictures} == {out}
+    assert len(pictures) == 4 + int(
+        (want.signal_calibrated.any("look") | ~want.negative_control).sum()
+    )
+
+
+def test_too_few_controls_is_shown_and_warned_of_once(command, table, tmp_path):
+    table.drop(columns="negative_control").rename(columns={"observed": "n"}).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    options = ["--negative-controls", "control 1,control 2", "--columns", "observed=n"]
+    status, out, err = command("run", tmp_path / "t.csv", *options, "--out", tmp_path, *QUICK)
+    assert status == 0
+    assert all(
+        line.rstrip().endswith("could not be calibrated")
+        for line in out.splitlines()
+        if line.startswith("RR")
+    )
+    assert "RR 4 #1" in out
+    assert err.count("warning:") == 1
+
+
+def test_groups(command, table, tmp_path):
+    pd.concat([table.assign(site="a/b"), table.assign(site="c")]).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    status, _, err = command("run", tmp_path / "t.csv")
+    assert (status, "--by site" in err) == (2, True)
+    status, out, _ = command(
+        "run", tmp_path / "t.csv", "--by", "site", "--out", tmp_path / "out", *QUICK
+    )
+    assert (status, out.count("== site=")) == (0, 2)
+    assert len(list((tmp_path / "out").glob("*/signal_map.png"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "missing.csv"], "does not exist"),
+        (["run"], "Missing argument"),
+        (["run", "t.csv", "--seed", "x"], "--seed"),
+        (["run", "t.csv", "--inference", "vi"], "must be one of"),
+        (["run", "t.csv", "--alpha", "2"], "between 0 and 1"),
+        (["run", "t.csv", "--out", "t.csv"], "Cannot write"),
+        (["run", "t.csv", "--columns", "observed"], "as in observed=n_cases"),
+        (["run", "t.csv", "--negative-controls", "controls.txt"], "controls.txt"),
+        (["study", "mine"], "must be one of"),
+    ],
+)
+def test_a_mistake_is_one_line(command, table, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    table.to_csv("t.csv", index=False)
+    status, out, err = command(*arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_study(command, tmp_path, monkeypatch):
+    small = [bc.Scenario(n_outcomes=6, looks=2)]
+    monkeypatch.setattr("bayescal.cli.analysis.study_scenarios", lambda name: small)
+    status, out, _ = command("study", "paper", "--replicates", 2, "--workers", 1, "--out", tmp_path)
+    study = bc.load(tmp_path / "study.nc")
+    assert status == 0
+    assert f"{100 * study.type_1_error[0, 0]:.1f} (" in out
+    assert len(pd.read_csv(tmp_path / "study.csv")) == 6 * 4
