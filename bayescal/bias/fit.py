@@ -133,9 +133,10 @@ def _sample(
     traces = {}
     for i, look in track(enumerate(looks), "Compiling and sampling", len(looks), progress):
         if look is not None:
-            from .nuts import sample_look  # Imports PyMC, which takes seconds.
+            # PyMC takes seconds to import. compat goes first, to quiet ArviZ's import notice.
+            from . import compat, nuts  # noqa: F401
 
-            traces[i] = sample_look(look, bias.prior, sampler, seeds[i])
+            traces[i] = nuts.sample_look(look, bias.prior, sampler, seeds[i])
     if not traces:
         return replace(bias, seed=seed)
     trace = xr.concat(list(traces.values()), "look").assign_coords(look=labels[list(traces)])

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -121,7 +121,7 @@ def sample_prior(
 
 
 def to_json(prior: Prior) -> str:
-    return json.dumps(asdict(prior))
+    return json.dumps(vars(prior))
 
 
 def from_json(text: str) -> Prior:

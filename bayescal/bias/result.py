@@ -231,11 +231,14 @@ class Bias:
 
     @property
     def _settings(self) -> dict[str, object]:
-        settings = {
+        settings: dict[str, object] = {
             "inference": self.inference,
             "prior": to_json(self.prior),
             "bias_seed": self.seed,
         }
+        if self._controls is None and (stated := self._points[0]):
+            mu, sigma = stated.mean(stated.mu), stated.mean(stated.sigma)
+            settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
         return settings | ({} if self._sampling is None else self._sampling.attrs)
 
     def _display(self) -> tuple[str, str, pd.DataFrame]:

@@ -55,6 +55,9 @@ class Engine:
             )
         return cls(method, paths, check.seed_or_fresh(seed))
 
+    def attributes(self) -> dict[str, object]:
+        return {"method": self.method, "simulations": self.simulations, "seed": self.seed}
+
     def standard_error(self, p: Floats | float) -> Floats:
         if self.simulations is None:
             return np.asarray(p) * 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Floats
+from .._threads import thread_map
 from ..likelihoods import Mixture
 from .design import NO_THRESHOLDS, Design
 from .engine import Engine
@@ -20,6 +21,12 @@ def thresholds_per_draw(
     pairs, inverse = np.unique(
         np.column_stack([mu.ravel(), sigma.ravel()]), axis=0, return_inverse=True
     )
-    cases = [(Mixture.of(m, s, df=df), NO_THRESHOLDS) for m, s in pairs]
-    cv = [found.cv for found in Engine("exact").solve_cases(design, cases, alpha, fixed=fixed)]
-    return np.array(cv)[inverse].reshape(mu.shape)
+
+    def solve(some: Floats) -> list[float]:
+        cases = [(Mixture.of(m, s, df=df), NO_THRESHOLDS) for m, s in some]
+        return [
+            found.cv for found in Engine("exact").solve_cases(design, cases, alpha, fixed=fixed)
+        ]
+
+    cv = np.concatenate(list(thread_map(solve, np.array_split(pairs, len(pairs) // 100 + 1))))
+    return cv[inverse].reshape(mu.shape)

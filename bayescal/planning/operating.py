@@ -1,7 +1,6 @@
 """Power, time to signal and sample size."""
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 import xarray as xr
@@ -94,7 +93,7 @@ def power(
         out = xr.Dataset({k: ("rate_ratio", v) for k, v in curves.items()}, {"rate_ratio": ratios})
         return out.assign(cv=found.cv, attained_alpha=found.attained_alpha)
 
-    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **asdict(engine))
+    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
     warn_if_powerless(design, result["cv"].values, alpha)
     return result
 
@@ -178,7 +177,7 @@ def sample_size(
         sizes = [size_for(mixture, effect) for effect in np.log(ratios)]
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 
-    settings = {"alpha": alpha, "target_power": target, **asdict(engine)}
+    settings = {"alpha": alpha, "target_power": target, **engine.attributes()}
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
     _warn_if_out_of_reach(result, target)
     return result

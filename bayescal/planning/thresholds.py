@@ -1,7 +1,5 @@
 """Critical values."""
 
-from dataclasses import asdict
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -75,7 +73,7 @@ def critical_value(
             out["cv_lower"], out["cv_upper"] = found.cv_limits
         return xr.Dataset(out)
 
-    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **asdict(engine))
+    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
     warn_if_powerless(design, result["cv"].values, alpha)
     return result
 

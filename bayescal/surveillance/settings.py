@@ -26,8 +26,7 @@ class Settings:
     def attributes(self) -> dict[str, object]:
         names = ("alpha", "seed", "leave_one_out", "min_controls", "min_events", "threshold_draws")
         return {
-            "method": self.engine.method,
-            "simulations": self.engine.simulations,
+            **self.engine.attributes(),
             "boundary": "alpha spending" if self.spending else "flat",
             "spending_rho": self.spending and self.spending.rho,
             **{name: getattr(self, name) for name in names},
