@@ -24,10 +24,12 @@ def fill(ax: Axes, kinds: np.ndarray, top: int = 0) -> list[Artist]:
     handles: list[Artist] = []
     for kind, look in style.FILLS.items():
         if (which := kinds == kind).any():
-            options = look | {"edgecolor": style.GREY, "linewidth": 0, "label": kind}
-            ax.add_collection(PolyCollection(list(squares(which, top)), **options), autolim=False)
+            options: style.Style = {"edgecolor": style.GREY, "label": kind, **look}
+            ax.add_collection(
+                PolyCollection(list(squares(which, top)), linewidth=0, **options), autolim=False
+            )
             if kind not in style.MARKS:
-                handles.append(Patch(**options | {"linewidth": 0.4}))
+                handles.append(Patch(linewidth=0.4, **options))
     rows, columns = kinds.shape
     grid: style.Style = {"color": "white", "linewidth": 0.8}
     ax.hlines(top + np.arange(1, rows) - 0.5, 0.5, columns + 0.5, **grid)

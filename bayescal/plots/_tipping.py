@@ -54,11 +54,11 @@ def tipping_point(
     sigma, curve = shown["sigma"].values, shown["mu_tipping"].values
     mus, sigmas = (np.empty(0),) * 2 if spread is None else (spread.mu, spread.sigma)
     # The curve was traced for the widest bias of any look, which can dwarf this one's.
-    reach = sigmas.max(initial=0)
+    reach = float(np.max(sigmas, initial=0))
     top = max(min(sigma[-1], max(1.5 * reach, 0.5, sigma[0] * 1.1)), 1.03 * reach, 0.05)
     near = np.arange(sigma.size) <= np.searchsorted(sigma, top)
     seen = np.r_[0, mus, curve[near & np.isfinite(curve)]]
-    pad = 0.08 * max(np.ptp(seen), 0.5)
+    pad = 0.08 * max(float(np.ptp(seen)), 0.5)
     low, high = seen.min() - pad, seen.max() + pad
 
     ax = axes(ax, 8.5, 4.6)
