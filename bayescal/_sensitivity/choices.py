@@ -38,7 +38,7 @@ LONG_NAMES = {
     "signal_calibrated": "this look crosses the threshold; untested where cv_calibrated is missing",
     "signals": "some look signals",
     "tested": "some look could be calibrated and tested",
-    "signal_share": "share of the combinations that could test the outcome in which it signals",
+    "signal_share": "share that signal, of the distinct analyses that could test the outcome",
     "robust": "signals under every combination of choices",
     "verdict": "how the outcome fares across the choices",
 }
@@ -190,8 +190,12 @@ def _summarised(out: xr.Dataset) -> xr.Dataset:
     out["signal_calibrated"] = out["p_sequential_calibrated"] <= out["alpha"]
     out["signals"] = out["signal_calibrated"].any("look")
     out["tested"] = out["cv_calibrated"].notnull().any("look")
-    tested = out["tested"].sum(_CHOICES)
-    share = out["signal_share"] = out["signals"].sum(_CHOICES) / tested.where(tested > 0)
+    # An MLE repeats along the priors, and must count once.
+    distinct = (out["inference"] != "mle") | (out["prior"] == out["prior"].values[0])
+    tested = (out["tested"] & distinct).sum(_CHOICES)
+    share = out["signal_share"] = (out["signals"] & distinct).sum(_CHOICES) / tested.where(
+        tested > 0
+    )
     out["robust"] = out["signals"].all(_CHOICES)
     complete = out["tested"].all(_CHOICES)
     verdicts = {

@@ -12,7 +12,7 @@ from .._arrays import Floats
 from .._errors import InputError
 from .._labels import labelled
 from .._threads import thread_map
-from ..bias.loo import Calibrator, calibrators
+from ..bias.loo import Calibrator, calibrators, look_index
 from ..bias.result import Bias, checked_bias
 from ..calibration.cellwise import CELL
 from ..likelihoods import Mixture
@@ -24,6 +24,7 @@ from ..surveillance.rates import checked_result
 LONG_NAMES = {
     "mu_tipping": "the signal vanishes if mu is above this",
     "probability_beyond": "posterior probability that the bias is beyond the tipping point",
+    "left_out": "the probability comes from a fit without this control's own data",
     "signal_calibrated": "this look crosses the calibrated threshold",
 }
 _MU_LIMIT = 30.0
@@ -61,12 +62,9 @@ def tipping_point(
     signal, alpha = result[flag].values, result.attrs["alpha"]
     counts = xr.Dataset({old: result[new] for old, new in KEPT_COLUMNS.items() if new in result})
     plans = Plans(counts, int(result.attrs["min_events"]), None)
-    fitted = [p.mean(p.sigma) + 5 * p.sd(p.sigma) for p in bias._points if p]
-    sigmas = (
-        np.linspace(0, max(0.5, 1.5 * max(fitted, default=0)), 25)
-        if sigma is None
-        else check.vector("sigma", sigma)
-    )
+    fits = (bias._points[look_index(bias, look)] for look in result["look"].values[signal.any(0)])
+    top = max([0.5, *(1.5 * (fit.mean(fit.sigma) + 5 * fit.sd(fit.sigma)) for fit in fits if fit)])
+    sigmas = np.linspace(0, top, 25) if sigma is None else check.vector("sigma", sigma)
     check.number("sigma", sigmas.min(), minimum=0)
 
     curves, beyond = np.full((*signal.shape, sigmas.size), np.nan), np.full(signal.shape, np.nan)
@@ -87,6 +85,9 @@ def tipping_point(
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},
     )
     out["signal_calibrated"] = CELL, result["signal_calibrated"].values
+    fitted_to = [] if bias._controls is None else bias._controls["outcome"].values.astype(str)
+    is_control = np.isin(result["outcome"].values.astype(str), fitted_to)
+    out["left_out"] = "outcome", is_control & bool(result.attrs["leave_one_out"])
     return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **bias._settings)
 
 

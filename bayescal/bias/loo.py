@@ -25,6 +25,8 @@ class Calibrator:
     outcomes: Ints
     points: Points
     mixture: Mixture
+    sampled: bool
+    """The points are NUTS draws, and so carry sampling error of their own."""
 
 
 def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None], Floats]:
@@ -105,4 +107,5 @@ def calibrators(
         for i in np.flatnonzero(place >= 0):
             if fit := leave_out(place[i]):
                 shares.append((outcomes[[i]], fit))
-    return [Calibrator(who, fit, fit.mixture(bias._df)) for who, fit in shares]
+    draws = points.mu if bias.inference == "nuts" else None
+    return [Calibrator(who, fit, fit.mixture(bias._df), fit.mu is draws) for who, fit in shares]

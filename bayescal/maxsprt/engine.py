@@ -64,9 +64,9 @@ class Engine:
         # A share of 0 is still uncertain by about one path.
         return np.sqrt(np.maximum(p, 1 / self.simulations) * (1 - np.asarray(p)) / self.simulations)
 
-    def borderline(self, p: Floats, alpha: Floats | float) -> Bools:
-        """Whether simulation error could reverse the decision p <= alpha."""
-        return np.abs(p - alpha) < _MARGIN * self.standard_error(alpha)
+    def borderline(self, p: Floats, alpha: Floats, other_error: Floats) -> Bools:
+        """Whether simulation error, with any other, could reverse the decision p <= alpha."""
+        return np.abs(p - alpha) < _MARGIN * np.hypot(self.standard_error(alpha), other_error)
 
     def solve(self, design: Design, mixture: Mixture, alpha: float) -> Solution:
         return self.solve_cases(design, [(mixture, NO_THRESHOLDS)], alpha)[0]

@@ -21,7 +21,7 @@ _RULES = {
     "calibrated_posterior": ("calibrated (posterior)", style.BLUE, "s", "white"),
     "calibrated_maxsprt_posterior": ("calibrated MaxSPRT (posterior)", style.BLUE, "s", style.BLUE),
 }
-_SETTINGS = ("design", "study_size", "mu", "sigma", "df")
+_SETTINGS = ("design", "study_size", "mu", "sigma", "df", "looks")
 
 
 def study_errors(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = None) -> Axes:

@@ -25,7 +25,7 @@ def tipping_point(
 
     The draws shown come from all controls. If the outcome is itself a control that was left out
     of its own fit, the probability in the legend comes from the others alone, and the legend
-    says so where the two differ.
+    says so.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def tipping_point(
     -------
     matplotlib.axes.Axes
     """
-    needed, dims = ("mu_tipping", "probability_beyond"), ("outcome", "look", "sigma")
+    needed, dims = ("mu_tipping", "probability_beyond", "left_out"), ("outcome", "look", "sigma")
     if isinstance(result, xr.Dataset) and "mu_tipping" in result and not result["outcome"].size:
         raise InputError("No outcome signals, so there is no tipping point to plot.")
     result = checked(result, "tipping_point", needed, dims)
@@ -78,9 +78,8 @@ def tipping_point(
         ax.plot([], [], ".", color=style.BLUE, label="posterior draws")
         chance = shown["probability_beyond"].item()
         beyond += f":\nprobability {'unknown' if np.isnan(chance) else percent(chance)}"
-        drawn = (mus > np.interp(sigmas, sigma, np.log(x))).mean()
-        if sigma.size > 5 and sigma[-1] >= reach and abs(drawn - chance) > 0.03:
-            beyond += f"\n({drawn:.0%} of the draws shown;\na control is left out\nof its own fit)"
+        if shown["left_out"]:
+            beyond += "\n(without this control;\nthe draws include it)"
     else:
         name = "maximum likelihood" if bias.inference == "mle" else "stated bias"
         ax.plot(np.exp(mus), sigmas, "P", color=style.BLUE, ms=9, label=name, clip_on=False)

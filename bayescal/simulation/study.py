@@ -180,6 +180,8 @@ def _summarise(values: Floats, named: dict[str, Scenario]) -> xr.Dataset:
         "mu": [s.mu for s in scenarios],
         "sigma": [s.sigma for s in scenarios],
         "df": [s.df or np.inf for s in scenarios],
+        "looks": [s.looks for s in scenarios],
+        "n_outcomes": [s.n_outcomes for s in scenarios],
         "n_controls": [s.n_outcomes if s.n_controls is None else s.n_controls for s in scenarios],
     }
     return out.assign_coords({name: ("scenario", column) for name, column in columns.items()})

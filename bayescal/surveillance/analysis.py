@@ -78,6 +78,7 @@ def run_tests(
 
     def describe(item: tuple[int, Calibrator]) -> None:
         look, fit = item
+        tests.allow_for_sampling(look, fit)
         log_p = calibrated_log_p(cells.at(look, fit.outcomes), fit.mixture)
         p_calibrated[fit.outcomes, look] = np.exp(log_p)
         if settings.threshold_draws:

@@ -15,10 +15,12 @@ from .._threads import thread_map
 from ..bias.loo import Calibrator
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import Engine
+from ..maxsprt.exact import MAX_EXACT_EXPECTED
 from .plans import Plans
 
 _CELLS_IN_MEMORY = 5000  # Each can hold thousands of leave-one-out weights.
 _CASES_PER_JOB = 32
+_BATCHES = 20
 
 
 def statistic_of(data: xr.Dataset, cells: Cells, min_events: int) -> Floats:
@@ -48,10 +50,12 @@ class Decisions:
     cv: Floats = field(init=False)
     p: Floats = field(init=False)
     can_signal: Bools = field(init=False)
+    _sampling_error: Floats = field(init=False)
 
     def __post_init__(self) -> None:
         self.cv, self.p = np.full((2, *self.statistic.shape), np.nan)
         self.can_signal = np.ones(self.statistic.shape, dtype=bool)
+        self._sampling_error = np.zeros(self.statistic.shape)
         self._testable = np.isfinite(self.statistic) & self.plans.exists
 
     @property
@@ -62,7 +66,29 @@ class Decisions:
     @property
     def borderline(self) -> Bools:
         share = self.plans.share
-        return self.engine.borderline(self.p * share, self.alpha * share) & (self.statistic > 0)
+        close = self.engine.borderline(self.p * share, self.alpha * share, self._sampling_error)
+        return close & (self.statistic > 0)
+
+    def allow_for_sampling(self, look: int, fit: Calibrator) -> None:
+        """Find by batch means how far other NUTS draws could move the p-values near alpha."""
+        p, mixture = self.p[fit.outcomes, look], fit.mixture
+        for outcome in fit.outcomes[(p > self.alpha / 2) & (p < 2 * self.alpha) & fit.sampled]:
+            parts = np.array_split(np.arange(mixture.mu.size), _BATCHES)
+            llr = self.statistic[outcome, look : look + 1]
+            cases = [
+                (Mixture.of(mixture.mu[i], mixture.sigma[i], mixture.weight[i], mixture.df), llr)
+                for i in parts
+            ]
+            design, fixed = (
+                self.plans.design(outcome, look),
+                self.plans.fixed(self.cv, outcome, look),
+            )
+            affordable = design.total <= MAX_EXACT_EXPECTED
+            engine = Engine("exact") if affordable else self.engine
+            found = engine.solve_cases(design, cases, self.alpha, fixed=fixed, threshold=False)
+            each = np.array([solution.p[0] for solution in found])
+            weight = np.array([mixture.weight[i].sum() for i in parts])
+            self._sampling_error[outcome, look] = np.linalg.norm(weight * (each - weight @ each))
 
     def stages(self) -> list[Ints]:
         """The looks with data, in sets that can be decided together, and so share work."""

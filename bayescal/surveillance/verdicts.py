@@ -22,7 +22,7 @@ _BOTH = {
     "cv": "critical value",
     "p_sequential": "sequential p-value",
     "signal": "this look crosses the threshold; see the status where False",
-    "borderline": "Monte Carlo error could reverse this decision",
+    "borderline": "simulation error, of paths or of NUTS draws, could reverse this decision",
     "first_signal": "first look that signals; missing if none does",
 }
 LONG_NAMES = {
@@ -30,7 +30,7 @@ LONG_NAMES = {
     **_BOTH,
     **{f"{name}_calibrated": f"calibrated: {text}" for name, text in _BOTH.items()},
     "p_sequential_se": "Monte Carlo standard error of p_sequential",
-    "p_sequential_calibrated_se": "Monte Carlo standard error of p_sequential_calibrated",
+    "p_sequential_calibrated_se": "the same for p_sequential_calibrated, given the bias draws",
     "status_uncalibrated": "what could be concluded, without calibration",
     "likelihood": "the likelihood family used",
     "observed": "cumulative observed (exposed) events",

@@ -152,3 +152,12 @@ def test_arviz_takes_the_results(fit):
 def test_simulation_based_calibration():
     for ranks in sbc_ranks(24, seed=1).T:
         assert stats.kstest(ranks, "uniform").pvalue > 0.001
+
+
+def test_a_decision_that_other_draws_could_reverse_is_borderline(study_data, fit):
+    data, options = study_data.sel(look=[4]), {"method": "exact", "outcomes": ["RR 1 #1"]}
+    data = data.assign(observed=data.observed.where(data.negative_control, 45))
+    grid = bc.fit_bias(data, inference="grid")
+    truth = bc.surveil(data, bias=grid, **options).p_sequential_calibrated.item()
+    for bias, alpha, want in ((fit, truth, True), (fit, 1.5 * truth, False), (grid, truth, False)):
+        assert bc.surveil(data, bias=bias, alpha=alpha, **options).borderline_calibrated == want

@@ -101,7 +101,9 @@ def test_tipping_point(tipping, bias, ax, drawn):
 
 def test_tipping_point_explains_a_probability_that_the_draws_do_not_show(result, bias, ax, drawn):
     control = bc.tipping_point(result.sel(outcome=["c4"]), bias=bias, calibrated=False)
-    assert "left out" in drawn(plots.tipping_point(control, bias, "c4", ax=ax)).legend[-1]
+    assert (
+        "without this control" in drawn(plots.tipping_point(control, bias, "c4", ax=ax)).legend[-1]
+    )
 
 
 def test_tipping_point_with_a_stated_bias(tipping, ax, drawn):
