@@ -137,6 +137,9 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
 
 
 def _shrunken(control: Likelihoods, mixture: Mixture) -> tuple[float, float]:
+    if (share := (control.width[0] / (mixture.spread + 1e-100)) ** 2) < 1e-5:
+        # So precise that it hardly shrinks, and would need a vast lattice.
+        return control.centre[0] + share * (mixture.centre - control.centre[0]), control.width[0]
     reach = 12 * control.width[0] + 40 * min(control.width[0], 1) ** 2
     ends = control.centre[0] - reach, control.centre[0] + reach, mixture.centre
     points, weights = mixture.atoms(control.step[0], min(ends) - 1, max(ends) + 1)

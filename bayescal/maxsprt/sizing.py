@@ -21,19 +21,21 @@ def limiting_power(mixture: Mixture, alpha: float, effect: float) -> float:
     quantile = optimize.bisect(
         lambda tau: 1.0 if mixture.survival(tau) > alpha else -1.0, -reach, reach, xtol=1e-12
     )
+    if effect == 0 and quantile > -1e-9:
+        return alpha
     return mixture.survival(max(quantile, 0.0) - effect)
 
 
 def smallest_design(
-    design: Design, power_of: Callable[[Design], float], target: float, smooth: bool
+    design: Design, power_of: Callable[[Design], float], target: float, smooth: bool, limit: float
 ) -> Design | None:
-    """Scale all looks alike until ``target`` is reached; None if that takes too large a size.
+    """Scale all looks alike until ``target`` is reached; None if that takes over ``limit``.
 
     Discrete counts make power a sawtooth in size. Unless it is ``smooth`` (or too noisy for
     that to matter), sizes down to 30% below the first crossing found are searched too.
     """
     shape, whole = design._cumulative / design.total, design._whole_sizes
-    limit = min(design._max_total, MAX_SEARCHED_SIZE)
+    limit = min(design._max_total, limit)
 
     def scaled(total: float) -> Design:
         return design._with_cumulative(shape * total)

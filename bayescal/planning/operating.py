@@ -13,7 +13,7 @@ from ..bias.points import Points
 from ..bias.result import Bias
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import Design, Engine
-from ..maxsprt.sizing import limiting_power, smallest_design
+from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
 from .per_look import UNBIASED, checked_design, per_look
 from .thresholds import LONG_NAMES as THRESHOLD_NAMES
 from .thresholds import warn_if_powerless
@@ -84,7 +84,7 @@ def power(
         )
         curves = {
             "power": chance,
-            "power_cap": [_cap(mixture, alpha, effect) for effect in effects],
+            "power_cap": [limiting_power(mixture, alpha, effect) for effect in effects],
             "time_to_signal": design.total - saved / np.where(chance > 0, chance, np.nan),
             "surveillance_length": design.total - saved,
         }
@@ -96,10 +96,6 @@ def power(
     result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
     warn_if_powerless(design, result["cv"].values, alpha)
     return result
-
-
-def _cap(mixture: Mixture, alpha: float, effect: float) -> float:
-    return alpha if effect == 0 else limiting_power(mixture, alpha, effect)
 
 
 def sample_size(
@@ -154,11 +150,10 @@ def sample_size(
             cv = engine.solve(candidate, mixture, alpha).cv
             return engine.stopping(candidate, shifted, cv)[0], cv
 
-        best = (
-            smallest_design(design, lambda d: operate(d)[0], target, smooth)
-            if cap > target
-            else None
-        )
+        # Where bias hides the effect, chance alone gives a small study more power than a vast one.
+        hidden = mixture.survival(0.0) < alpha
+        limit = MAX_SEARCHED_SIZE if cap > target else 1024 if hidden else 1
+        best = smallest_design(design, lambda d: operate(d)[0], target, smooth, limit)
         reached, cv = operate(best) if best else (math.nan, math.nan)
         return xr.Dataset(
             {
@@ -166,7 +161,7 @@ def sample_size(
                 "power": reached,
                 "cv": cv,
                 "power_cap": cap,
-                "reachable": cap > target,
+                "reachable": cap > target or best is not None,
                 "look_size": ("planned_look", best.sizes if best else design.sizes * np.nan),
             },
             {"planned_look": np.arange(1, design.sizes.size + 1)},

@@ -67,3 +67,9 @@ def test_replicated_counts_centre_on_the_observed_ones(design, size):
     observed = groups.observed_data["estimate"].values
     replicated = groups.posterior_predictive["estimate"].values
     assert replicated.mean() == pytest.approx(observed.mean(), abs=stats.sem(observed))
+
+
+def test_an_all_but_exact_control_keeps_its_estimate(data):
+    precise = data.assign(se_log_rr=data.se_log_rr.where(data.outcome > 0, 1e-8))
+    got = bc.control_diagnostics(bc.fit_bias(precise, inference="mle")).isel(outcome=0, look=0)
+    assert [got.tau, got.tau_sd] == pytest.approx([B[0], 1e-8])

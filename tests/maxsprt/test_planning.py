@@ -146,3 +146,10 @@ def test_designs_describe_themselves():
     design = bc.BinomialDesign([10, 5], z=3, min_events=2)
     assert repr(design) == "BinomialDesign([10, 5], p=0.25, min_events=2)"
     assert "<td>15</td>" in design._repr_html_()
+
+
+def test_a_negative_bias_can_favour_a_small_study():
+    found = bc.sample_size(TEN, rate_ratio=3, power=0.2, bias=bc.Bias.normal(-1.3, 0.05)).squeeze()
+    assert found.power_cap < 0.01
+    assert found.reachable
+    assert found.power >= 0.2

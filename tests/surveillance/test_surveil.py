@@ -233,3 +233,16 @@ def test_spending_holds_alpha_when_accrual_misses_the_plan(accrual):
 def test_bad_options_are_named(study_data, options, message):
     with pytest.raises(bc.InputError, match=message):
         bc.surveil(study_data, **options)
+
+
+def test_a_rounded_profile_of_the_counts_still_ties():
+    data = poisson_data(np.array([[4] + [np.nan] * 9]), np.arange(1.0, 11), 0)
+    point = xr.DataArray([-1, 0, np.log(4), 2], dims="knot") + 0 * data.observed
+    profile = np.ceil(1e5 * (4 * point - np.exp(point))) / 1e5
+    result = bc.surveil(data.assign(point=point, log_likelihood=profile), bias=BIAS, method="exact")
+    first = result.isel(outcome=0, look=0)
+    assert (first.likelihood, first.llr, first.status_uncalibrated) == (
+        "profile",
+        first.cv,
+        "no signal",
+    )
