@@ -35,7 +35,7 @@ def with_atoms(
 
 def calibrated_p(likelihoods: Likelihoods, mixture: Mixture) -> Floats:
     """Good to about 1e-15 in absolute terms; see `calibrated_log_p` for smaller values."""
-    likelihoods, inverse = likelihoods.distinct()
+    likelihoods, inverse = likelihoods.distinct
     p = np.empty(len(likelihoods))
     for which, some, points, weights in with_atoms(likelihoods, mixture):
         p[which] = special.ndtr(-some.signed_root(points)) @ weights

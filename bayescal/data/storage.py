@@ -11,16 +11,7 @@ import xarray as xr
 from .._errors import InputError
 from .._version import __version__
 from . import limits
-from .outputs import atomic_path, safe_filename, write_csv
-
-__all__ = [
-    "FORMAT_VERSION",
-    "atomic_path",
-    "read_netcdf",
-    "safe_filename",
-    "write_csv",
-    "write_netcdf",
-]
+from .outputs import atomic_path
 
 FORMAT_VERSION = 1
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -75,10 +75,11 @@ class Likelihoods:
                 parts.append(Part(part.family, part.rows[row[here]], here))
         return Likelihoods(tuple(parts))
 
+    @cached_property
     def distinct(self) -> tuple["Likelihoods", Ints]:
         """The different likelihoods, and where among them each one is."""
         if len(self) < 2:
-            return self, np.arange(len(self))
+            return Likelihoods(self.parts), np.arange(len(self))
         first = np.empty(len(self), dtype=np.int64)
         for part in self.parts:
             whole_rows = part.rows.view(f"V{part.rows[0].nbytes}").ravel()
@@ -148,10 +149,12 @@ class Likelihoods:
     def marginal(self, mu: ArrayLike, sigma: ArrayLike, df: float = math.inf) -> Floats:
         """Log marginal likelihood and its derivatives in μ and σ, over (3, likelihood, point)."""
         mus, sigmas = (floats(x.reshape(1, -1).copy()) for x in np.broadcast_arrays(mu, sigma))
-        return self._gather(
+        # Small counts against one expected number repeat a great deal.
+        some, inverse = self.distinct if mus.size > 8 else (self, slice(None))
+        return some._gather(
             lambda part: part.family.marginal(part.rows, mus, sigmas, *normal_scales(df)),
-            (3, len(self), mus.size),
-        )
+            (3, len(some), mus.size),
+        )[:, inverse]
 
     def marginal_each(self, mu: Floats, sigma: Floats) -> Floats:
         """As `marginal`, over (3, likelihood), when each has its own normal bias."""

@@ -45,13 +45,13 @@ def _pack(point: Floats, log_likelihood: Floats, gradient: Floats | None = None)
 @hot
 def _within(row: Floats, at: int, beta: float) -> Triple:
     """Value, slope and curvature in the segment that starts at column ``at``."""
-    span, x = row[at + 3] - row[at], beta - row[at]
-    secant = (row[at + 4] - row[at + 1]) / span
+    inverse, x = 1 / (row[at + 3] - row[at]), beta - row[at]
+    secant = (row[at + 4] - row[at + 1]) * inverse
     if row[_CUBIC] == 0:
         return row[at + 1] + secant * x, secant, 0.0
     slope = row[at + 2]
-    square = (3 * secant - 2 * slope - row[at + 5]) / span
-    cube = (slope + row[at + 5] - 2 * secant) / (span * span)
+    square = (3 * secant - 2 * slope - row[at + 5]) * inverse
+    cube = (slope + row[at + 5] - 2 * secant) * inverse * inverse
     value = row[at + 1] + x * (slope + x * (square + x * cube))
     return value, slope + x * (2 * square + 3 * x * cube), 2 * square + 6 * x * cube
 
@@ -64,12 +64,10 @@ def _log_l(row: Floats, beta: float) -> Triple:
         return row[_FIRST + 1] + row[_LEFT_SLOPE] * (beta - row[_FIRST]), row[_LEFT_SLOPE], 0.0
     if beta >= row[last]:
         return row[last + 1] + row[_RIGHT_SLOPE] * (beta - row[last]), row[_RIGHT_SLOPE], 0.0
-    while high - low > 1:
-        middle = (low + high) // 2
-        if row[_FIRST + 3 * middle] <= beta:
-            low = middle
-        else:
-            high = middle
+    while high > 1:  # Bisection without a branch to mispredict; high counts the segments left.
+        half = high >> 1
+        low += half * (row[np.uint64(_FIRST + 3 * (low + half))] <= beta)
+        high -= half
     return _within(row, _FIRST + 3 * low, beta)
 
 

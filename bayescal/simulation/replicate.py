@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Bools, Floats
+from .._arrays import Floats
 from .._cells import Cells
 from ..bias.fit import fit_controls
 from ..bias.loo import calibrators
@@ -39,19 +39,23 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
         return Decisions(plans, statistic, Engine("exact"), alpha, until_signal=True)
 
     p = cells.spread(uncalibrated_p(cells.likelihoods))
-    rules: list[tuple[Bools, Floats]] = [(p < alpha, p), (sequential().uncalibrated().signal, p)]
+    signals = [p < alpha, sequential().uncalibrated().signal]
+    tested = [cells.usable] * 2
     for inference, model in (("mle", family_only(prior)), ("grid", prior)):
         bias, tests = fit_controls(data, inference, model, seed=seed), sequential()
-        p = np.full(statistic.shape, np.nan)
+        significant, calibrated = np.zeros((2, *statistic.shape), dtype=bool)
         for look in range(scenario.looks):
             who = np.flatnonzero(cells.usable[:, look] & judged)
             for fit in calibrators(bias, data, look, who, leave_one_out=False):
                 tests.calibrate({look: [fit]})
-                p[fit.outcomes, look] = calibrated_p(cells.at(look, fit.outcomes), fit.mixture)
-        rules += [(p < alpha, p), (tests.signal, p)]
+                calibrated[fit.outcomes, look] = True
+                # Only an outcome's first signal counts.
+                rest = fit.outcomes[~significant[fit.outcomes].any(1)]
+                significant[rest, look] = calibrated_p(cells.at(look, rest), fit.mixture) < alpha
+        signals += [significant, tests.signal]
+        tested += [calibrated] * 2
 
-    signal = np.array([flags for flags, _ in rules])
-    untested = np.array([np.isnan(p) for _, p in rules]).mean(2)
+    signal, untested = np.array(signals), 1 - np.mean(tested, axis=2)
     count = np.broadcast_to(data["observed"].values[:, -1], untested.shape)
     each = np.array([signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count])
     return each[..., judged].reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)

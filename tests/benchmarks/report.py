@@ -29,9 +29,7 @@ def findings(study):
     }
     for finding, holds in checks.items():
         print(f"{finding}: {holds.sum()} of {holds.size}; not in {list(holds.index[~holds])}")
-    print(
-        f"without bias, calibration adds at most {100 * cost.max().item():.1f} points of type 2 error"
-    )
+    print(f"without bias, calibration adds at most {cost.max().item():.1%} to type 2 error")
 
 
 def controls_table(study):

@@ -9,8 +9,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayescal import InputError
-from bayescal.data import limits, storage
-from bayescal.data.storage import atomic_path, read_netcdf, safe_filename, write_csv, write_netcdf
+from bayescal.data import (
+    atomic_path,
+    limits,
+    read_netcdf,
+    safe_filename,
+    storage,
+    write_csv,
+    write_netcdf,
+)
 
 
 @pytest.fixture
