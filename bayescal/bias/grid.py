@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from .._arrays import Floats
@@ -34,7 +35,7 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
         mu = centre + np.exp(log_scale) * 3 * np.sinh(z / 3)
         sigma = np.broadcast_to(ridge.unit * np.sinh(x), mu.shape).copy()
         grid = Points(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
-        each = grid.log_marginals(controls, df)
+        each = _log_marginals(controls, grid, df)
         grid = grid.tilted(log_prior(prior, grid) + each.sum(0))
         faults = _faults(grid, 1.0)
         if not faults:
@@ -47,6 +48,23 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
         step = max(step / (1.8 if "columns" in faults else 1), reach / 200)
     warn('The grid could not cover the bias posterior well. Check it with inference="nuts".')
     return grid
+
+
+def _log_marginals(controls: Likelihoods, grid: Points, df: float) -> Floats:
+    """Over (control, row, column). Many controls leave μ so little room that, along a row, a
+    polynomial through a few points describes most of them; the rest are integrated in full."""
+    if len(controls) < 15:
+        return grid.log_marginals(controls, df)
+    middle, half = (grid.mu[:, -1:] + grid.mu[:, :1]) / 2, (grid.mu[:, -1:] - grid.mu[:, :1]) / 2
+    nodes = chebyshev.chebpts1(8)
+    values = controls.marginal(middle + half * nodes, grid.sigma[:, :1], df)[0]
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1))
+    series = values.reshape(len(controls), -1, nodes.size) @ to_series.T
+    each = series @ chebyshev.chebvander(((grid.mu - middle) / half)[0], nodes.size - 1).T
+    tail = np.abs(series[..., -1]) + np.abs(series[..., -2]) / 4
+    if (rough := np.flatnonzero(~(tail.max(1) < 1e-4))).size:
+        each[rough] = grid.log_marginals(controls.take(rough), df)
+    return each
 
 
 def log_prior(prior: Prior, points: Points) -> Floats:

@@ -1,8 +1,4 @@
-"""A quick lower bound on many sequential p-values at once.
-
-A path's largest LLR is at least its last, so the last look alone bounds p from below. That
-settles most tests in a simulation without a recursion.
-"""
+"""Many exact decisions in one call, for simulations that need no thresholds."""
 
 import math
 
@@ -11,34 +7,51 @@ import numpy as np
 from .._arrays import Floats, floats, kernel
 from ..likelihoods import Mixture
 from .count_law import count_law, first_signals
+from .recursion import signal_chance
 
 _MAX_COUNT = 2000
 
 
-def p_at_least(totals: Floats, p: Floats, min_events: int, llr: Floats, mixture: Mixture) -> Floats:
-    """For grouped designs with these final sizes and null shares (0 for Poisson)."""
-    bounds = _bounds(totals, p, min_events, llr)
+def screened_p(
+    sizes: Floats, p: Floats, min_events: int, llr: Floats, mixture: Mixture, alpha: float
+) -> Floats:
+    """Sequential p-values for grouped designs, whose cumulative ``sizes`` are one to a row.
+
+    One above ``alpha`` may be only a lower bound. Those of very large counts are left missing.
+    """
+    tests = floats(np.column_stack([sizes, p, np.nextafter(llr, 0)]))
+    whole_rows = tests.view(f"V{8 * tests.shape[1]}").ravel()
+    _, first, inverse = np.unique(whole_rows, return_index=True, return_inverse=True)
+    tests = tests[first]
+    bounds = _final_bounds(tests, min_events)
     step = 0.6 / math.sqrt(min(bounds.max(initial=0), _MAX_COUNT) + 2)
-    tests, inverse = np.unique(np.array([totals, p, bounds]), axis=1, return_inverse=True)
-    totals, p, bounds = (floats(column) for column in tests)
-    tails = _tails(totals, p, bounds, *mixture.atoms(step, -50, 50))
-    return np.where(llr > 0, tails[inverse.ravel()], 1.0)
+    found = _screen(tests, bounds, min_events, alpha, *mixture.atoms(step, -50, 50))
+    return np.where(llr > 0, found[inverse], 1.0)
 
 
 @kernel
-def _bounds(totals: Floats, p: Floats, min_events: int, llr: Floats) -> Floats:
-    bounds = np.empty(llr.size)
-    for i in range(llr.size):
-        bounds[i] = first_signals(totals[i : i + 1], p[i], min_events, llr[i : i + 1])[0]
+def _final_bounds(tests: Floats, min_events: int) -> Floats:
+    bounds = np.empty(tests.shape[0])
+    for i in range(bounds.size):
+        test = tests[i]
+        bounds[i] = first_signals(test[-3:-2], test[-2], min_events, test[-1:])[0]
     return bounds
 
 
 @kernel
-def _tails(totals: Floats, p: Floats, bounds: Floats, points: Floats, weights: Floats) -> Floats:
-    tails = np.zeros(bounds.size)
+def _screen(
+    tests: Floats, bounds: Floats, min_events: int, alpha: float, points: Floats, weights: Floats
+) -> Floats:
+    found = np.full(bounds.size, np.nan)
     for i in range(bounds.size):
-        if bounds[i] <= _MAX_COUNT:
-            tails[i] = count_law(totals[i], p[i], int(bounds[i]), int(bounds[i]), points, weights)[
-                0
-            ]
-    return tails
+        sizes, p, c, bound = tests[i][:-2], tests[i, -2], tests[i, -1], int(bounds[i])
+        if bound > _MAX_COUNT or c == 0:
+            continue
+        # A path's largest LLR is at least its last, which settles most tests at once.
+        found[i] = count_law(sizes[-1], p, bound, bound, points, weights)[0]
+        if found[i] < 1.01 * alpha:
+            start = 0
+            while sizes[start] == 0:
+                start += 1
+            found[i] = signal_chance(sizes[start:], p, min_events, sizes[:0], c, points, weights)[0]
+    return found

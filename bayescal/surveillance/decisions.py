@@ -116,8 +116,11 @@ class Decisions:
         for mixture, outcomes, look in batches:
             outcomes = outcomes[wanted[outcomes, look]]
             if self.until_signal and not self.plans.spending:
-                bound = self.plans.p_at_least(outcomes, self.statistic[outcomes, look], mixture)
-                outcomes = outcomes[bound < 1.001 * self.alpha]
+                p = self.plans.screened_p(
+                    outcomes, self.statistic[outcomes, look], mixture, self.alpha
+                )
+                self.p[outcomes, look] = p
+                outcomes = outcomes[~(np.abs(p - self.alpha) > 1e-4 * self.alpha)]
             for outcome in outcomes.tolist():
                 fixed = self.plans.fixed(self.cv, outcome, look).tobytes()
                 design, share = self.plans.design(outcome, look), self.plans.share[outcome, look]

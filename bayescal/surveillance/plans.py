@@ -11,7 +11,7 @@ from ..likelihoods import Mixture
 from ..maxsprt import AlphaSpending, GroupedDesign, table_design
 from ..maxsprt.design import NO_THRESHOLDS
 from ..maxsprt.grouped import ROUNDED, whole_totals
-from ..maxsprt.screening import p_at_least
+from ..maxsprt.screening import screened_p
 from ..maxsprt.spending import share_spent
 
 
@@ -35,7 +35,9 @@ class Plans:
         self._present = np.isfinite(self.sizes)
         self._last = shape[1] - 1 - self._present[:, ::-1].argmax(1)
         final = self.sizes[np.arange(shape[0]), self._last]
-        self._final = whole_totals(final) if self._whole else final
+        # A look without a row adds nothing.
+        filled = np.fmax.accumulate(np.nan_to_num(self.sizes), axis=1)
+        self._filled = whole_totals(filled) if self._whole else filled
         self.planned_size = _planned_sizes(data["outcome"].values, final, spending)
         self.share: Floats = np.ones(shape)
         """The share of alpha that each test may use."""
@@ -66,10 +68,10 @@ class Plans:
             self._designs[key] = self._kind._from_table(sizes, key[1], self._min_events)
         return self._designs[key]
 
-    def p_at_least(self, outcomes: Ints, llr: Floats, mixture: Mixture) -> Floats:
-        """A cheap lower bound on sequential p-values under the flat boundary."""
+    def screened_p(self, outcomes: Ints, llr: Floats, mixture: Mixture, alpha: float) -> Floats:
+        """Enough of each exact sequential p-value to decide under the flat boundary."""
         shares = self._p[outcomes, self._last[outcomes]]
-        return p_at_least(self._final[outcomes], shares, self._min_events, llr, mixture)
+        return screened_p(self._filled[outcomes], shares, self._min_events, llr, mixture, alpha)
 
     def fixed(self, cv: Floats, outcome: int, look: int) -> Floats:
         """The earlier thresholds that this test must allow for: infinite where none was made."""

@@ -14,7 +14,7 @@ from scipy import stats
 import bayescal as bc
 from bayescal.likelihoods import NO_BIAS, Mixture
 from bayescal.maxsprt import Design, Engine
-from bayescal.maxsprt.screening import p_at_least
+from bayescal.maxsprt.screening import screened_p
 
 EXACT = Engine("exact")
 RNG = np.random.default_rng(0)
@@ -88,8 +88,11 @@ def test_three_engines_agree(bias, sizes, p):
         forwards.tail(llr),
     ):
         assert (np.abs(simulated - exact) <= share_error(exact, paths) + 3 / paths).all()
-    totals, shares = np.full(4, design.total), np.full(4, p or 0.0)
-    assert (p_at_least(totals, shares, 1, llr, mixture) <= exact + 1e-6).all()
+    cumulative = np.tile(np.cumsum([0, *sizes]), (4, 1))
+    screened = screened_p(cumulative, np.full(4, p or 0.0), 1, llr, mixture, 0.05)
+    assert screened[2:] == pytest.approx(exact[2:], abs=1e-6)
+    assert (screened <= exact + 1e-6).all()
+    assert ((screened <= 0.05) == (exact <= 0.05)).all()
 
 
 @pytest.mark.parametrize("alpha", [0.05, 1e-6])
