@@ -10,9 +10,9 @@ from .data.storage import FORMAT_VERSION
 
 def labelled(result: xr.Dataset, long_names: Mapping[str, str], **settings: object) -> xr.Dataset:
     """Describe each variable and record the settings, in forms that netCDF can hold."""
-    for name, variable in result.variables.items():
-        if name in long_names and name in result.data_vars:
-            variable.attrs["long_name"] = long_names[str(name)]
+    for name in result.data_vars:
+        if name in long_names:
+            result.variables[name].attrs["long_name"] = long_names[str(name)]
     result.attrs = {
         **{k: int(v) if isinstance(v, bool) else v for k, v in settings.items() if v is not None},
         "bayescal_version": __version__,

@@ -51,7 +51,7 @@ def fit_bias(
     seed : int, optional
         For NUTS. The other two methods involve no randomness.
     draws, tune, chains, target_accept : optional
-        For NUTS: 1,000 draws after 400 tuning steps in each of 4 chains, at 0.85. With these
+        For NUTS: 1,000 draws after 300 tuning steps in each of 4 chains, at 0.85. With these
         defaults, a look that mixes poorly is run again longer, more finely, and thinned.
     progress : bool
         Show a bar on long runs.
@@ -130,15 +130,16 @@ def _sample(
 ) -> Bias:
     labels = bias._data["look"].values
     seeds = [int(np.random.SeedSequence([seed, i]).generate_state(1)[0]) for i in range(len(looks))]
-    traces = {}
-    for i, look in track(enumerate(looks), "Compiling and sampling", len(looks), progress):
-        if look is not None:
-            # PyMC takes seconds to import. compat goes first, to quiet ArviZ's import notice.
-            from . import compat, nuts  # noqa: F401
-
-            traces[i] = nuts.sample_look(look, bias.prior, sampler, seeds[i])
-    if not traces:
+    wanted = {i: look for i, look in enumerate(looks) if look}
+    if not wanted:
         return replace(bias, seed=seed)
+    # PyMC takes seconds to import. compat goes first, to quiet ArviZ's import notice.
+    from . import compat, nuts  # noqa: F401
+
+    runs = thread_map(lambda i: nuts.sample_look(wanted[i], bias.prior, sampler, seeds[i]), wanted)
+    traces = dict(
+        zip(wanted, track(runs, "Compiling and sampling", len(wanted), progress), strict=True)
+    )
     trace = xr.concat(list(traces.values()), "look").assign_coords(look=labels[list(traces)])
     # Counts and flags keep their type at looks that were not sampled.
     fill = {

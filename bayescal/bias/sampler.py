@@ -16,7 +16,7 @@ _MIN_ESS = 400
 @dataclass(frozen=True)
 class Sampler:
     draws: int = 1000
-    tune: int = 400
+    tune: int = 300
     chains: int = 4
     target_accept: float = 0.85
 

@@ -72,7 +72,7 @@ class Design(ABC):
     @property
     def sizes(self) -> Floats:
         """What each look adds."""
-        return np.diff(self._cumulative, prepend=0)
+        return self._cumulative - np.concatenate(([0.0], self._cumulative[:-1]))
 
     @property
     def total(self) -> float:
@@ -130,7 +130,7 @@ class Design(ABC):
         return f"min_events={self.min_events}"
 
     def __repr__(self) -> str:
-        sizes = [f"{size:g}" for size in self.sizes]
+        sizes = [f"{size:g}" for size in self.sizes.tolist()]
         shown = sizes if len(sizes) <= 12 else [*sizes[:6], "...", *sizes[-3:]]
         return f"{type(self).__name__}([{', '.join(shown)}], {self._options()})"
 

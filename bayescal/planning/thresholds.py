@@ -71,7 +71,8 @@ def critical_value(
         if engine.simulations:
             out["attained_alpha_se"] = float(engine.standard_error(found.attained_alpha))
             out["cv_lower"], out["cv_upper"] = found.cv_limits
-        return xr.Dataset(out)
+        # Plain numbers would cost xarray as long to wrap as the exact engine takes.
+        return xr.Dataset({k: xr.Variable((), np.array(v), fastpath=True) for k, v in out.items()})
 
     result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
     warn_if_powerless(design, result["cv"].values, alpha)
