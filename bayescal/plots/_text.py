@@ -11,7 +11,8 @@ from .._cells import look_label
 
 def literal(text: object) -> str:
     """Matplotlib would read whatever lies between two dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
+    drawable = "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in str(text))
+    return drawable.replace("$", r"\$")
 
 
 def _shortened(name: object, limit: int) -> str:

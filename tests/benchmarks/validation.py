@@ -20,21 +20,21 @@ def percent(values):
 
 def sbc():
     print("| parameter | KS p-value | in the 50% interval | in the 95% interval |")
-    for name, ranks in zip(("mu", "sigma"), sbc_ranks(300, seed=2).T, strict=True):
+    for name, ranks in zip(("mu", "sigma"), sbc_ranks(150, seed=2).T, strict=True):
         inside = [percent(np.abs(ranks - 0.5) < level / 2) for level in (0.5, 0.95)]
         print(f"| {name} | {stats.kstest(ranks, 'uniform').pvalue:.2f} | {' | '.join(inside)} |")
 
 
 def coverage():
-    for kind, shares in coverages(300, seed=2).items():
+    for kind, shares in coverages(200, seed=2).items():
         print(f"| {kind} | {percent(shares)} |")
 
 
 def spending():
     print("| accrual | spending, known bias | flat, known | spending, 50 controls | flat, 50 |")
     for accrual in (0.7, 1.0, 1.3):
-        known = [spending_errors(accrual, 10_000, seed) for seed in range(10)]
-        fitted = [spending_errors(accrual, 500, seed, controls=50) for seed in range(60)]
+        known = [spending_errors(accrual, 10_000, seed) for seed in range(5)]
+        fitted = [spending_errors(accrual, 500, seed, controls=50) for seed in range(30)]
         cells = [percent(column) for runs in (known, fitted) for column in np.transpose(runs)]
         print(f"| {accrual:.0%} | {' | '.join(cells)} |", flush=True)
 

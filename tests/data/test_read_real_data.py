@@ -13,7 +13,8 @@ from bayescal.data import read, split_groups
 def test_zoster_counts_and_profiles_describe_the_same_cells(shared):
     folder = shared / "data/zoster"
     data = read([folder / "counts.csv", folder / "likelihood_profile.csv"])
-    assert data.sizes == {"outcome": 76, "look": 12}
+    assert (data.sizes["outcome"], data.sizes["look"]) == (76, 12)
+    assert "exclusion" not in data.dims
     assert data.negative_control.all()
     poisson = data.observed * data.point - data.expected * np.exp(data.point)
     assert (poisson - data.log_likelihood).std("knot").count() == 623

@@ -109,7 +109,7 @@ def test_a_dask_cluster_that_loses_a_worker(local, study_data, monkeypatch):
             threads_per_worker=1,
             processes=True,
             host="127.0.0.1",
-            dashboard_address=None,
+            dashboard_address="127.0.0.1:0",
         ) as cluster,
         distributed.Client(cluster) as client,
     ):
