@@ -85,7 +85,7 @@ def tipping_point(
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},
     )
     out["signal_calibrated"] = CELL, result["signal_calibrated"].values
-    fitted_to = [] if bias._controls is None else bias._controls["outcome"].values.astype(str)
+    fitted_to = np.array([] if bias._controls is None else bias._controls["outcome"], dtype=str)
     is_control = np.isin(result["outcome"].values.astype(str), fitted_to)
     out["left_out"] = "outcome", is_control & bool(result.attrs["leave_one_out"])
     return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **bias._settings)

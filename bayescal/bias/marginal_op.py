@@ -44,7 +44,7 @@ class LogMarginal(Op):
         return [grad_not_implemented(self, 0, inputs[0]), weight * outputs[1], weight * outputs[2]]
 
     if hasattr(Op, "pullback"):  # PyTensor 3's name for it
-        pullback = L_op
+        pullback: Any = L_op
         del L_op
 
     def evaluator(self) -> Callable[[Floats, Floats, Floats], tuple[Floats, Floats, Floats]]:

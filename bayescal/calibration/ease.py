@@ -171,6 +171,6 @@ def _controls(data: xr.Dataset, look: object) -> tuple[np.ndarray, Likelihoods]:
             raise InputError(f"One analysis has no look {look_label(look)}.")
         data = data.sel(look=[look])
     cells = Cells.of(data)
-    index = np.flatnonzero(cells.usable.any(0)).max(initial=0)
+    index = int(np.flatnonzero(cells.usable.any(0)).max(initial=0))
     who = np.flatnonzero(cells.usable[:, index] & data["negative_control"].values)
     return data["outcome"].values[who].astype(str), cells.at(index, who)

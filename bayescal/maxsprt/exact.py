@@ -35,7 +35,7 @@ def count_atoms(sizes: Floats, p: float, mixture: Mixture, highest: float) -> tu
 
 def signal_curve(sizes: Floats, p: float, bounds: Ints, mixture: Mixture) -> Floats:
     """P(signal by each look)."""
-    step, low, _ = resolution(sizes[-1], p, 1, bounds.max())
+    step, low, _ = resolution(sizes[-1], p, 1, int(bounds.max()))
     # Early looks are small, so a signal there is not yet certain where a final one is.
     atoms = mixture.atoms(step, low, 60.0)
     return signal_chances(sizes, p, bounds, *atoms, 0)

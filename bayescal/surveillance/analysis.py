@@ -156,7 +156,8 @@ def _warn_untestable(out: xr.Dataset, settings: Settings) -> None:
     ).any("look")
     # Under alpha spending, early looks that cannot signal yet are to be expected.
     if powerless.any() and not settings.spending:
+        first = out["outcome"].values[powerless.values][0]
         warn(
-            f"{int(powerless.sum())} outcomes, such as {powerless.idxmax().item()}, "
+            f"{int(powerless.sum())} outcomes, such as {first}, "
             f'have too few cases to exceed a threshold whatever happens: status "{CANNOT_SIGNAL}".'
         )

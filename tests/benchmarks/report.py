@@ -61,7 +61,7 @@ def figures(paper, controls):
     for column, sigma in zip(figure.subplots(2, 2).T, (0.2, 0.5), strict=True):
         for ax, ratio in zip(column, (1, 2), strict=True):
             part = controls.isel(scenario=(chosen & (controls.sigma == sigma)).values)
-            bc.plots.study_controls(part, rate_ratio=ratio, ax=ax)
+            bc.plots.study_controls(part, rate_ratio=ratio, ax=ax).set_title(f"true σ = {sigma}")
     figure.savefig(FIGURES / "controls.png", dpi=80)
 
 
