@@ -47,9 +47,9 @@ def analyse(
         result.attrs["simulated"] = data.attrs["simulated"]
     if out is not None:
         files.write_results(result, bias, out)
+        files.write_plots(result, bias, out)
     tables.show_result(result, title)
     if out is not None:
-        files.write_plots(result, bias, out)
         tables.say(f"\nResults and plots are in {out}")
 
 
