@@ -1,6 +1,7 @@
 """Each outcome's design, read from the sizes in its rows."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -35,9 +36,6 @@ class Plans:
         self._present = np.isfinite(self.sizes)
         self._last = shape[1] - 1 - self._present[:, ::-1].argmax(1)
         final = self.sizes[np.arange(shape[0]), self._last]
-        # A look without a row adds nothing.
-        filled = np.fmax.accumulate(np.nan_to_num(self.sizes), axis=1)
-        self._filled = whole_totals(filled) if self._whole else filled
         self.planned_size = _planned_sizes(data["outcome"].values, final, spending)
         self.share: Floats = np.ones(shape)
         """The share of alpha that each test may use."""
@@ -53,6 +51,12 @@ class Plans:
     @property
     def _whole(self) -> bool:
         return self._kind is not None and self._kind._whole_sizes
+
+    @cached_property
+    def _filled(self) -> Floats:
+        # A look without a row adds nothing.
+        filled = np.fmax.accumulate(np.nan_to_num(self.sizes), axis=1)
+        return whole_totals(filled) if self._whole else filled
 
     def warn_if_rounded(self) -> None:
         if self._whole and (np.abs(self.sizes - self.sizes.round()) > 1e-6).any():

@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 
 from .._arrays import Bools
+from .._labels import labelled
 from ..calibration import cellwise
 from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
 from .decisions import Decisions
+from .plans import size_column
 
 SIGNAL = "signal"
 NO_SIGNAL = "no signal"
@@ -83,7 +85,7 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
     tested = status.isin([SIGNAL, NO_SIGNAL, CANNOT_SIGNAL]).any("look")
     final = int((tested & ~(status == PLANNED).any("look")).sum())
     if result.attrs["boundary"] != "flat":
-        size = result["total" if "total" in result else "expected"].where(result["llr"].notnull())
+        size = result[size_column(result)].where(result["llr"].notnull())
         final = int((tested & (size.max("look") >= result["planned_size"])).sum())
     notes = []
     if final:
@@ -98,8 +100,4 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
         share = result["null_share"]
         if (share.max("look") - share.min("look") > 1e-9).any():
             notes.append("Where p changes between looks, thresholds use that of the last look.")
-    result.attrs["notes"] = "\n".join(notes)
-    for name, variable in result.items():
-        if name in LONG_NAMES:
-            variable.attrs["long_name"] = LONG_NAMES[str(name)]
-    return result
+    return labelled(result, LONG_NAMES, **(result.attrs | {"notes": "\n".join(notes)}))
