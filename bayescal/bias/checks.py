@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._cells import look_label
-from .._errors import InputError
-from .._labels import labelled
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import InputError
+from .._support.labels import labelled, look_label
 from ..likelihoods import Likelihoods, Mixture
 from .loo import without_each
 from .points import Points
@@ -69,7 +68,7 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
         With groups posterior, prior, log_likelihood, observed_data, prior_predictive and
         posterior_predictive, and for NUTS sample_stats.
     """
-    from . import compat
+    from .models import compat
 
     bias, _ = one_look(bias, look)
     posterior, controls = bias.posterior.drop_vars("look", errors="ignore"), bias._cells.at(0)

@@ -5,11 +5,12 @@ from dataclasses import asdict, replace
 import numpy as np
 import xarray as xr
 
-from .. import _validate as check
-from .._cells import COLUMNS, Cells, look_list, one_analysis
-from .._errors import InputError, warn
-from .._progress import track
-from .._threads import thread_map
+from .._support import check
+from .._support.errors import InputError, warn
+from .._support.labels import look_list
+from .._support.progress import track
+from .._support.threads import thread_map
+from ..data.cells import COLUMNS, Cells, one_analysis
 from ..likelihoods import Likelihoods
 from .grid import fit_grid, log_prior, still_covers
 from .mle import fit_mle
@@ -134,7 +135,7 @@ def _sample(
     if not wanted:
         return replace(bias, seed=seed)
     # PyMC takes seconds to import. compat goes first, to quiet ArviZ's import notice.
-    from . import compat, nuts  # noqa: F401
+    from .models import compat, nuts  # noqa: F401
 
     runs = thread_map(lambda i: nuts.sample_look(wanted[i], bias.prior, sampler, seeds[i]), wanted)
     traces = dict(

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
-from .._arrays import Floats
-from .._errors import warn
+from .._support.arrays import Floats
+from .._support.errors import warn
 from ..likelihoods import Likelihoods
 from .points import Points
 from .prior import Prior, log_prior_mu, log_prior_sigma, tail_df

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._arrays import Bools, Floats, Ints
-from .._threads import thread_map
+from .._support.arrays import Bools, Floats, Ints
+from .._support.threads import thread_map
 from ..likelihoods import Mixture
 from .grid import fit_grid, still_covers
 from .mle import mle_without_each
@@ -45,7 +45,7 @@ def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None]
         points.log_marginals(controls, bias._df) if points.marginals is None else points.marginals
     )
     if bias.inference == "nuts":
-        from .compat import smooth_weights
+        from .models.compat import smooth_weights
 
         smoothed, pareto_k = smooth_weights(tilts.reshape(len(controls), -1))
         tilts = smoothed.reshape(tilts.shape)

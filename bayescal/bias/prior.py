@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._errors import InputError
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import InputError
 
 PRIOR_DF = 3
 # Each is a SciPy distribution, its shape arguments, and whether it is folded at zero.

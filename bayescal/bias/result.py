@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _validate as check
-from .._cells import Cells, look_label, look_list
-from .._errors import InputError
-from .._html import card
-from .._labels import labelled
+from .._support import check
+from .._support.errors import InputError
+from .._support.html import card
+from .._support.labels import labelled, look_label, look_list
+from ..data.cells import Cells
 from .grid import grid_draws
 from .mle import mle_uncertainty
 from .points import Points
@@ -137,7 +137,7 @@ class Bias:
     @property
     def trace(self) -> Any:
         """Posterior and sampler statistics: ArviZ 0.23's InferenceData, or ArviZ 1's DataTree."""
-        from .compat import container
+        from .models.compat import container
 
         if self._sampling is None:
             raise InputError('Only a NUTS fit has a trace: use inference="nuts".')
@@ -147,7 +147,7 @@ class Bias:
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model of all fitted looks."""
-        from .model import build_model
+        from .models.hierarchical import build_model
 
         fitted = [i for i, points in enumerate(self._points) if points]
         if not fitted:

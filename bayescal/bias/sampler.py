@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .. import _validate as check
-from .._cells import look_list
-from .._errors import warn
+from .._support import check
+from .._support.errors import warn
+from .._support.labels import look_list
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
@@ -29,7 +29,7 @@ class Sampler:
 
 def diagnose(trace: xr.Dataset) -> xr.Dataset:
     """Over look: the worse of μ and σ on each measure. Looks without a fit are missing."""
-    from .compat import convergence
+    from .models.compat import convergence
 
     fitted = trace.isel(look=np.flatnonzero(trace["mu"].notnull().all(["chain", "draw"])))
     measures = {k: v.to_dataarray() for k, v in convergence(fitted[["mu", "sigma"]]).items()}
@@ -45,7 +45,7 @@ def diagnose(trace: xr.Dataset) -> xr.Dataset:
 
 def is_ample(trace: xr.Dataset) -> bool:
     """Whether one look's draws pass every check with room to spare."""
-    from .compat import convergence
+    from .models.compat import convergence
 
     found = {k: v.to_dataarray().values for k, v in convergence(trace[["mu", "sigma"]]).items()}
     enough = found["ess_bulk"].min() >= 1200 and found["ess_tail"].min() >= 2 * _MIN_ESS

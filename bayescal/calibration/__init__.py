@@ -4,7 +4,7 @@ from .coverage import interval_coverage
 from .ease import compare_ease, ease
 from .effects import calibrated_effects
 from .error_model import fit_error_model
-from .report import calibrate
+from .single_look import calibrate
 
 __all__ = [
     "calibrate",

@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from .._arrays import Bools, Floats
-from .._cells import Cells, look_list
-from .._errors import warn
-from .._threads import thread_map
+from .._support.arrays import Bools, Floats
+from .._support.errors import warn
+from .._support.labels import look_list
+from .._support.threads import thread_map
 from ..bias.fit import why_unfitted
 from ..bias.loo import Calibrator, calibrators
 from ..bias.result import Bias
+from ..data.cells import Cells
 from ..likelihoods import NO_BIAS, Likelihoods
 from .p_values import calibrated_interval
 

@@ -5,14 +5,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._cells import Cells, one_analysis
-from .._errors import InputError
-from .._labels import labelled
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import InputError
+from .._support.labels import labelled
 from ..bias.fit import MIN_CONTROLS
 from ..bias.loo import calibrators
 from ..bias.result import Bias, checked_bias
+from ..data.cells import Cells, one_analysis
 from .cellwise import warn_uncalibrated
 from .error_model import fit_coefficients, model_p, positive_and_negative, true_effects
 from .p_values import calibrated_p, two_sided

@@ -6,15 +6,15 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._cells import Cells, look_label, one_analysis
-from .._errors import InputError, warn
-from .._labels import labelled
-from .._progress import track
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import InputError, warn
+from .._support.labels import labelled, look_label
+from .._support.progress import track
 from ..bias.fit import MIN_CONTROLS
 from ..bias.mle import fit_mle
 from ..bias.result import Bias, checked_bias
+from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods, normal_scales
 
 LONG_NAMES = {

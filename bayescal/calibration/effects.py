@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy import integrate, special
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._cells import Cells, one_analysis
-from .._labels import labelled
+from .._support import check
+from .._support.arrays import Floats
+from .._support.labels import labelled
 from ..bias.loo import Calibrator
 from ..bias.result import Bias, checked_bias
+from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
 from .p_values import with_atoms

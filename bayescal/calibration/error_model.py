@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._cells import Cells, look_label, look_list, one_analysis
-from .._errors import InputError, warn
-from .._labels import labelled
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import InputError, warn
+from .._support.labels import labelled, look_label, look_list
 from ..bias.fit import MIN_CONTROLS
+from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods
 from .p_values import interval_targets, invert, p_given
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import xarray as xr
 
-from .. import _validate as check
+from .._support import check
 from ..bias.fit import fit_controls, warn_if_zeros_omitted
 from ..maxsprt import Engine
-from ..simulation import run_study, study_scenarios
+from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
 from . import files, tables
 

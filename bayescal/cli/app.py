@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError, collected_warnings
+from .._support.errors import InputError, collected_warnings
 from .._version import __version__
 from .text import plain
 
@@ -104,7 +104,7 @@ def demo(
     out: Out = None, inference: Inference = "nuts", method: Method = "monte_carlo", seed: Seed = 1
 ) -> None:
     """Analyse simulated data that hold bias and one true effect."""
-    from ..simulation import Scenario, simulate
+    from ..studies.simulation import Scenario, simulate
     from .analysis import analyse
 
     scenario = Scenario(size=40, mu=0.3, sigma=0.2, rate_ratios=(1, 3), n_outcomes=1, n_controls=40)

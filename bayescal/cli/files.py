@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from .._errors import InputError, warn
-from .._saving import save
+from .._support.errors import InputError, warn
 from ..bias import Bias
 from ..data import atomic_path, safe_filename, split_groups, write_csv
+from ..storage.saving import save
 from ..surveillance import error_rates, exclusions, to_frame
 
 if TYPE_CHECKING:

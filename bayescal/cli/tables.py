@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .._cells import look_label
+from .._support.labels import look_label
 from ..data import split_groups
 from ..surveillance import error_rates, exclusions
 from ..surveillance.verdicts import NO_SIGNAL, SIGNAL

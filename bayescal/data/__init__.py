@@ -1,12 +1,11 @@
 """Tables and files to one validated Dataset; saving and loading."""
 
-from .groups import split_groups, stack_groups
-from .outputs import atomic_path, safe_filename, write_csv
+from .formats.netcdf import read_netcdf, write_netcdf
+from .formats.writing import atomic_path, safe_filename, write_csv
 from .reader import read
-from .storage import FORMAT_VERSION, read_netcdf, write_netcdf
+from .tables.groups import split_groups, stack_groups
 
 __all__ = [
-    "FORMAT_VERSION",
     "atomic_path",
     "read",
     "read_netcdf",

@@ -1,138 +1,57 @@
-"""Ids, numbers and flags, from cells as people and spreadsheets write them."""
+"""From a validated Dataset to the likelihood of each (outcome, look) cell."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+import xarray as xr
 
-from .._errors import InputError
-from .table import Table
+from .._support.arrays import Bools, Floats, Ints
+from .._support.errors import InputError
+from ..likelihoods import FAMILIES, Likelihoods
+from . import read
 
-_MISSING = {"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a", "#num!", "#div/0!", ".", "-"}
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0", "x"), 1.0) | dict.fromkeys(
-    ("false", "f", "no", "n", "0", "0.0", "0,0"), 0.0
-)
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "—": "-", "’": "'", "‘": "'", "“": '"', "”": '"', "∞": "inf"}
-)
-_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
-# Groups of three digits, with the decimal mark written as a point.
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([, '])\d{3})(\2\d{3})*(\.\d*)?")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_SWAP_MARKS = str.maketrans(",.", ".,")
+COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
 
 
-def text(cell: object) -> str:
-    """A cell as trimmed text; "" if it is empty. The number 7.0 is the id 7."""
-    if isinstance(cell, bytes):
-        cell = cell.decode(errors="backslashreplace")
-    if isinstance(cell, str):
-        if cell.isascii():
-            return cell.strip()
-        return unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ").strip()
-    if pd.isna(cell) is True:
-        return ""
-    if isinstance(cell, float | np.floating) and float(cell).is_integer():
-        return str(int(cell))
-    return str(cell)
-
-
-def each(column: pd.Series, convert: Callable[[Any], object], dtype: type) -> np.ndarray:
-    """Convert every cell, doing the work once per distinct value."""
-    try:
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-    except (TypeError, NotImplementedError):  # cells that hold lists
-        codes, distinct = np.arange(len(column)), column
-    return np.array([convert(cell) for cell in distinct.tolist()], dtype=dtype)[codes]
-
-
-def texts(column: pd.Series) -> np.ndarray:
-    return each(column, text, object)
-
-
-def likeness(name: str) -> str:
-    """A name without the differences of case, accents, spacing and quotes that typing leaves."""
-    plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()
-    return "".join(char for char in plain if not (char.isspace() or unicodedata.combining(char)))
-
-
-def is_blank(cell: object) -> bool:
-    return text(cell).casefold() in _MISSING
-
-
-def flags(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """Yes/no cells as 1, 0 or NaN, and a mask of those that cannot be read."""
-    values = each(column, lambda c: np.nan if is_blank(c) else _FLAGS.get(_tidy(c), -1), float)
-    return np.where(values < 0, np.nan, values), values < 0
-
-
-def numbers(column: pd.Series, decimal: str, *, percent: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Cells as floats, and a mask of those that cannot be read."""
-    if column.dtype.kind in "iuf":
-        return column.to_numpy(dtype=float, na_value=np.nan), np.zeros(len(column), bool)
-
-    def share(cell: object) -> float | None:
-        if isinstance(cell, str) and cell.rstrip().endswith("%"):
-            hundredths = number(cell.rstrip().removesuffix("%"), decimal)
-            return None if hundredths is None else hundredths / 100
-        return number(cell, decimal)
-
-    parsed = each(column, share if percent else lambda cell: number(cell, decimal), object)
-    unreadable = np.equal(parsed, np.array(None))
-    return parsed.astype(float), unreadable
-
-
-def number(cell: object, decimal: str) -> float | None:
-    """One cell as a float: NaN if it is empty, None if it is not a number."""
-    if not isinstance(cell, str):
-        cell, decimal = text(cell), "."
-    if decimal == "." and _PLAIN.fullmatch(cell):
-        return float(cell)
-    written = _tidy(cell)
-    if written in _MISSING:
-        return np.nan
-    if decimal == ",":
-        written = written.translate(_SWAP_MARKS)
-    if _GROUPED.fullmatch(written):
-        written = re.sub("[, ']", "", written)
-    return float(written) if _PLAIN.fullmatch(written) else None
-
-
-def reads_both_ways(cell: object) -> bool:
-    """Whether a cell such as 1.234 is a number under either decimal mark, but not the same one."""
-    return isinstance(cell, str) and bool(_EITHER_WAY.fullmatch(_tidy(cell)))
-
-
-def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
-    """The decimal mark that these columns show, or an error if they could be read both ways."""
-    doubt: tuple[str, pd.Series, str] | None = None
-    for header, column in columns.items():
-        if column.dtype.kind in "iuf":
-            continue
-        for cell in column if column.dtype == object else column.unique():
-            if not isinstance(cell, str) or not ("." in cell or "," in cell):
-                continue
-            if reads_both_ways(cell):
-                if doubt is None and ("," in cell or table.semicolons):
-                    doubt = header, column, cell
-                continue
-            # One clear cell settles it: cells written the other way then fail as non-numbers.
-            readable = [mark for mark in ".," if number(cell.rstrip("% "), mark) is not None]
-            if len(readable) == 1:
-                return readable[0]
-    if doubt is not None:
-        header, column, cell = doubt
-        line = column.index[(column == cell).to_numpy(bool, na_value=False)][0]
+def one_analysis(source: object) -> xr.Dataset:
+    """Read and validate data that must not hold several groups."""
+    data = read(source)  # type: ignore[arg-type]
+    if "group" in data.dims:
         raise InputError(
-            f"{table.name} {table.unit} {line}, column {header!r}: {cell!r} could be a decimal or "
-            "a whole number in thousands. Give the decimal mark with decimal='.' or decimal=','."
+            f"These data hold {data.sizes['group']} groups, each with its own bias. Choose one, "
+            f"as in data.sel(group={str(data['group'].values[0])!r}), or pass them to surveil."
         )
-    return "."
+    return data
 
 
-def _tidy(cell: object) -> str:
-    return unicodedata.normalize("NFKC", text(cell)).translate(_SIGNS).casefold()
+@dataclass(frozen=True, eq=False)
+class Cells:
+    likelihoods: Likelihoods
+    position: Ints
+    """Over (outcome, look): the place in ``likelihoods``, or -1 if nothing can be tested."""
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> "Cells":
+        shape = data.sizes["outcome"], data.sizes["look"]
+        columns = {}
+        for name in COLUMNS:
+            if name in data:
+                values = data[name].transpose("outcome", "look", ...).values
+                columns[name] = values.reshape(shape[0] * shape[1], *values.shape[2:])
+        likelihoods, usable = Likelihoods.from_columns(columns)
+        return cls(likelihoods, np.where(usable, np.cumsum(usable) - 1, -1).reshape(shape))
+
+    @property
+    def usable(self) -> Bools:
+        return self.position >= 0
+
+    def at(self, look: int, outcomes: Ints | None = None) -> Likelihoods:
+        """One look's likelihoods: of the outcomes given, or of all that have one."""
+        position = self.position[:, look]
+        return self.likelihoods.take(position[position >= 0 if outcomes is None else outcomes])
+
+    def spread(self, values: np.ndarray, missing: object = np.nan) -> Floats:
+        """One value per likelihood, laid out over (outcome, look)."""
+        out = np.full(self.position.shape, missing, dtype=values.dtype)
+        out[self.usable] = values
+        return out

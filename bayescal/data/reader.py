@@ -6,13 +6,14 @@ from typing import Any
 
 import xarray as xr
 
-from .._errors import InputError, warn
-from .columns import check_mapping
-from .from_dataset import from_dataset
-from .from_tables import from_tables
-from .grid import without_empty_exclusions
+from .._support.errors import InputError, warn
+from .formats.columns import check_mapping
+from .formats.table import Options
 from .sources import load
-from .table import Options, Request
+from .tables.draft import without_empty_exclusions
+from .tables.from_dataset import from_dataset
+from .tables.from_tables import from_tables
+from .tables.request import Request
 
 
 def read(

@@ -11,10 +11,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from .._errors import InputError
-from . import formats, limits, ohdsi
-from .storage import read_netcdf
-from .table import Options, Table
+from .._support.errors import InputError
+from . import limits
+from .formats import parsing
+from .formats.netcdf import read_netcdf
+from .formats.table import Options, Table
+from .ohdsi import exports
 
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds"}
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
@@ -65,7 +67,7 @@ def _one(source: Any, options: Options, label: str, full: bool = False) -> list[
         )
     if options.sheet is not None:
         raise InputError("sheet= applies to workbooks and .rda files, not to frames.")
-    return [formats.from_frame(source, label)]
+    return [parsing.from_frame(source, label)]
 
 
 def _path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
@@ -75,14 +77,14 @@ def _path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
     content = _bytes(path)
     if content.startswith(_NETCDF):
         return _saved(path)
-    if content.startswith(formats.ZIP_SIGNATURES):
-        archive = formats.open_zip(content, name)
-        if not formats.is_workbook(archive):
+    if content.startswith(parsing.ZIP_SIGNATURES):
+        archive = parsing.open_zip(content, name)
+        if not parsing.is_workbook(archive):
             return _archive(archive, name, options)
-    tables = formats.parse(content, name, options)
-    if _title(name) in ohdsi.DATA_TABLES:
+    tables = parsing.parse(content, name, options)
+    if _title(name) in exports.DATA_TABLES:
         fetch = _fetcher(_listing(path.parent, full), options)
-        return [ohdsi.complete(table, _title(name), fetch) for table in tables]
+        return [exports.complete(table, _title(name), fetch) for table in tables]
     return tables
 
 
@@ -121,7 +123,7 @@ def _archive(archive: zipfile.ZipFile, name: str, options: Options) -> list[Tabl
         nonlocal unpacked
         unpacked += member.file_size
         limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
-        with formats.reading(name, "zip"), archive.open(member) as stream:
+        with parsing.reading(name, "zip"), archive.open(member) as stream:
             return stream.read(member.file_size)
 
     folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
@@ -130,17 +132,17 @@ def _archive(archive: zipfile.ZipFile, name: str, options: Options) -> list[Tabl
         if _is_data(inner):
             files = folders.setdefault(PurePosixPath(inner).parent, {})
             files[f"{name}/{inner}"] = partial(content, member)
-    exports = [files for files in folders.values() if ohdsi.DATA_TABLES & set(map(_title, files))]
+    exports = [files for files in folders.values() if exports.DATA_TABLES & set(map(_title, files))]
     everything = {label: read for files in folders.values() for label, read in files.items()}
     return [table for files in exports or [everything] for table in _folder(files, name, options)]
 
 
 def _folder(files: Files, where: str, options: Options) -> list[Table]:
-    if titles := ohdsi.data_tables(set(map(_title, files)), where):
+    if titles := exports.data_tables(set(map(_title, files)), where):
         fetch = _fetcher(files, options)
         found = ((title, fetch(title)) for title in titles)
         # An export holds every table of its layout, also those with no rows.
-        tables = [ohdsi.complete(t, title, fetch) for title, t in found if t and len(t.frame)]
+        tables = [exports.complete(t, title, fetch) for title, t in found if t and len(t.frame)]
         if not tables:
             raise InputError(f"{where}: the tables {titles} have no rows.")
         return tables
@@ -150,10 +152,10 @@ def _folder(files: Files, where: str, options: Options) -> list[Table]:
             f"{': ' + ', '.join(list(files)[:10]) if files else ''}. Pass one file, or a list."
         )
     ((name, content),) = files.items()
-    return formats.parse(content(), name, options)
+    return parsing.parse(content(), name, options)
 
 
-def _fetcher(files: Files, options: Options) -> ohdsi.Fetch:
+def _fetcher(files: Files, options: Options) -> exports.Fetch:
     @cache
     def fetch(title: str) -> Table | None:
         names = [name for name in files if _title(name) == title]
@@ -161,6 +163,6 @@ def _fetcher(files: Files, options: Options) -> ohdsi.Fetch:
             raise InputError(f"{' and '.join(names)} could each be the table {title}. Keep one.")
         if not names:
             return None
-        return formats.parse(files[names[0]](), names[0], replace(options, sheet=None))[0]
+        return parsing.parse(files[names[0]](), names[0], replace(options, sheet=None))[0]
 
     return fetch

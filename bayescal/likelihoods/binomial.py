@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
-from .._arrays import Bools, Floats, floats, hot, kernel
+from .._support.arrays import Bools, Floats, floats
+from .._support.compiling import hot, kernel
 from .counts import count_llrs
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 

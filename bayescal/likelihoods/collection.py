@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Bools, Floats, Ints, floats
+from .._support.arrays import Bools, Floats, Ints, floats
 from .binomial import BINOMIAL
 from .family import CENTRE, COMMON, LLR, MODE, STEP, WIDTH, Family
 from .mixture import normal_scales

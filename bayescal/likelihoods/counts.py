@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, kernel
+from .._support.arrays import Floats
+from .._support.compiling import kernel
 
 
 @kernel

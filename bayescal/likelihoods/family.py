@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, inlined
+from .._support.arrays import Bools, Floats
+from .._support.compiling import inlined
 
 MODE = 0  # where L peaks; infinite if it levels off instead
 CENTRE = 1  # the mode if finite, else about where L starts to fall

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr, stdtrit
 
-from .._arrays import Floats, floats
+from .._support.arrays import Floats, floats
 from .lattice import condense, discretise
 
 

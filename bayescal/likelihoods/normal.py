@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Bools, Floats, hot, kernel
+from .._support.arrays import Bools, Floats
+from .._support.compiling import hot, kernel
 from .family import CENTRE, WIDTH, Family, Triple, evaluate_rows, marginal_rows
 
 

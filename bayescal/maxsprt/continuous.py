@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from .. import _validate as check
-from .._arrays import Floats, Ints, kernel
-from .._errors import InputError
+from .._support import check
+from .._support.arrays import Floats, Ints
+from .._support.compiling import kernel
+from .._support.errors import InputError
 from ..likelihoods import Mixture
 from ..likelihoods.counts import count_llr
 from .count_law import first_signals

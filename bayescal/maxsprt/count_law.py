@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, Ints, hot, kernel
+from .._support.arrays import Floats, Ints
+from .._support.compiling import hot, kernel
 from ..likelihoods.counts import count_llr
 
 

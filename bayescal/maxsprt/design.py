@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._errors import InputError
-from .._html import card
-from .._threads import thread_map
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import InputError
+from .._support.html import card
+from .._support.threads import thread_map
 from ..likelihoods import Mixture
 from .maxima import Maxima
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _validate as check
-from .._arrays import Bools, Floats
-from .._errors import InputError
+from .._support import check
+from .._support.arrays import Bools, Floats
+from .._support.errors import InputError
 from ..likelihoods import Mixture
 from .design import NO_THRESHOLDS, Case, Design, Exact
 

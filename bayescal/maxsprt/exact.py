@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._errors import InputError
+from .._support.arrays import Floats, Ints
+from .._support.errors import InputError
 from ..likelihoods import Mixture
 from ..likelihoods.counts import count_llr
 from .count_law import count_mean, first_signals, resolution

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logit
 
-from .._arrays import Floats
-from .._errors import warn
+from .._support.arrays import Floats
+from .._support.errors import warn
 from ..likelihoods import Mixture
 from ..likelihoods.counts import count_llr, count_llrs
 from .count_law import count_law, first_signals

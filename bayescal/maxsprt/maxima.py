@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Floats
-from .._threads import thread_map
+from .._support.arrays import Floats
+from .._support.threads import thread_map
 from ..likelihoods import Mixture
 from .design import NO_THRESHOLDS, Design
 from .engine import Engine

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats, floats, kernel
+from .._support.arrays import Floats, floats
+from .._support.compiling import kernel
 from ..likelihoods import Mixture
 from .count_law import count_law, first_signals
 from .recursion import signal_chance

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _validate as check
-from .._arrays import Floats
+from .._support import check
+from .._support.arrays import Floats
 
 
 @dataclass(frozen=True, kw_only=True)

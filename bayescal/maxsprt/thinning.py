@@ -9,8 +9,9 @@ among threads changes any result.
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Floats, Ints, hot, kernel
-from .._threads import thread_count, thread_map
+from .._support.arrays import Floats, Ints
+from .._support.compiling import hot, kernel
+from .._support.threads import thread_count, thread_map
 from ..likelihoods.counts import count_llrs
 from .count_law import row_buffer, thinning_row
 

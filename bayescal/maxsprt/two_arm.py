@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats
+from .._support.arrays import Floats
 from ..likelihoods.counts import count_llrs
 from .design import Design, null_share
 

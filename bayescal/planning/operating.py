@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _validate as check
-from .._arrays import Floats
-from .._errors import warn
+from .._support import check
+from .._support.arrays import Floats
+from .._support.errors import warn
 from ..bias.points import Points
 from ..bias.result import Bias
 from ..likelihoods import NO_BIAS, Mixture

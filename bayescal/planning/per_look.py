@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 
 import xarray as xr
 
-from .._cells import look_list
-from .._errors import InputError, warn
-from .._labels import labelled
-from .._threads import thread_map
+from .._support.errors import InputError, warn
+from .._support.labels import labelled, look_list
+from .._support.threads import thread_map
 from ..bias.points import Points
 from ..bias.result import Bias, checked_bias
 from ..maxsprt import Design

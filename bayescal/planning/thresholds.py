@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _validate as check
-from .._errors import InputError, warn
+from .._support import check
+from .._support.errors import InputError, warn
 from ..bias.points import Points
 from ..bias.result import Bias, checked_bias
 from ..maxsprt import Design, Engine

@@ -8,8 +8,8 @@ from matplotlib import transforms
 from matplotlib.axes import Axes
 from scipy import special
 
-from .. import _validate as check
-from .._arrays import Bools, Floats
+from .._support import check
+from .._support.arrays import Bools, Floats
 from ..bias.result import Bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis

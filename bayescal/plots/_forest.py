@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._arrays import Floats
-from .._errors import InputError
+from .._support.arrays import Floats
+from .._support.errors import InputError
 from . import _style as style
 from ._axes import legend, ratio_axis, row_axes
 from ._inputs import at_look, checked, outcome_index, setting

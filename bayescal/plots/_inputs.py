@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._cells import look_label, look_list
-from .._errors import InputError
+from .._support.errors import InputError
+from .._support.labels import look_label, look_list
 
 
 def checked(

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._arrays import Bools, Floats
+from .._support.arrays import Bools, Floats
 from . import _style as style
 from ._axes import axes, legend, look_axis, look_inches, plain_ticks
 from ._inputs import checked, outcome_index

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from .._arrays import Floats
-from .._errors import InputError
+from .._support.arrays import Floats
+from .._support.errors import InputError
 from ..bias.result import Bias, checked_bias
 
 

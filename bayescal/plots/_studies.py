@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from .. import _validate as check
-from .._errors import InputError
+from .._support import check
+from .._support.errors import InputError
 from . import _style as style
 from ._axes import axes, legend, percent_ticks, row_axes
 from ._inputs import checked, setting

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._errors import InputError
+from .._support.errors import InputError
 from ..bias.result import Bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis

@@ -3,17 +3,17 @@
 import numpy as np
 import xarray as xr
 
-from .._arrays import Floats
-from .._cells import Cells
-from .._errors import InputError, warn
-from .._labels import labelled
-from .._progress import track
-from .._threads import thread_map
+from .._support.arrays import Floats
+from .._support.errors import InputError, warn
+from .._support.labels import labelled
+from .._support.progress import track
+from .._support.threads import thread_map
 from ..bias.fit import fit_controls, warn_if_zeros_omitted
 from ..bias.loo import Calibrator, calibrators_by_look, look_index
 from ..bias.result import Bias
 from ..calibration.cellwise import CELL, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
+from ..data.cells import Cells
 from ..maxsprt.per_draw import thresholds_per_draw
 from .decisions import Decisions, statistic_of
 from .plans import Plans

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from .._arrays import Bools, Floats, Ints
-from .._cells import Cells
-from .._errors import InputError
-from .._progress import track
-from .._threads import thread_map
+from .._support.arrays import Bools, Floats, Ints
+from .._support.errors import InputError
+from .._support.progress import track
+from .._support.threads import thread_map
 from ..bias.loo import Calibrator
+from ..data.cells import Cells
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import Engine
 from ..maxsprt.exact import MAX_EXACT_EXPECTED

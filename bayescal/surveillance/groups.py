@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError, collected_warnings, warn
-from .._progress import track
-from .._workers import distribute
+from .._support.errors import InputError, collected_warnings, warn
+from .._support.progress import track
+from .._support.workers import distribute
 from ..data import stack_groups
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._arrays import Bools
-from .._cells import COLUMNS, Cells, look_label, look_list
-from .._errors import InputError
+from .._support.arrays import Bools
+from .._support.errors import InputError
+from .._support.labels import look_label, look_list
 from ..calibration.cellwise import CELL
+from ..data.cells import COLUMNS, Cells
 from .analysis import KEPT_COLUMNS
 from .plans import size_column
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from .._arrays import Bools, Floats, Ints
-from .._errors import InputError, warn
+from .._support.arrays import Bools, Floats, Ints
+from .._support.errors import InputError, warn
 from ..likelihoods import Mixture
 from ..maxsprt import AlphaSpending, GroupedDesign, table_design
 from ..maxsprt.design import NO_THRESHOLDS

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .. import _validate as check
-from .._errors import InputError
-from .._labels import labelled
+from .._support import check
+from .._support.errors import InputError
+from .._support.labels import labelled
 from .verdicts import CANNOT_SIGNAL, NO_SIGNAL, SIGNAL
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")

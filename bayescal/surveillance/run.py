@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _validate as check
-from .._errors import InputError
+from .._support import check
+from .._support.errors import InputError
 from ..bias.fit import MIN_CONTROLS, checked_prior
 from ..bias.prior import Prior
 from ..bias.result import Bias, checked_bias

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._arrays import Floats
-from .._cells import Cells, look_label
-from .._errors import InputError, warn
+from .._support.arrays import Floats
+from .._support.errors import InputError, warn
+from .._support.labels import look_label
 from ..bias.result import Bias, checked_bias
 from ..calibration.cellwise import CELL, NOT_TESTED
 from ..data import read, split_groups
+from ..data.cells import Cells
 from .analysis import fit_for, run_tests
 from .groups import for_each_group
 from .history import check_flags, check_plan, find_revisions, merge_looks

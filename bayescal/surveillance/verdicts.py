@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._arrays import Bools
-from .._labels import labelled
+from .._support.arrays import Bools
+from .._support.labels import labelled
 from ..calibration import cellwise
 from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
 from .decisions import Decisions

@@ -8,10 +8,10 @@ from calibration_checks import sbc_ranks
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias import nuts
-from bayescal.bias.compat import az
 from bayescal.bias.fit import fit_look
 from bayescal.bias.loo import without_each
+from bayescal.bias.models import nuts
+from bayescal.bias.models.compat import az
 from bayescal.bias.prior import log_prior_mu, log_prior_sigma
 
 

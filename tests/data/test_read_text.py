@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayescal import BayescalWarning, InputError
-from bayescal.data import cells, read
+from bayescal.data import read
+from bayescal.data.formats import entries
 
 CLEAN = """\
 outcome,look,observed,expected,negative_control
@@ -92,7 +93,7 @@ def test_numbers_survive_any_spelling(value, form, comma):
     written = form.format(value).replace("-", "−")
     if comma:
         written = written.translate(str.maketrans(",.", ".,"))
-    assert cells.number(written, "," if comma else ".") == value
+    assert entries.number(written, "," if comma else ".") == value
 
 
 def looks(labels, **options):

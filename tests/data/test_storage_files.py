@@ -9,15 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayescal import InputError
-from bayescal.data import (
-    atomic_path,
-    limits,
-    read_netcdf,
-    safe_filename,
-    storage,
-    write_csv,
-    write_netcdf,
-)
+from bayescal.data import atomic_path, limits, read_netcdf, safe_filename, write_csv, write_netcdf
+from bayescal.data.formats import netcdf
 
 
 @pytest.fixture
@@ -83,7 +76,7 @@ def test_newer_foreign_absent_and_oversized_files(dataset, tmp_path, monkeypatch
     with pytest.raises(InputError, match="No such file"):
         read_netcdf(path)
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", 2)
+        patch.setattr(netcdf, "FORMAT_VERSION", 2)
         write_netcdf(dataset, path, kind="result")
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         read_netcdf(path)

@@ -1,0 +1,1 @@
+"""What all parts share: errors, option checks, threads, workers, progress and compiling."""

@@ -1,0 +1,34 @@
+"""Names and attributes that every result carries, and looks as people write them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from .._version import FORMAT_VERSION, __version__
+
+
+def labelled(result: xr.Dataset, long_names: Mapping[str, str], **settings: object) -> xr.Dataset:
+    """Describe each variable and record the settings, in forms that netCDF can hold."""
+    for name in result.data_vars:
+        if name in long_names:
+            result.variables[name].attrs["long_name"] = long_names[str(name)]
+    result.attrs = {
+        **{k: int(v) if isinstance(v, bool) else v for k, v in settings.items() if v is not None},
+        "bayescal_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+    return result
+
+
+def look_label(look: object) -> str:
+    """A look as a person would write it."""
+    if isinstance(look, np.datetime64):
+        return str(np.datetime_as_string(look, unit="auto"))
+    return str(look)
+
+
+def look_list(looks: np.ndarray) -> str:
+    shown = ", ".join(look_label(look) for look in looks[:8])
+    more = f" and {len(looks) - 8} more" if len(looks) > 8 else ""
+    return f"look{'s' if len(looks) > 1 else ''} {shown}{more}"

@@ -1,0 +1,1 @@
+"""Bytes to tables, and tables and Datasets back to files."""

@@ -1,0 +1,159 @@
+"""Which of a table's columns holds what."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from ..._support.errors import InputError
+from .table import Table
+
+# Each field's names in tiers, best first. Two columns in one tier are ambiguous.
+_ALIASES = {
+    "outcome": ("outcome", "outcomeid", "outcomename", "drugname"),
+    "look": ("look", "lookid looknumber periodid", "period lookdate", "date week month year"),
+    "negative_control": ("negativecontrol", "isnegativecontrol negativecontrols negcontrol"),
+    "ground_truth": ("groundtruth",),
+    "true_log_rr": ("truelogrr",),
+    "true_rr": ("truerr trueeffectsize",),
+    "control_group": ("controlgroup",),
+    "observed": ("observed", "obs observedevents observedcount observedcases observedoutcomes"),
+    "expected": ("expected", "expectedevents expectedcount expectedcases expectedoutcomes"),
+    "total": ("total", "totalevents totalcases"),
+    "p": ("nullshare", "p"),
+    "z": ("z",),
+    "log_rr": ("logrr", "loghr logor logirr"),
+    "se_log_rr": ("selogrr", "seloghr selogor selogirr logrrse", "se stderr standarderror"),
+    "rr": ("rr", "hr irr or rateratio riskratio relativerisk hazardratio oddsratio"),
+    "ci_lower": ("cilower", "ci95lb ci95lower lb95 lower95 lb95rr", "lower lcl"),
+    "ci_upper": ("ciupper", "ci95ub ci95upper ub95 upper95 ub95rr", "upper ucl"),
+    "point": ("point", "loghazardratio"),
+    "log_likelihood": ("loglikelihood", "loglik", "value"),
+    "gradient": ("gradient", "derivative"),
+}
+_KNOWN = {name for tiers in _ALIASES.values() for tier in tiers for name in tier.split()}
+_FAMILIES = (
+    "observed and expected; observed, total and p (or z); log_rr and se_log_rr; "
+    "rr, ci_lower and ci_upper; or point and log_likelihood"
+)
+
+
+def key(name: object) -> str:
+    """A header without case, spaces or punctuation, so that logRr is log_rr."""
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+def recognised(cells: Iterable[object], mapping: Mapping[str, str | None]) -> int:
+    """How many different cells of a row are column names that we know or were given."""
+    names = _KNOWN | {key(name) for name in mapping.values() if name}
+    return len({key(cell) for cell in cells} & names)
+
+
+def check_mapping(mapping: object) -> dict[str, str | None]:
+    """The `columns=` argument with its keys in our spelling."""
+    if not isinstance(mapping, Mapping):
+        raise InputError('columns= must be a mapping, such as {"observed": "n_cases"}.')
+    fields = {key(name): name for name in _ALIASES} | {"nullshare": "p"}
+    for name in mapping:
+        if key(name) not in fields:
+            raise InputError(
+                f"columns= has the key {name!r}. Its keys are our names and its values yours, as "
+                f'in {{"observed": "n_cases"}}. Our names are {", ".join(_ALIASES)}.'
+            )
+    return {fields[key(k)]: None if v is None else str(v) for k, v in mapping.items()}
+
+
+def find(headers: Sequence[str], name: str) -> str | None:
+    """The header spelled like `name`, exactly or else apart from case and punctuation."""
+    if name in headers:
+        return name
+    return next((header for header in headers if key(header) == key(name)), None)
+
+
+def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
+    """Our field names to the table's headers, for every field that will be used."""
+    headers = list(table.frame.columns)
+    found = {
+        field: header
+        for field, name in mapping.items()
+        if name is not None and (header := find(headers, name)) is not None
+    }
+    free = [header for header in headers if header not in found.values()]
+    rivals: dict[str, list[str]] = {}
+    for field, tiers in _ALIASES.items():
+        if field in found or mapping.get(field, "") is None:
+            continue
+        for tier in tiers:
+            if hits := [header for header in free if key(header) in tier.split()]:
+                found[field], rivals[field] = hits[0], hits
+                break
+    _keep_whole_families(found, table, mapping)
+    for field, header in found.items():
+        hits = rivals.get(field, [header] * headers.count(header))
+        if len(hits) > 1:
+            raise InputError(
+                f"{table.name}: the columns {' and '.join(map(repr, hits))} could each be {field}. "
+                f"Rename one, or choose with columns={{{field!r}: {hits[0]!r}}}."
+            )
+    return found
+
+
+def _keep_whole_families(
+    found: dict[str, str], table: Table, mapping: Mapping[str, str | None]
+) -> None:
+    """Forget columns whose name means something else here, such as a p with no total."""
+
+    def forget(*fields: str) -> None:
+        for field in fields:
+            found.pop(field, None)
+
+    def has(*fields: str) -> bool:
+        return all(field in found for field in fields)
+
+    seen = ", ".join(map(repr, table.frame.columns[:40]))
+    # OHDSI's long profiles call their grid log_rr.
+    if has("log_likelihood", "log_rr") and not has("point") and not has("se_log_rr"):
+        found["point"] = found.pop("log_rr")
+    if not has("point", "log_likelihood"):
+        forget("point", "log_likelihood", "gradient")
+    # Beside a ratio, a plain "se" could be on either scale.
+    if (
+        not has("log_rr")
+        and "se_log_rr" not in mapping
+        and "log" not in key(found.get("se_log_rr"))
+    ):
+        forget("se_log_rr")
+    if has("log_rr") and not (has("se_log_rr") or has("ci_lower", "ci_upper")):
+        raise InputError(
+            f"{table.name} has {found['log_rr']!r} but no se_log_rr, nor ci_lower and ci_upper. "
+            "Name yours with columns=, or leave the estimates out with columns={'log_rr': None}."
+        )
+    if has("se_log_rr") or not has("ci_lower", "ci_upper"):
+        forget("ci_lower", "ci_upper")
+    if has("log_rr"):
+        forget("rr")
+    if not ((has("log_rr") or has("rr")) and (has("se_log_rr") or has("ci_lower"))):
+        forget("log_rr", "rr", "se_log_rr", "ci_lower", "ci_upper")
+    if has("p", "z") and ("p" in mapping) != ("z" in mapping):
+        forget("z" if "p" in mapping else "p")
+    if has("expected", "total") and (has("p") or has("z")):
+        raise InputError(
+            f"{table.name} has both Poisson (expected) and binomial (total) columns. Leave one "
+            "out with columns={'total': None} or columns={'expected': None}."
+        )
+    if has("observed", "total") and not (has("p") or has("z") or has("expected")):
+        raise InputError(
+            f"{table.name} has observed and total, but no column p (the share of cases exposed "
+            "when there is no effect) or z (the matching ratio). Add one, or leave the counts "
+            "out with columns={'total': None}."
+        )
+    if not (has("total", "p") or has("total", "z")):
+        forget("total", "p", "z")
+    if not (has("expected") or has("total")):
+        forget("observed")
+    likelihood = has("point") or has("log_rr") or has("rr")
+    if not has("observed") and not likelihood:
+        raise InputError(
+            f"{table.name} needs the columns {_FAMILIES}. It has {seen}. "
+            "Name yours with columns=, as in columns={'observed': 'n_cases'}."
+        )
+    if not has("observed"):
+        forget("expected", "total", "p", "z")

@@ -1,0 +1,180 @@
+"""One file's bytes as tables, in whichever format they turn out to be."""
+
+import bz2
+import gzip
+import importlib
+import io
+import lzma
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from ..._support.errors import InputError
+from .. import limits
+from . import columns
+from .delimited import read_delimited, to_frame
+from .entries import text
+from .r_lists import r_tables
+from .table import Options, Table
+
+ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+_RDA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
+_RDS = (b"X\n\x00\x00", b"A\n2\n", b"A\n3\n")
+
+
+def parse(content: bytes, name: str, options: Options) -> list[Table]:
+    """The format is told from the content, since file names are often wrong about it."""
+    content = _uncompressed(content, name)
+    if content.startswith(_RDA + _RDS):
+        return _r_data(content, name, options)
+    if content.startswith(ZIP_SIGNATURES):
+        return [_workbook(content, name, options)]
+    if options.sheet is not None:
+        raise InputError(f"sheet= applies to workbooks and .rda files, and {name} is neither.")
+    if content.startswith(b"PAR1"):
+        return [_parquet(content, name)]
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    return [read_delimited(content, name, options)]
+
+
+def from_frame(frame: pd.DataFrame, name: str) -> Table:
+    """A pandas frame, with named index levels as columns and rows counted from 1."""
+    limits.check_limit(len(frame), limits.MAX_ROWS, f"rows in {name}")
+    levels = [level for level in frame.index.names if level is not None and level not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    frame = frame.set_axis([text(header) for header in frame.columns], axis=1)
+    return Table(frame.set_axis(range(1, len(frame) + 1)).dropna(how="all"), name)
+
+
+def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
+    with reading(name, "zip or Excel"):
+        return zipfile.ZipFile(io.BytesIO(content))
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
+@contextmanager
+def reading(name: str, form: str) -> Iterator[None]:
+    """Report any failure of a third-party parser as a fault of the file."""
+    try:
+        with warnings.catch_warnings():
+            # Their warnings are about styles and classes that we do not use.
+            warnings.simplefilter("ignore", UserWarning)
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{name} is damaged or is not a readable {form} file: {error}") from error
+
+
+def _optional(module: str, extra: str, name: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(
+            f"Reading {name} needs the package {module.split('.')[0]}. Install it with: "
+            f"pip install 'bayescal[{extra}]'"
+        ) from None
+
+
+def _uncompressed(content: bytes, name: str) -> bytes:
+    codec = next((c for mark, c in _COMPRESSED.items() if content.startswith(mark)), None)
+    if codec is None:
+        return content
+    unpacked = io.BytesIO()
+    try:
+        with codec.open(io.BytesIO(content)) as stream:
+            while block := stream.read(1 << 24):
+                unpacked.write(block)
+                size = unpacked.tell()
+                limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{name} is damaged and cannot be unpacked: {error}") from error
+    return unpacked.getvalue()
+
+
+def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
+    rdata = _optional("rdata", "r", name)
+    several = content.startswith(_RDA)
+
+    def date(days: Any, attrs: object) -> object:
+        return pd.to_datetime(days, unit="D").to_numpy()
+
+    def moment(seconds: Any, attrs: object) -> object:
+        return pd.to_datetime(seconds, unit="s").to_numpy()
+
+    def integer64(bits: Any, attrs: object) -> object:
+        """R's bit64 keeps each integer in the bytes of a double, and NA as the lowest."""
+        values = bits.astype("=f8").view("=i8")
+        return pd.arrays.IntegerArray(values, values == -(2**63))
+
+    classes = {"Date": date, "POSIXct": moment, "integer64": integer64}
+    with reading(name, "R data"):
+        parsed = rdata.parser.parse_data(content, extension=".rda" if several else ".rds")
+        contents = rdata.conversion.convert(
+            parsed,
+            constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes},
+            default_encoding=options.encoding or "utf-8",
+        )
+    objects = contents if several else {name.rsplit("/", 1)[-1].split(".")[0]: contents}
+    if options.sheet is not None:
+        objects = {options.sheet: objects[_chosen(list(map(str, objects)), name, options)]}
+    frames = {str(k): v for k, v in objects.items() if isinstance(v, pd.DataFrame)}
+    if frames:
+        return [from_frame(frames[_chosen(list(frames), name, options)], name)]
+    return r_tables(objects, name)
+
+
+def _workbook(content: bytes, name: str, options: Options) -> Table:
+    archive = open_zip(content, name)
+    if not is_workbook(archive):
+        raise InputError(f"{name} is an archive, not an .xlsx workbook. Unpack it first.")
+    size = sum(member.file_size for member in archive.infolist())
+    limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
+    openpyxl = _optional("openpyxl", "excel", name)
+    with reading(name, "Excel"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        for sheet in sheets.values():
+            sheet.reset_dimensions()  # some writers state a wrong size, which would cut rows off
+        titles = list(sheets)
+        if options.sheet is None:
+            titles = [t for t in titles if _has_header(sheets[t], options)] or titles[:1]
+        title = _chosen(titles, name, options)
+        label = name if len(sheets) == 1 else f"{name} sheet {title!r}"
+        records = enumerate(sheets[title].iter_rows(values_only=True), start=1)
+        return Table(to_frame(records, f"{label} row", options, padded=True), label)
+
+
+def _has_header(sheet: Any, options: Options) -> bool:
+    rows = sheet.iter_rows(max_row=100, values_only=True)
+    return any(columns.recognised(row, options.columns) > 1 for row in rows)
+
+
+def _chosen(titles: list[str], name: str, options: Options) -> str:
+    if options.sheet is None and len(titles) > 1:
+        raise InputError(f"{name} holds several tables: {titles}. Choose one with sheet=.")
+    if options.sheet is not None and options.sheet not in titles:
+        raise InputError(f"{name} has no {options.sheet!r}, only {titles}.")
+    return options.sheet or titles[0]
+
+
+def _parquet(content: bytes, name: str) -> Table:
+    parquet = _optional("pyarrow.parquet", "parquet", name)
+    with reading(name, "Parquet"):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        meta = file.metadata
+        limits.check_limit(meta.num_rows, limits.MAX_ROWS, f"rows in {name}")
+        size = sum(meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
+        limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
+        return from_frame(file.read().to_pandas(integer_object_nulls=True), name)

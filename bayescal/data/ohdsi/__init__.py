@@ -1,0 +1,1 @@
+"""OHDSI's export layouts."""

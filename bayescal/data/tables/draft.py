@@ -1,0 +1,133 @@
+"""Values over (outcome, look) while they are checked, with a record of what is set aside."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from ..._support.errors import InputError
+from . import looks
+
+COUNTS = ("observed", "expected", "total", "p")
+ESTIMATE = ("log_rr", "se_log_rr")
+PROFILE = ("point", "log_likelihood", "gradient")
+VALUES = COUNTS + ESTIMATE + PROFILE
+PER_OUTCOME = ("negative_control", "true_log_rr", "control_group")
+EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
+
+_LONG_NAMES = {
+    "negative_control": "negative control",
+    "true_log_rr": "true log rate ratio",
+    "control_group": "negative control that the outcome derives from",
+    "observed": "cumulative observed events",
+    "expected": "cumulative expected events",
+    "total": "cumulative cases, exposed or not",
+    "p": "share of cases exposed under the null",
+    "log_rr": "log rate ratio",
+    "se_log_rr": "standard error of the log rate ratio",
+    "point": "log rate ratio at the profile's knot",
+    "log_likelihood": "profile log likelihood",
+    "gradient": "slope of the profile log likelihood",
+    "excluded_row": "source of the excluded row",
+    "excluded_outcome": "outcome of the excluded row",
+    "excluded_look": "look of the excluded row",
+    "excluded_reason": "reason for exclusion",
+}
+
+
+@dataclass
+class Draft:
+    """Working copies of one group's arrays, which the checks change in place."""
+
+    outcome: np.ndarray
+    look: np.ndarray
+    values: dict[str, np.ndarray]
+    per_outcome: dict[str, np.ndarray]
+    # Cells for which the source has a row, even one with nothing in it.
+    given: np.ndarray
+    # The source row behind a variable's cell.
+    row: Callable[[str, int, int], str]
+    headers: Mapping[str, str] = field(default_factory=dict)
+    earlier: Mapping[str, np.ndarray] = field(default_factory=dict)
+    notes: dict[tuple[int, int], tuple[str, list[str]]] = field(default_factory=dict)
+
+    def holds(self, names: Iterable[str]) -> np.ndarray:
+        """Cells in which any of these variables has a value."""
+        mask = np.zeros(self.given.shape, bool)
+        for name in self.values.keys() & set(names):
+            present = ~np.isnan(self.values[name])
+            mask |= present.any(axis=2) if present.ndim == 3 else present
+        return mask
+
+    def error(self, name: str, i: int, j: int, cause: str) -> InputError:
+        return InputError(
+            f"{self.row(name, i, j)} (outcome {self.outcome[i]}, look "
+            f"{looks.names(self.look)[j]}), column {self.headers.get(name, name)!r}: {cause}"
+        )
+
+    def refuse(self, mask: np.ndarray, name: str, cause: str, other: object = np.nan) -> None:
+        """Raise at the first masked cell; `cause` may quote its {value} and an {other} array's."""
+        if mask.any():
+            i, j = np.argwhere(mask)[0]
+            cause = cause.format(
+                value=f"{self.values[name][i, j]:.12g}",
+                other=f"{np.broadcast_to(np.asarray(other), mask.shape)[i, j]:.12g}",
+            )
+            more = f" {mask.sum():,} rows have this fault." if mask.sum() > 1 else ""
+            raise self.error(name, i, j, cause + more)
+
+    def note(self, name: str, i: int, j: int, reason: str) -> None:
+        self.notes.setdefault((i, j), (self.row(name, i, j), []))[1].append(reason)
+
+    def drop(self, mask: np.ndarray, names: tuple[str, ...], reason: str) -> None:
+        """Blank these variables in the masked cells, and list the cells with the reason."""
+        if not mask.any():
+            return
+        for name in self.values.keys() & set(names):
+            self.values[name][mask] = np.nan
+        for i, j in np.argwhere(mask).tolist():
+            self.note(names[0], i, j, reason)
+
+    def unlisted(self) -> np.ndarray:
+        """Cells with a row that has not been listed as excluded."""
+        mask = self.given.copy()
+        for cell in self.notes:
+            mask[cell] = False
+        return mask
+
+    def to_dataset(self) -> xr.Dataset:
+        dims = ("outcome", "look", "knot")
+        arrays = self.per_outcome | self.values
+        variables: dict[str, tuple] = {
+            name: (dims[: arrays[name].ndim], arrays[name], {"long_name": _LONG_NAMES[name]})
+            for name in PER_OUTCOME + VALUES
+            if name in arrays
+        }
+        for name, added in zip(EXCLUSIONS, self._listed(), strict=True):
+            column = np.array([*self.earlier.get(name, ()), *added], dtype=str)
+            variables[name] = ("exclusion", column, {"long_name": _LONG_NAMES[name]})
+        return xr.Dataset(
+            variables, coords={"outcome": self.outcome, "look": looks.coordinate(self.look)}
+        )
+
+    def _listed(self) -> list[tuple[str, ...]]:
+        if not self.notes:
+            return [()] * len(EXCLUSIONS)
+        look_names = looks.names(self.look)
+        kept = self.holds(("observed", "log_rr", "point"))
+        rows = [
+            (
+                row,
+                str(self.outcome[i]),
+                look_names[j],
+                "; ".join(reasons) + (" (the rest of the row is used)" if kept[i, j] else ""),
+            )
+            for (i, j), (row, reasons) in sorted(self.notes.items())
+        ]
+        return list(zip(*rows, strict=True))
+
+
+def without_empty_exclusions(data: xr.Dataset) -> xr.Dataset:
+    """An axis of length 0 would leave ``to_dataframe()`` with no rows at all."""
+    return data.drop_dims("exclusion") if data.sizes.get("exclusion") == 0 else data

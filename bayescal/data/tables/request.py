@@ -1,0 +1,16 @@
+"""What the user asked of `read`, beyond how to parse one table."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read` that concern the data as a whole."""
+
+    negative_controls: object = None
+    cumulative: bool = True
+    by: Sequence[str] | None = None
+    exclude: object = None
+    look_order: Iterable[object] | None = None
+    date_format: str | None = None

@@ -1,0 +1,1 @@
+"""Fits, data and results in files that every later release opens."""

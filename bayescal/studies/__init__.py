@@ -1,0 +1,1 @@
+"""Sensitivity, tipping points and simulation, all on the one loop that decides."""

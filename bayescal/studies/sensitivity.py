@@ -1,0 +1,211 @@
+"""`sensitivity`: the same surveillance under every combination of modelling choices."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._support import check
+from .._support.errors import InputError, warn
+from .._support.labels import labelled
+from .._support.progress import track
+from ..bias.fit import MIN_CONTROLS, checked_prior, fit_controls, warn_if_zeros_omitted, with_prior
+from ..bias.loo import calibrators_by_look
+from ..bias.prior import Prior, family_only
+from ..bias.result import Bias
+from ..data.cells import Cells, one_analysis
+from ..maxsprt import Engine
+from ..surveillance.decisions import Decisions, statistic_of
+from ..surveillance.plans import Plans
+from ..surveillance.run import known_outcomes
+from ..surveillance.verdicts import NEEDS_DESIGN
+
+_PRIORS = {
+    "default": Prior(),
+    "tight": Prior(mu_scale=0.5, sigma_scale=0.2),
+    "wide": Prior(mu_scale=5, sigma_scale=1.5),
+}
+_CHOICES = ("prior", "inference", "bias_family", "alpha", "n_controls")
+LONG_NAMES = {
+    "negative_control": "the outcome is a negative control",
+    "llr": "log likelihood ratio against no effect, one-sided",
+    "cv_calibrated": "calibrated critical value",
+    "p_sequential_calibrated": "calibrated sequential p-value",
+    "signal_calibrated": "this look crosses the threshold; untested where cv_calibrated is missing",
+    "signals": "some look signals",
+    "tested": "some look could be calibrated and tested",
+    "signal_share": "share that signal, of the distinct analyses that could test the outcome",
+    "robust": "signals under every combination of choices",
+    "verdict": "how the outcome fares across the choices",
+}
+
+
+def sensitivity(
+    data: object,
+    *,
+    priors: Mapping[str, Prior] | None = None,
+    inference: str | Sequence[str] = ("grid", "mle"),
+    bias_family: str | Sequence[str] = ("normal", "student_t"),
+    alpha: ArrayLike = (0.05, 0.01),
+    n_controls: ArrayLike | None = None,
+    df: float = 4,
+    outcomes: Sequence[object] | None = None,
+    leave_one_out: bool = True,
+    min_controls: int = MIN_CONTROLS,
+    min_events: int = 1,
+    seed: int = 0,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Exact calibrated thresholds and decisions over priors, fits, alphas and control sets.
+
+    Parameters
+    ----------
+    data
+        A Dataset from `read`, or anything that it reads. It needs counts.
+    priors : mapping of name to Prior, optional
+        Priors on μ and σ. By default "default", "tight" (scales 0.5 and 0.2) and "wide"
+        (5 and 1.5). An MLE uses none, and so repeats along this axis.
+    inference : {"grid", "mle", "nuts"} or several
+        "grid" is the posterior without sampling noise, and is reweighted between priors.
+    bias_family : {"normal", "student_t"} or both
+    alpha : float or array_like
+    n_controls : int or array_like, optional
+        How many of the controls to use: by default all, and half. Smaller sets are random and
+        nested in larger ones.
+    df : float
+        Of the Student-t.
+    outcomes, leave_one_out, min_controls, min_events, progress
+        As for `surveil`.
+    seed : int
+        Chooses the control sets, and seeds NUTS.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (prior, inference, bias_family, alpha, n_controls, outcome, look):
+        ``cv_calibrated``, ``p_sequential_calibrated`` and ``signal_calibrated``; without look,
+        ``signals`` and ``tested``. Over outcome: ``robust`` (it signals under all choices),
+        ``signal_share`` and ``verdict``.
+    """
+    data, seed = one_analysis(data), check.seed_or_fresh(seed)
+    named = (
+        dict(_PRIORS if priors is None else priors) if isinstance(priors, Mapping | None) else {}
+    )
+    if not named or any(family_only(checked_prior(p, "grid")) != Prior() for p in named.values()):
+        raise InputError(
+            "priors must map names to Prior objects; vary the family with bias_family=."
+        )
+    controls = np.flatnonzero(data["negative_control"].values & Cells.of(data).usable.any(1))
+    order = np.random.default_rng(seed).permutation(controls)
+    axes: dict[str, list] = {
+        "prior": list(named),
+        "inference": _options("inference", inference, ("grid", "mle", "nuts")),
+        "bias_family": _options("bias_family", bias_family, ("normal", "student_t")),
+        "alpha": [
+            check.probability("alpha", a) for a in dict.fromkeys(check.vector("alpha", alpha))
+        ],
+        "n_controls": _control_counts(n_controls, controls.size, min_controls),
+    }
+    tested = data
+    if outcomes is not None:
+        tested = data.isel(
+            outcome=np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
+        )
+    cells, plans = Cells.of(tested), Plans(tested, check.whole("min_events", min_events), None)
+    if not plans.exists.any():
+        raise InputError(NEEDS_DESIGN)
+    plans.warn_if_rounded()
+    statistic, engine = (
+        statistic_of(tested, cells, min_events),
+        Engine.checked("exact", None, None, min(axes["alpha"])),
+    )
+
+    def fits() -> Iterator[tuple[tuple, Bias]]:
+        rest = (enumerate(axes[name]) for name in ("inference", "bias_family", "n_controls"))
+        for (i, how), (j, family), (k, count) in itertools.product(*rest):
+            flags = np.isin(np.arange(data.sizes["outcome"]), order[:count])
+            subset, fit = data.assign(negative_control=("outcome", flags)), None
+            for n, prior in enumerate([Prior()] if how == "mle" else named.values()):
+                prior = replace(prior, bias_family=family, df=df if family == "student_t" else None)
+                if fit is not None and how == "grid":
+                    fit = with_prior(fit, prior)
+                else:
+                    fit = fit_controls(subset, how, prior, min_controls, seed)
+                if (i, j, k, n) == (0, 0, 0, 0):
+                    warn_if_zeros_omitted(fit)
+                yield (slice(None) if how == "mle" else n, i, j, k), fit
+
+    cv, p = np.full((2, *map(len, axes.values()), *statistic.shape), np.nan)
+    total = sum(1 if how == "mle" else len(named) for how in axes["inference"])
+    total *= len(axes["bias_family"]) * len(axes["n_controls"])
+    for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
+        rules = [Decisions(plans, statistic, engine, level) for level in axes["alpha"]]
+        for looks in rules[0].stages():
+            who = calibrators_by_look(fit, tested, cells.usable, looks, leave_one_out)
+            for rule in rules:
+                rule.calibrate(who)
+        for a, rule in enumerate(rules):
+            cv[n, i, j, a, k], p[n, i, j, a, k] = np.where(rule.can_signal, rule.cv, np.nan), rule.p
+
+    dims = (*_CHOICES, "outcome", "look")
+    out = xr.Dataset(
+        {"cv_calibrated": (dims, cv), "p_sequential_calibrated": (dims, p)},
+        {**axes, "outcome": tested["outcome"], "look": tested["look"]},
+    )
+    out["llr"] = dims[-2:], cells.spread(cells.likelihoods.llr)
+    out["negative_control"] = tested["negative_control"]
+    settings = {
+        "df": df,
+        "leave_one_out": leave_one_out,
+        "min_controls": min_controls,
+        "min_events": min_events,
+    }
+    described = json.dumps({name: asdict(prior) for name, prior in named.items()})
+    return labelled(
+        _summarised(out), LONG_NAMES, priors=described, method="exact", seed=seed, **settings
+    )
+
+
+def _options(name: str, given: str | Sequence[str], options: tuple[str, ...]) -> list[str]:
+    values = [given] if isinstance(given, str) else list(dict.fromkeys(given)) or [""]
+    return [check.choice(name, value, options) for value in values]
+
+
+def _control_counts(given: ArrayLike | None, available: int, min_controls: int) -> list[int]:
+    if available < check.whole("min_controls", min_controls, minimum=1):
+        raise InputError(
+            f"These data have {available} usable negative controls; {min_controls} are needed."
+        )
+    if given is None:
+        return [available, available // 2] if available // 2 > min_controls else [available]
+    counts = dict.fromkeys(check.vector("n_controls", given))
+    return [check.whole("n_controls", n, minimum=min_controls, maximum=available) for n in counts]
+
+
+def _summarised(out: xr.Dataset) -> xr.Dataset:
+    out["signal_calibrated"] = out["p_sequential_calibrated"] <= out["alpha"]
+    out["signals"] = out["signal_calibrated"].any("look")
+    out["tested"] = out["cv_calibrated"].notnull().any("look")
+    # An MLE repeats along the priors, and must count once.
+    distinct = (out["inference"] != "mle") | (out["prior"] == out["prior"].values[0])
+    tested = (out["tested"] & distinct).sum(_CHOICES)
+    share = out["signal_share"] = (out["signals"] & distinct).sum(_CHOICES) / tested.where(
+        tested > 0
+    )
+    out["robust"] = out["signals"].all(_CHOICES)
+    complete = out["tested"].all(_CHOICES)
+    verdicts = {
+        "always signals": out["robust"],
+        "signals where tested": share == 1,
+        "sometimes signals": share > 0,
+        "never signals": complete,
+        "no signal where tested": tested > 0,
+    }
+    out["verdict"] = "outcome", np.select(list(verdicts.values()), list(verdicts), "not tested")
+    if incomplete := int((~complete).sum()):
+        warn(f"{incomplete} outcomes could not be tested under some choices: see 'tested'.")
+    return out

@@ -1,0 +1,75 @@
+"""The paper's two designs. Each turns log rate ratios into columns over (outcome, look)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from ..._support.arrays import Floats
+
+DAYS, DAYS_AT_RISK = 100.0, 10.0
+# Cubic interpolation over these is good to 1e-3 in the LLR with 1,000 cases.
+_POINTS = np.r_[
+    -9, -7, -5.5, -4.5, -3.5, -2.75, -2.25, np.arange(-9, 14) / 5, 3, 3.5, 4.5, 5.5, 7, 9
+]
+
+
+def historical(
+    beta: Floats, size: float, looks: int, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """Poisson counts against a known expected rate."""
+    counts = rng.poisson(np.exp(beta)[:, None] * size / looks, (beta.size, looks))
+    expected = size * np.arange(1, looks + 1) / looks
+    return {
+        "observed": counts.cumsum(1, dtype=float),
+        "expected": np.tile(expected, (beta.size, 1)),
+    }
+
+
+def sccs_cases(beta: Floats, cases: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Over (outcome, case): days of exposure, and of events in proportion to the rate."""
+    start = rng.uniform(0, DAYS, (beta.size, cases))
+    at_risk, ratio = np.minimum(DAYS_AT_RISK, DAYS - start), np.exp(beta)[:, None]
+    # A uniform point on a timeline whose risk window is stretched by the rate ratio.
+    point = rng.uniform(0, DAYS + at_risk * (ratio - 1))
+    inside = np.clip(point - start, 0, at_risk * ratio)
+    return start, point - inside + inside / ratio
+
+
+def sccs_look(start: Floats, event: Floats, day: float) -> dict[str, Floats]:
+    """Counts and the conditional Poisson likelihood of the cases known on ``day``."""
+    seen = (start < day) & (event <= day)
+    observed = (seen & (event >= start) & (event < start + DAYS_AT_RISK)).sum(1).astype(float)
+    # Cases whose risk window has closed all have the same share, and are handled as one.
+    closed = seen & (start <= day - DAYS_AT_RISK)
+    rows, columns = np.nonzero(seen & ~closed)
+    share = np.r_[min(DAYS_AT_RISK / day, 1), (day - start[rows, columns]) / day]
+    still_open = sparse.csr_array(
+        (np.ones(rows.size), (rows, np.arange(rows.size))), shape=(len(start), rows.size)
+    )
+    members = sparse.hstack([sparse.csr_array(closed.sum(1, keepdims=True)), still_open], "csr")
+    exposed_weight = share[:, None] * np.exp(_POINTS)
+    weight = 1 - share[:, None] + exposed_weight
+    total = seen.sum(1).astype(float)
+    blank = np.where(total > 0, 0, np.nan)[:, None]
+    return {
+        "observed": observed,
+        "total": total,
+        "p": members @ share / (total + blank[:, 0]),
+        "point": _POINTS + blank,
+        "log_likelihood": observed[:, None] * _POINTS - members @ np.log(weight) + blank,
+        "gradient": observed[:, None] - members @ (exposed_weight / weight) + blank,
+    }
+
+
+def sccs(beta: Floats, size: float, looks: int, rng: np.random.Generator) -> dict[str, Floats]:
+    """A self-controlled case series, simulated case by case."""
+    start, event = sccs_cases(beta, round(size), rng)
+    each = [sccs_look(start, event, DAYS * (look + 1) / looks) for look in range(looks)]
+    return {name: np.stack([look[name] for look in each], axis=1) for name in each[0]}
+
+
+GENERATORS: dict[str, Callable[[Floats, float, int, np.random.Generator], dict[str, Floats]]] = {
+    "historical": historical,
+    "sccs": sccs,
+}

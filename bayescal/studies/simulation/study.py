@@ -1,0 +1,187 @@
+"""`run_study`: scenarios × replicates × rules."""
+
+import json
+import os
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..._support import check
+from ..._support.arrays import Floats
+from ..._support.errors import InputError, collected_warnings, warn
+from ..._support.labels import labelled
+from ..._support.progress import track
+from ..._support.workers import distribute
+from ...bias.fit import checked_prior
+from ...bias.prior import Prior, to_json
+from ...maxsprt import Engine
+from .checkpoint import Checkpoint
+from .replicate import MEASURES, RULES, run_replicate
+from .scenario import Scenario
+
+_SUMMARIES = {
+    "type_1_error": "share of null outcomes that signal",
+    "type_2_error": "share of outcomes with a true effect that never signal",
+    "time_to_signal": "mean first signalling look, among outcomes that signal",
+    "mean_count": "mean (exposed) events by the last look",
+}
+LONG_NAMES = {
+    **_SUMMARIES,
+    **{f"{name}_se": f"Monte Carlo standard error of {name}" for name in _SUMMARIES},
+    "signal_rate": "share of one replicate's outcomes that signal",
+    "untested": "share of looks that the rule could not test: no cases, or no bias fit",
+}
+
+
+def run_study(
+    scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario],
+    *,
+    replicates: int = 100,
+    alpha: float = 0.05,
+    prior: Prior | None = None,
+    seed: int = 0,
+    checkpoint: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Measure each rule's errors and time to signal by simulation.
+
+    The rules are "unadjusted" and "maxsprt", and each calibrated by the MLE and by the (grid)
+    posterior. Decisions are those of ``surveil(method="exact", leave_one_out=False)``.
+
+    Parameters
+    ----------
+    scenarios : Scenario, or a sequence or mapping of them
+        All with the same rate ratios. See `study_scenarios`.
+    replicates : int
+    alpha : float
+    prior : Prior, optional
+        The model that is fitted, whatever the truth. The MLE uses its bias family.
+    seed : int
+        A replicate's data depend only on this, its scenario and its number.
+    checkpoint : path, optional
+        Progress is saved here, and a run with the same settings resumes from it.
+    workers : int, optional
+        Local processes: one for each core unless given.
+    client : dask.distributed.Client, optional
+        Run on a cluster instead.
+    progress : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        ``type_1_error`` over (scenario, rule); ``type_2_error`` and ``time_to_signal`` over
+        rate_ratio too; ``mean_count``; each with ``_se``. ``signal_rate`` has every replicate,
+        and ``untested`` the looks that a rule had to pass over. The scenarios' settings are
+        coordinates.
+    """
+    named, prior = _named(scenarios), checked_prior(prior, "grid")
+    replicates = check.whole("replicates", replicates, minimum=2, maximum=1_000_000)
+    seed = check.seed_or_fresh(seed)
+    Engine.checked("exact", None, None, alpha)
+    if workers is not None:
+        check.whole("workers", workers, minimum=1)
+        if client is not None:
+            raise InputError("Give workers or client, not both.")
+    described = [json.dumps(asdict(scenario)) for scenario in named.values()]
+    ratios = next(iter(named.values())).rate_ratios
+    settings = {
+        "replicates": replicates,
+        "alpha": float(alpha),
+        "prior": to_json(prior),
+        "seed": seed,
+    }
+    shape = len(named), replicates, len(MEASURES), len(RULES), len(ratios)
+    done = Checkpoint(checkpoint, {"scenarios": described, **settings}, shape)
+
+    jobs, ordered = [], list(named.values())
+    # Replicate by replicate, so that an unfinished run covers all scenarios alike.
+    for replicate, index in np.argwhere(np.isnan(done.values[:, :, 0, 0, 0].T)).tolist():
+        entropy = [seed, zlib.crc32(described[index].encode()), replicate]
+        own_seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]) // 2
+        jobs.append((index, replicate, ordered[index], own_seed, alpha, prior))
+    heard = []
+    try:
+        finished = distribute(_job, jobs, client=client, workers=workers)
+        for index, replicate, values, messages in track(
+            finished, "Replicates", len(jobs), progress
+        ):
+            done.record(index, replicate, values)
+            heard += messages[:1]
+    finally:
+        done.write()
+    if heard:
+        warn(f"{len(heard)} replicates gave warnings, such as: {heard[0]}")
+    return labelled(_summarise(done.values, named), LONG_NAMES, **settings)
+
+
+def _job(index: int, replicate: int, *arguments: Any) -> tuple[int, int, Floats, list[str]]:
+    with collected_warnings() as messages:
+        return index, replicate, run_replicate(*arguments), messages
+
+
+def _named(
+    scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario],
+) -> dict[str, Scenario]:
+    if isinstance(scenarios, Mapping):
+        named = {str(name): scenario for name, scenario in scenarios.items()}
+    else:
+        listed = list(scenarios) if isinstance(scenarios, Sequence) else [scenarios]
+        if not all(isinstance(scenario, Scenario) for scenario in listed):
+            listed = []
+        named = {str(scenario): scenario for scenario in listed}
+        if len(named) < len(listed):
+            raise InputError("Some scenarios would get the same label: name them in a mapping.")
+    if not named or not all(isinstance(scenario, Scenario) for scenario in named.values()):
+        raise InputError("scenarios must be Scenario objects, as from study_scenarios('paper').")
+    if len({scenario.rate_ratios for scenario in named.values()}) > 1:
+        raise InputError("All scenarios of one study must have the same rate_ratios.")
+    return named
+
+
+def _summarise(values: Floats, named: dict[str, Scenario]) -> xr.Dataset:
+    scenarios = list(named.values())
+    coords: dict[str, Any] = {
+        "scenario": list(named),
+        "replicate": np.arange(values.shape[1]),
+        "measure": list(MEASURES),
+        "rule": list(RULES),
+        "rate_ratio": list(scenarios[0].rate_ratios),
+    }
+    each = xr.DataArray(values, coords, tuple(coords)).to_dataset("measure")
+    rate = each["signal_rate"]
+    mean_rate = rate.mean("replicate")
+    mean_rate = mean_rate.where(mean_rate > 0)
+    time = each["signal_look"].mean("replicate") / mean_rate
+    # Outcomes of one replicate share a bias fit, so errors come from spread between replicates.
+    per_replicate = {
+        "type_1_error": rate.sel(rate_ratio=1, drop=True),
+        "type_2_error": (1 - rate).where(rate["rate_ratio"] != 1),
+        # A ratio of two means, linearised.
+        "time_to_signal": time + (each["signal_look"] - time * rate) / mean_rate,
+        "mean_count": each["count"].isel(rule=0, drop=True).mean("rate_ratio"),
+    }
+    out = xr.Dataset(
+        {"signal_rate": rate, "untested": each["untested"].mean(["replicate", "rate_ratio"])}
+    )
+    for name, measure in per_replicate.items():
+        out[name] = measure.mean("replicate", skipna=False)
+        out[f"{name}_se"] = measure.std("replicate", ddof=1, skipna=False) / np.sqrt(
+            values.shape[1]
+        )
+    columns = {
+        "design": [s.design for s in scenarios],
+        "study_size": [s.size for s in scenarios],
+        "mu": [s.mu for s in scenarios],
+        "sigma": [s.sigma for s in scenarios],
+        "df": [s.df or np.inf for s in scenarios],
+        "looks": [s.looks for s in scenarios],
+        "n_outcomes": [s.n_outcomes for s in scenarios],
+        "n_controls": [s.n_outcomes if s.n_controls is None else s.n_controls for s in scenarios],
+    }
+    return out.assign_coords({name: ("scenario", column) for name, column in columns.items()})

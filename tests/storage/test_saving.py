@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import bayescal as bc
+
+FORMAT_1 = Path(__file__).parents[1] / "format_1"
+
+
+@pytest.mark.parametrize("inference", ["grid", "mle"])
+def test_a_loaded_fit_gives_the_same_results(study_data, inference, tmp_path):
+    bias = bc.fit_bias(
+        study_data, inference=inference, prior=bc.Prior(bias_family="student_t", df=5)
+    )
+    for fit in (bias, bias.sel(look=2)):
+        bc.save(fit, tmp_path / "fit.nc")
+        loaded = bc.load(tmp_path / "fit.nc")
+        assert repr(loaded) == repr(fit)
+    first, second = (bc.surveil(study_data, bias=b, method="exact", seed=1) for b in (fit, loaded))
+    xr.testing.assert_identical(first, second)
+
+
+def test_stated_biases_data_and_results_round_trip(study_data, tmp_path):
+    path, bias = tmp_path / "saved.nc", bc.Bias.from_draws([0.1, 0.2], [0.3, 0.4])
+    bc.save(bias, path)
+    xr.testing.assert_identical(bc.load(path).posterior, bias.posterior)
+    data = bc.read(
+        study_data.assign_coords(look=[f"look {i}" for i in range(4)]), exclude=["control 1"]
+    )
+    for value in (
+        data,
+        bc.surveil(data, bias=bias, simulations=1000),
+        bc.calibrate(data, bias=bias),
+        bc.power(bc.PoissonDesign([5]), rate_ratio=2),
+    ):
+        bc.save(value, path)
+        xr.testing.assert_identical(bc.load(path), value)
+    with pytest.raises(bc.InputError, match="not a list"):
+        bc.save([1], path)
+
+
+def test_files_of_format_1_still_open_and_work():
+    """These files, of simulated data, were written by release 0.1.0. Never regenerate them."""
+    data, bias, result, study = (
+        bc.load(FORMAT_1 / f"{n}.nc") for n in ("data", "bias", "result", "study")
+    )
+    assert bias.summary().mu[0] == result.mu[0]
+    assert bias.trace.sample_stats["diverging"].shape == (2, 50, 2)
+    assert set(bc.exclusions(result).reason) == {"failed balance"}
+    assert result.status[-1].values.tolist() == ["signal", "planned"]
+    updated = bc.update(result, data, bias=bias)
+    assert np.array_equal(updated.cv_calibrated[:, 0], result.cv_calibrated[:, 0], equal_nan=True)
+    assert updated.status[-1].values.tolist() == ["signal", "signal"]
+    assert study.type_1_error.dims == ("scenario", "rule")
