@@ -24,8 +24,8 @@ from .planning import critical_value as critical_value
 from .planning import power as power
 from .planning import sample_size as sample_size
 from .planning import threshold_posterior as threshold_posterior
-from .storage.saving import load as load
-from .storage.saving import save as save
+from .storage import load as load
+from .storage import save as save
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.simulation import Scenario as Scenario
 from .studies.simulation import run_study as run_study

@@ -12,10 +12,11 @@ from .._support.arrays import Floats
 from .._support.errors import InputError
 from .._support.labels import labelled, look_label
 from ..likelihoods import Likelihoods, Mixture
+from .bias import Bias, fit_of
+from .fit import BiasFit
 from .loo import without_each
 from .points import Points
 from .prior import sample_prior
-from .result import Bias, checked_bias
 
 LONG_NAMES = {
     "estimate": "the control's own maximum likelihood log ratio",
@@ -32,18 +33,20 @@ LONG_NAMES = {
 _PER_CONTROL = ("estimate", "tau", "tau_sd", "mu_influence", "sigma_influence", "elpd", "pareto_k")
 
 
-def one_look(bias: Bias, look: object) -> tuple[Bias, Points]:
+def _one_look(bias: Bias, look: object) -> BiasFit:
     """The look asked for, or else the last one that was fitted."""
+    fit = fit_of(bias)
     if look is not None:
-        bias = checked_bias(bias).sel(look=look)
-    elif checked_bias(bias).looks is not None:
-        last = max((i for i, points in enumerate(bias._points) if points), default=0)
-        bias = bias.sel(look=bias._data["look"].values[last])
-    if bias._points[0] is None:
-        raise InputError(
-            f"The bias was not fitted at look {look_label(bias._data['look'].values[0])}."
+        fit = fit.at(look)
+    elif fit.looks is not None:
+        fit = fit.at(
+            fit.looks[max((i for i, points in enumerate(fit.points) if points), default=0)]
         )
-    return bias, bias._points[0]
+    if fit.points[0] is None:
+        raise InputError(
+            f"The bias was not fitted at look {look_label(fit.data['look'].values[0])}."
+        )
+    return fit
 
 
 def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) -> Any:
@@ -70,19 +73,20 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
     """
     from .models import compat
 
-    bias, _ = one_look(bias, look)
-    posterior, controls = bias.posterior.drop_vars("look", errors="ignore"), bias._cells.at(0)
+    fit = _one_look(bias, look)
+    bias = Bias(fit)
+    posterior, controls = bias.posterior.drop_vars("look", errors="ignore"), fit.cells.at(0)
     rng = np.random.default_rng(check.seed_or_fresh(seed))
     draws = Points.equal(posterior["mu"].values, posterior["sigma"].values)
     prior = Points.equal(*sample_prior(bias.prior, draws.mu.shape, rng))
-    outcomes = {"outcome": bias._data["outcome"].values[bias._cells.usable[:, 0]]}
+    outcomes = {"outcome": fit.data["outcome"].values[fit.cells.usable[:, 0]]}
 
     def per_control(values: Floats) -> xr.Dataset:
         variable = ("chain", "draw", "outcome"), values.reshape(*draws.mu.shape, -1)
         return xr.Dataset({"estimate": variable}, {**posterior.coords, **outcomes})
 
     def predict(points: Points) -> tuple[Floats, Floats]:
-        t = Mixture.of(0, 1, df=bias._df).sample(points.mu.size * len(controls), rng)
+        t = Mixture.of(0, 1, df=fit.df).sample(points.mu.size * len(controls), rng)
         tau = points.mu.reshape(-1, 1) + points.sigma.reshape(-1, 1) * t.reshape(-1, len(controls))
         return controls.replicate(tau, rng)
 
@@ -90,12 +94,12 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
     groups = {
         "posterior": posterior,
         "prior": posterior.copy(data={"mu": prior.mu, "sigma": prior.sigma}),
-        "log_likelihood": per_control(np.moveaxis(draws.log_marginals(controls, bias._df), 0, -1)),
+        "log_likelihood": per_control(np.moveaxis(draws.log_marginals(controls, fit.df), 0, -1)),
         "observed_data": xr.Dataset({"estimate": ("outcome", observed)}, outcomes),
         "prior_predictive": per_control(predict(prior)[1]),
         "posterior_predictive": per_control(replicated),
     }
-    if bias._sampling is not None:
+    if fit.sampling is not None:
         groups["sample_stats"] = compat.group(bias.trace, "sample_stats").drop_vars("look")
     return compat.container(groups)
 
@@ -109,30 +113,31 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
         Over (outcome, look): ``estimate``, ``tau``, ``tau_sd``, ``mu_influence``,
         ``sigma_influence``, ``elpd`` and, for NUTS, ``pareto_k``.
     """
-    cells = checked_bias(bias)._cells
+    fit = fit_of(bias)
+    cells = fit.cells
     values = np.full((*cells.position.shape, len(_PER_CONTROL)), np.nan)
-    for look, full in enumerate(bias._points):
+    for look, full in enumerate(fit.points):
         if full is None:
             continue
-        controls, (leave_out, pareto_k) = cells.at(look), without_each(bias, look)
+        controls, (leave_out, pareto_k) = cells.at(look), without_each(fit, look)
         for i, outcome in enumerate(np.flatnonzero(cells.usable[:, look])):
             control, rest = controls.take(i), leave_out(i)
             values[outcome, look, [0, -1]] = control.mode[0], pareto_k[i]
             if rest is None:
                 continue
             # The others' prediction times the control's own likelihood is its full posterior.
-            tau = _shrunken(control, (full if bias.inference == "mle" else rest).mixture(bias._df))
+            tau = _shrunken(control, (full if bias.inference == "mle" else rest).mixture(fit.df))
             moves = [
                 full.mean(full.mu) - rest.mean(rest.mu),
                 full.mean(full.sigma) - rest.mean(rest.sigma),
             ]
-            elpd = special.logsumexp(rest.log_marginals(control, bias._df)[0], b=rest.weight)
+            elpd = special.logsumexp(rest.log_marginals(control, fit.df)[0], b=rest.weight)
             values[outcome, look, 1:-1] = *tau, *moves, elpd
     out = xr.Dataset(
         {name: (("outcome", "look"), values[..., i]) for i, name in enumerate(_PER_CONTROL)},
-        {"outcome": bias._data["outcome"]},
+        {"outcome": fit.data["outcome"]},
     )
-    return bias._finish(out if bias.inference == "nuts" else out.drop_vars("pareto_k"), LONG_NAMES)
+    return fit.labelled(out if bias.inference == "nuts" else out.drop_vars("pareto_k"), LONG_NAMES)
 
 
 def _shrunken(control: Likelihoods, mixture: Mixture) -> tuple[float, float]:
@@ -164,11 +169,11 @@ def compare_bias(models: Mapping[str, Bias], *, look: object = None) -> xr.Datas
     """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more fits by name: {"normal": ..., "student_t": ...}.')
-    fits = [one_look(bias, look)[0] for bias in models.values()]
-    if not all(fit._data.equals(fits[0]._data) for fit in fits):
+    fits = [_one_look(bias, look) for bias in models.values()]
+    if not all(fit.data.equals(fits[0].data) for fit in fits):
         raise InputError("These fits are to different controls or looks, so cannot be compared.")
     each = np.array(
-        [control_diagnostics(fit)["elpd"].values[fit._cells.usable[:, 0]] for fit in fits]
+        [control_diagnostics(Bias(fit))["elpd"].values[fit.cells.usable[:, 0]] for fit in fits]
     )
     if np.isnan(each).any():
         raise InputError("Some control cannot be left out: the rest have no finite fit.")
@@ -180,4 +185,4 @@ def compare_bias(models: Mapping[str, Bias], *, look: object = None) -> xr.Datas
         "elpd_difference_se": root * gaps.std(1),
     }
     out = xr.Dataset({name: ("model", v) for name, v in columns.items()}, {"model": list(models)})
-    return labelled(out.assign_coords(look=fits[0]._data["look"].values[0]), LONG_NAMES)
+    return labelled(out.assign_coords(look=fits[0].data["look"].values[0]), LONG_NAMES)

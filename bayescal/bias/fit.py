@@ -1,188 +1,118 @@
-"""`fit_bias`: from data to a `Bias`."""
+"""`BiasFit`: what a `Bias` holds, under names that the rest of the package may use."""
 
-from dataclasses import asdict, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError, warn
-from .._support.labels import look_list
-from .._support.progress import track
-from .._support.threads import thread_map
-from ..data.cells import COLUMNS, Cells, one_analysis
-from ..likelihoods import Likelihoods
-from .grid import fit_grid, log_prior, still_covers
-from .mle import fit_mle
+from .._support.arrays import Ints
+from .._support.errors import InputError
+from .._support.labels import labelled, look_label, look_list
+from ..data.cells import Cells
+from .grid import grid_draws
 from .points import Points
-from .prior import Prior, family_only, tail_df
-from .result import Bias
-from .sampler import Sampler, diagnose, warn_if_unconverged
-
-INFERENCES = ("nuts", "grid", "mle")
-MIN_CONTROLS = 5
+from .prior import Prior, tail_df, to_json
 
 
-def fit_bias(
-    data: object,
-    *,
-    inference: str = "nuts",
-    prior: Prior | None = None,
-    min_controls: int = MIN_CONTROLS,
-    seed: int | None = None,
-    draws: int | None = None,
-    tune: int | None = None,
-    chains: int | None = None,
-    target_accept: float | None = None,
-    progress: bool = True,
-) -> Bias:
-    """Fit the distribution of systematic error to the negative controls, look by look.
+@dataclass(frozen=True, eq=False)
+class BiasFit:
+    inference: str
+    prior: Prior
+    points: tuple[Points | None, ...]
+    """One for each look, None where it was not fitted; or one for all looks."""
+    seed: int | None = None
+    controls: xr.Dataset | None = None
+    """The likelihood columns that were fitted. A stated bias has none."""
+    min_controls: int = 0
+    sampling: xr.Dataset | None = None
+    """NUTS statistics and diagnostics, with the sampler's settings as attributes."""
+    by_look: bool = False
+    """False if one distribution serves all looks."""
 
-    Parameters
-    ----------
-    data
-        A Dataset from `read`, or anything that it reads.
-    inference : {"nuts", "grid", "mle"}
-        Sample the PyMC model, compute the same posterior by quadrature, or maximise the
-        marginal likelihood as Schuemie et al. do.
-    prior : Prior, optional
-        The model. With "mle" only its bias family may differ from the default.
-    min_controls : int
-        Looks with fewer usable controls are not fitted.
-    seed : int, optional
-        For NUTS. The other two methods involve no randomness.
-    draws, tune, chains, target_accept : optional
-        For NUTS: 1,000 draws after 300 tuning steps in each of 4 chains, at 0.85. With these
-        defaults, a look that mixes poorly is run again longer, more finely, and thinned.
-    progress : bool
-        Show a bar on long runs.
+    @property
+    def data(self) -> xr.Dataset:
+        """The controls, for work that cannot be done without them."""
+        if self.controls is None:
+            raise InputError("This needs a bias fitted to controls, not a stated one.")
+        return self.controls
 
-    Warns
-    -----
-    BayescalWarning
-        If some look cannot be fitted, if NUTS fails a convergence check, or if zero counts
-        seem to have been left out.
-    """
-    given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-    given = {name: value for name, value in given.items() if value is not None}
-    if given and inference != "nuts":
-        raise InputError(f'{", ".join(given)} can be set only with inference="nuts".')
-    data = one_analysis(data)
-    bias = fit_controls(data, inference, prior, min_controls, seed, Sampler(**given), progress)  # type: ignore[arg-type]
-    warn_if_zeros_omitted(bias)
-    unfitted = np.array([points is None for points in bias._points])
-    unfitted &= Cells.of(data).usable.any(0)
-    if unfitted.any():
-        warn(
-            f"The bias was not fitted at {look_list(data['look'].values[unfitted])}. "
-            + why_unfitted(bias._min_controls, inference)
+    @property
+    def looks(self) -> np.ndarray | None:
+        return self.data["look"].values if self.by_look else None
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The controls' likelihoods."""
+        return Cells.of(self.data)
+
+    @cached_property
+    def draws(self) -> tuple[Points | None, ...]:
+        """Like ``points``, but evenly weighted."""
+        if self.inference != "grid":
+            return self.points
+        return tuple(points and grid_draws(points) for points in self.points)
+
+    @property
+    def df(self) -> float:
+        """Degrees of freedom of τ given (μ, σ): infinite if it is normal."""
+        return tail_df(self.prior)
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether (μ, σ) has a distribution rather than one value."""
+        return self.inference in ("nuts", "grid") or any(p and p.mu.size > 1 for p in self.points)
+
+    @property
+    def n_controls(self) -> Ints:
+        """Usable controls at each look."""
+        return np.zeros(1, dtype=int) if self.controls is None else self.cells.usable.sum(0)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """How the fit was made, as attributes for the results that use it."""
+        settings: dict[str, object] = {
+            "inference": self.inference,
+            "prior": to_json(self.prior),
+            "bias_seed": self.seed,
+        }
+        if self.controls is None and (stated := self.points[0]):
+            mu, sigma = stated.mean(stated.mu), stated.mean(stated.sigma)
+            settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
+        return settings | ({} if self.sampling is None else self.sampling.attrs)
+
+    def index(self, look: object) -> int:
+        """The place in ``points`` of the distribution that serves this look."""
+        if (looks := self.looks) is None:
+            return 0
+        try:
+            index = pd.Index(looks).get_loc(look.item() if isinstance(look, xr.DataArray) else look)
+        except (KeyError, TypeError, pd.errors.InvalidIndexError):
+            index = None
+        if not isinstance(index, int | np.integer):
+            raise InputError(f"The bias has no look {look_label(look)}; it has {look_list(looks)}.")
+        return int(index)
+
+    def at(self, look: object) -> "BiasFit":
+        """One look's distribution, which then serves all looks."""
+        if not self.by_look:
+            raise InputError("This bias has no looks to select from.")
+        index = self.index(look)
+        return replace(
+            self,
+            points=(self.points[index],),
+            controls=self.data.isel(look=[index]),
+            sampling=None if self.sampling is None else self.sampling.isel(look=[index]),
+            by_look=False,
         )
-    return bias
 
-
-def why_unfitted(min_controls: int, inference: str) -> str:
-    mle = ", and a likelihood with a finite maximum" if inference == "mle" else ""
-    return f"A fit needs at least {min_controls} usable negative controls (min_controls){mle}."
-
-
-def checked_prior(prior: Prior | None, inference: str) -> Prior:
-    check.choice("inference", inference, INFERENCES)
-    prior = Prior() if prior is None else prior
-    if not isinstance(prior, Prior):
-        raise InputError(f"prior must be a bayescal.Prior, not a {type(prior).__name__}.")
-    if inference == "mle" and prior != family_only(prior):
-        raise InputError(
-            'inference="mle" uses no prior on mu or sigma; set only bias_family and df.'
-        )
-    return prior
-
-
-def fit_controls(
-    data: xr.Dataset,
-    inference: str,
-    prior: Prior | None = None,
-    min_controls: int = MIN_CONTROLS,
-    seed: int | None = None,
-    sampler: Sampler | None = None,
-    progress: bool = False,
-) -> Bias:
-    """Fit validated data. Only the fitting method's own warnings are given."""
-    prior = checked_prior(prior, inference)
-    min_controls = check.whole("min_controls", min_controls, minimum=1)
-    seed = check.seed_or_fresh(seed)
-    controls = data[[name for name in COLUMNS if name in data]].reset_coords(drop=True)
-    controls = controls.isel(outcome=np.flatnonzero(data["negative_control"].values))
-    cells = Cells.of(controls)
-    looks = [cells.at(i) for i in range(data.sizes["look"])]
-    enough = [look if len(look) >= min_controls else None for look in looks]
-    bias = Bias(inference, prior, (None,) * len(looks), None, controls, min_controls, None, True)
-    if inference == "nuts":
-        return _sample(bias, enough, sampler or Sampler(), seed, progress)
-    fits = thread_map(lambda look: fit_look(look, inference, prior) if look else None, enough)
-    return replace(bias, _points=tuple(track(fits, "Fitting the bias", len(looks), progress)))
-
-
-def fit_look(controls: Likelihoods, inference: str, prior: Prior) -> Points | None:
-    return fit_mle(controls, tail_df(prior)) if inference == "mle" else fit_grid(controls, prior)
-
-
-def _sample(
-    bias: Bias, looks: list[Likelihoods | None], sampler: Sampler, seed: int, progress: bool
-) -> Bias:
-    labels = bias._data["look"].values
-    seeds = [int(np.random.SeedSequence([seed, i]).generate_state(1)[0]) for i in range(len(looks))]
-    wanted = {i: look for i, look in enumerate(looks) if look}
-    if not wanted:
-        return replace(bias, seed=seed)
-    # PyMC takes seconds to import. compat goes first, to quiet ArviZ's import notice.
-    from .models import compat, nuts  # noqa: F401
-
-    runs = thread_map(lambda i: nuts.sample_look(wanted[i], bias.prior, sampler, seeds[i]), wanted)
-    traces = dict(
-        zip(wanted, track(runs, "Compiling and sampling", len(wanted), progress), strict=True)
-    )
-    trace = xr.concat(list(traces.values()), "look").assign_coords(look=labels[list(traces)])
-    # Counts and flags keep their type at looks that were not sampled.
-    fill = {
-        name: variable.dtype.type(0)
-        for name, variable in trace.items()
-        if variable.dtype.kind != "f"
-    }
-    trace = trace.reindex(look=labels, fill_value=fill).transpose("chain", "draw", "look")
-    diagnostics = diagnose(trace)
-    warn_if_unconverged(diagnostics)
-    points = tuple(
-        Points.equal(traces[i]["mu"].values, traces[i]["sigma"].values) if i in traces else None
-        for i in range(len(looks))
-    )
-    sampling = trace.drop_vars(["mu", "sigma"]).assign(diagnostics).assign_attrs(asdict(sampler))
-    return replace(bias, _points=points, seed=seed, _sampling=sampling)
-
-
-def with_prior(bias: Bias, prior: Prior) -> Bias:
-    """A grid fit under another prior of the same bias family: reweighted where that serves."""
-
-    def refit(index: int) -> Points | None:
-        grid = bias._points[index]
-        if grid is None:
-            return None
-        grid = grid.tilted(log_prior(prior, grid) - log_prior(bias.prior, grid))
-        return grid if still_covers(grid) else fit_grid(bias._cells.at(index), prior)
-
-    return replace(bias, prior=prior, _points=tuple(thread_map(refit, range(len(bias._points)))))
-
-
-def warn_if_zeros_omitted(bias: Bias) -> None:
-    cells, controls = bias._cells, bias._data
-    usable = cells.usable
-    if not usable.any():
-        return
-    late = int((usable.any(1) & ~usable[:, 0]).sum())
-    # Without counts, a likelihood that peaks at a ratio of 0 is what a zero count looks like.
-    zeros = np.isneginf(cells.likelihoods.mode).any()
-    if late and not zeros and not ("observed" in controls and (controls["observed"] == 0).any()):
-        warn(
-            f"{late} negative controls first appear after the first look, and no control has a "
-            "zero count. If rows without events were left out, the bias is overstated at early "
-            "looks: include them with observed = 0."
-        )
+    def labelled(
+        self, out: xr.Dataset, long_names: Mapping[str, str], **settings: object
+    ) -> xr.Dataset:
+        """Label a Dataset over look, and drop that axis if this fit has no looks."""
+        if self.controls is not None:
+            out = out.assign_coords(look=self.data["look"].values)
+        out = out if self.by_look else out.isel(look=0)
+        return labelled(out, long_names, **(self.settings | settings))

@@ -10,10 +10,10 @@ import xarray as xr
 from .._support.arrays import Bools, Floats, Ints
 from .._support.threads import thread_map
 from ..likelihoods import Mixture
+from .fit import BiasFit
 from .grid import fit_grid, still_covers
 from .mle import mle_without_each
 from .points import Points
-from .result import Bias
 
 _MAX_PARETO_K = 0.7
 
@@ -29,20 +29,20 @@ class Calibrator:
     """The points are NUTS draws, and so carry sampling error of their own."""
 
 
-def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None], Floats]:
+def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | None], Floats]:
     """A look's fit without each usable control in turn, and the Pareto k of NUTS weights.
 
     Dividing a posterior by a control's marginal likelihood removes that control. Where the
     grid or the draws do not cover the result, it is computed afresh on a new grid.
     """
-    points, controls = bias._points[index], bias._cells.at(index)
+    points, controls = bias.points[index], bias.cells.at(index)
     pareto_k = np.full(len(controls), np.nan)
     if points is None or len(controls) == 1:
         return lambda _: None, pareto_k
     if bias.inference == "mle":
-        return mle_without_each(controls, bias._df, points).__getitem__, pareto_k
+        return mle_without_each(controls, bias.df, points).__getitem__, pareto_k
     tilts = -(
-        points.log_marginals(controls, bias._df) if points.marginals is None else points.marginals
+        points.log_marginals(controls, bias.df) if points.marginals is None else points.marginals
     )
     if bias.inference == "nuts":
         from .models.compat import smooth_weights
@@ -58,12 +58,8 @@ def without_each(bias: Bias, index: int) -> tuple[Callable[[int], Points | None]
     return leave_out, pareto_k
 
 
-def look_index(bias: Bias, look: object) -> int:
-    return bias._index(look) if bias._by_look else 0
-
-
 def calibrators_by_look(
-    bias: Bias,
+    bias: BiasFit,
     data: xr.Dataset,
     usable: Bools,
     looks: Ints,
@@ -78,7 +74,7 @@ def calibrators_by_look(
 
 
 def calibrators(
-    bias: Bias,
+    bias: BiasFit,
     data: xr.Dataset,
     look: int,
     outcomes: Ints,
@@ -88,18 +84,18 @@ def calibrators(
     """Who calibrates ``outcomes`` at a look. Those in no list cannot be calibrated."""
     if not outcomes.size:
         return []
-    index = look_index(bias, data["look"].values[look])
-    points = bias._points[index]
+    index = bias.index(data["look"].values[look])
+    points = bias.points[index]
     if points is None:
         return []
     place, spare = np.full(outcomes.size, -1), 0
-    if bias._controls is not None:
-        spare = bias._n_controls[index] - (min_controls or bias._min_controls)
+    if bias.controls is not None:
+        spare = bias.n_controls[index] - (min_controls or bias.min_controls)
         if spare < 0:
             return []
         if leave_one_out:
             # As text, since adding one named outcome turns a file's numeric ids into text.
-            fitted = bias._data["outcome"].values[bias._cells.usable[:, index]].astype(str)
+            fitted = bias.data["outcome"].values[bias.cells.usable[:, index]].astype(str)
             place = pd.Index(fitted).get_indexer(data["outcome"].values[outcomes].astype(str))
     shares = [(outcomes[place < 0], points)] if (place < 0).any() else []
     if spare > 0 and (place >= 0).any():
@@ -108,4 +104,4 @@ def calibrators(
             if fit := leave_out(place[i]):
                 shares.append((outcomes[[i]], fit))
     draws = points.mu if bias.inference == "nuts" else None
-    return [Calibrator(who, fit, fit.mixture(bias._df), fit.mu is draws) for who, fit in shares]
+    return [Calibrator(who, fit, fit.mixture(bias.df), fit.mu is draws) for who, fit in shares]

@@ -9,9 +9,9 @@ from .._support.arrays import Bools, Floats
 from .._support.errors import warn
 from .._support.labels import look_list
 from .._support.threads import thread_map
-from ..bias.fit import why_unfitted
+from ..bias.fit import BiasFit
+from ..bias.fitting import why_unfitted
 from ..bias.loo import Calibrator, calibrators
-from ..bias.result import Bias
 from ..data.cells import Cells
 from ..likelihoods import NO_BIAS, Likelihoods
 from .p_values import calibrated_interval
@@ -59,7 +59,7 @@ def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:
 def add_cellwise(
     out: xr.Dataset,
     cells: Cells,
-    bias: Bias,
+    bias: BiasFit,
     leave_one_out: bool,
     names: Sequence[str],
     compute: Callable[[Likelihoods, Calibrator], Floats],
@@ -77,7 +77,7 @@ def add_cellwise(
     list(thread_map(fill, range(out.sizes["look"])))
     out.update({name: (CELL, values[..., i]) for i, name in enumerate(names)})
     add_status(out, cells, done)
-    warn_uncalibrated(out["look"].values, cells.usable & ~done, bias._min_controls, bias.inference)
+    warn_uncalibrated(out["look"].values, cells.usable & ~done, bias.min_controls, bias.inference)
 
 
 def add_status(out: xr.Dataset, cells: Cells, done: Bools) -> None:

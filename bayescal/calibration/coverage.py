@@ -9,9 +9,10 @@ from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError
 from .._support.labels import labelled
-from ..bias.fit import MIN_CONTROLS
+from ..bias.bias import Bias, fit_of
+from ..bias.fit import BiasFit
+from ..bias.fitting import MIN_CONTROLS
 from ..bias.loo import calibrators
-from ..bias.result import Bias, checked_bias
 from ..data.cells import Cells, one_analysis
 from .cellwise import warn_uncalibrated
 from .error_model import fit_coefficients, model_p, positive_and_negative, true_effects
@@ -64,8 +65,8 @@ def interval_coverage(
         if bias is None:
             calibrated[who, look] = _by_model(cells, look, who, truth, group)
         else:
-            calibrated[:, look] = _by_bias(checked_bias(bias), data, cells, look, who, truth, group)
-    needed = MIN_CONTROLS if bias is None else bias._min_controls
+            calibrated[:, look] = _by_bias(fit_of(bias), data, cells, look, who, truth, group)
+    needed = MIN_CONTROLS if bias is None else fit_of(bias).min_controls
     warn_uncalibrated(
         data["look"].values,
         known & np.isnan(calibrated),
@@ -84,7 +85,7 @@ def interval_coverage(
         out[f"coverage{suffix}"] = ("look", "true_log_rr", "level"), share
         out[f"n_controls{suffix}"] = ("look", "true_log_rr"), count
     return labelled(
-        out, LONG_NAMES, **({"inference": "error_model"} if bias is None else bias._settings)
+        out, LONG_NAMES, **({"inference": "error_model"} if bias is None else fit_of(bias).settings)
     )
 
 
@@ -100,7 +101,7 @@ def _by_model(cells: Cells, look: int, who: np.ndarray, truth: Floats, group: np
 
 
 def _by_bias(
-    bias: Bias,
+    bias: BiasFit,
     data: xr.Dataset,
     cells: Cells,
     look: int,

@@ -11,9 +11,9 @@ from .._support.arrays import Floats
 from .._support.errors import InputError, warn
 from .._support.labels import labelled, look_label
 from .._support.progress import track
-from ..bias.fit import MIN_CONTROLS
+from ..bias.bias import Bias, fit_of
+from ..bias.fitting import MIN_CONTROLS
 from ..bias.mle import fit_mle
-from ..bias.result import Bias, checked_bias
 from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods, normal_scales
 
@@ -86,23 +86,23 @@ def ease(
     xarray.Dataset
         ``ease``, ``ease_lower`` and ``ease_upper``, over look if the bias has looks.
     """
-    bias, level = checked_bias(bias), check.probability("level", level)
+    fit, level = fit_of(bias), check.probability("level", level)
     by_bootstrap = bias.inference == "mle"
     if resamples is not None and not by_bootstrap:
         raise InputError('resamples applies only to a fit with inference="mle".')
     count = check.whole("resamples", 200 if resamples is None else resamples, minimum=20)
-    seed, rows = check.seed_or_fresh(seed), np.full((len(bias._points), 3), np.nan)
-    for i, (points, draws) in enumerate(zip(bias._points, bias._draws, strict=True)):
+    seed, rows = check.seed_or_fresh(seed), np.full((len(fit.points), 3), np.nan)
+    for i, (points, draws) in enumerate(zip(fit.points, fit.draws, strict=True)):
         if points and draws:
-            spread = _mean_absolute(draws.mu, draws.sigma, bias._df)
+            spread = _mean_absolute(draws.mu, draws.sigma, fit.df)
             if by_bootstrap:
-                spread = _bootstrap([bias._cells.at(i)], bias._df, count, seed, progress)
-            rows[i, 0] = points.mean(_mean_absolute(points.mu, points.sigma, bias._df))
+                spread = _bootstrap([fit.cells.at(i)], fit.df, count, seed, progress)
+            rows[i, 0] = points.mean(_mean_absolute(points.mu, points.sigma, fit.df))
             rows[i, 1:] = np.quantile(spread, [(1 - level) / 2, (1 + level) / 2])
     names = ("ease", "ease_lower", "ease_upper")
     out = xr.Dataset({name: ("look", rows[:, i]) for i, name in enumerate(names)})
     settings = {"resamples": count, "seed": seed} if by_bootstrap else {}
-    return bias._finish(out, LONG_NAMES, level=level, **settings)
+    return fit.labelled(out, LONG_NAMES, level=level, **settings)
 
 
 def compare_ease(

@@ -9,8 +9,8 @@ from scipy import integrate, special
 from .._support import check
 from .._support.arrays import Floats
 from .._support.labels import labelled
+from ..bias.bias import Bias, fit_of
 from ..bias.loo import Calibrator
-from ..bias.result import Bias, checked_bias
 from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
@@ -63,7 +63,7 @@ def calibrated_effects(
     """
     location = check.number("effect_location", effect_location)
     scale, level = check.positive("effect_scale", effect_scale), check.probability("level", level)
-    data, bias = one_analysis(data), checked_bias(bias)
+    data, fit = one_analysis(data), fit_of(bias)
     cells = Cells.of(data)
     out = cellwise.outline(data, cells)
     cellwise.add_raw_interval(out, cells, level)
@@ -72,10 +72,10 @@ def calibrated_effects(
         each = (likelihoods.take(i) for i in range(len(likelihoods)))
         return np.array([_posterior(one, who.mixture, location, scale, level) for one in each])
 
-    cellwise.add_cellwise(out, cells, bias, leave_one_out, list(_NAMES), compute)
+    cellwise.add_cellwise(out, cells, fit, leave_one_out, list(_NAMES), compute)
     settings = {"effect_location": location, "effect_scale": scale, "level": level}
     return labelled(
-        out, cellwise.LONG_NAMES | _NAMES, leave_one_out=leave_one_out, **settings, **bias._settings
+        out, cellwise.LONG_NAMES | _NAMES, leave_one_out=leave_one_out, **settings, **fit.settings
     )
 
 

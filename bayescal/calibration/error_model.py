@@ -8,7 +8,7 @@ from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError, warn
 from .._support.labels import labelled, look_label, look_list
-from ..bias.fit import MIN_CONTROLS
+from ..bias.fitting import MIN_CONTROLS
 from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods
 from .p_values import interval_targets, invert, p_given

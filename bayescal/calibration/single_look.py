@@ -7,8 +7,9 @@ from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError
 from .._support.labels import labelled
+from ..bias.bias import Bias, fit_of
+from ..bias.fit import BiasFit
 from ..bias.loo import Calibrator
-from ..bias.result import Bias, checked_bias
 from ..data.cells import Cells, one_analysis
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
@@ -76,7 +77,7 @@ def calibrate(
     cellwise.add_raw_interval(out, cells, level)
     out["p"] = CELL, cells.spread(uncalibrated_p(cells.likelihoods))
     if error_model is None:
-        settings = _add_from_bias(out, cells, checked_bias(bias), level, leave_one_out)
+        settings = _add_from_bias(out, cells, fit_of(bias), level, leave_one_out)
     else:
         settings = _add_from_model(out, cells, error_model, level)
     out["p_two_sided"] = CELL, two_sided(out["p"].values)
@@ -90,23 +91,23 @@ def _tests(likelihoods: Likelihoods, mixture: Mixture) -> list[Floats]:
 
 
 def _add_from_bias(
-    out: xr.Dataset, cells: Cells, bias: Bias, level: float, leave_one_out: bool
+    out: xr.Dataset, cells: Cells, bias: BiasFit, level: float, leave_one_out: bool
 ) -> dict[str, object]:
     def compute(likelihoods: Likelihoods, who: Calibrator) -> Floats:
         columns = _tests(likelihoods, who.mixture)
         columns.append(calibrated_interval(likelihoods, who.mixture, level))
-        if bias._uncertain:
+        if bias.uncertain:
             draws = who.points.resampled(_DRAWS)
             each = [
-                p_given(likelihoods.take(i), draws.mu, draws.sigma, bias._df)[0]
+                p_given(likelihoods.take(i), draws.mu, draws.sigma, bias.df)[0]
                 for i in range(len(likelihoods))
             ]
             columns += list(np.quantile(each, [(1 - level) / 2, (1 + level) / 2], axis=1))
         return np.column_stack(columns)
 
-    names = [*_CALIBRATED, *(_CREDIBLE if bias._uncertain else ())]
+    names = [*_CALIBRATED, *(_CREDIBLE if bias.uncertain else ())]
     cellwise.add_cellwise(out, cells, bias, leave_one_out, names, compute)
-    return bias._settings | {"leave_one_out": leave_one_out}
+    return bias.settings | {"leave_one_out": leave_one_out}
 
 
 def _add_from_model(

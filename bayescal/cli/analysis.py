@@ -7,7 +7,8 @@ from typing import Any
 import xarray as xr
 
 from .._support import check
-from ..bias.fit import fit_controls, warn_if_zeros_omitted
+from ..bias import Bias
+from ..bias.fitting import fit_controls, warn_if_zeros_omitted
 from ..maxsprt import Engine
 from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
@@ -40,8 +41,9 @@ def analyse(
     if "group" in data.dims:
         result = surveil(data, inference=inference, **options)
     else:
-        bias = fit_controls(data, inference, None, min_controls, seed, progress=True)
-        warn_if_zeros_omitted(bias)
+        fit = fit_controls(data, inference, None, min_controls, seed, progress=True)
+        warn_if_zeros_omitted(fit)
+        bias = Bias(fit)
         result = surveil(data, bias=bias, **options)
     if "simulated" in data.attrs:
         result.attrs["simulated"] = data.attrs["simulated"]

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import warn
-from ..bias.points import Points
-from ..bias.result import Bias
+from ..bias.bias import Bias
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import Design, Engine
 from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
-from .per_look import UNBIASED, checked_design, per_look
+from .per_look import checked_design, per_look
 from .thresholds import LONG_NAMES as THRESHOLD_NAMES
 from .thresholds import warn_if_powerless
 
@@ -76,8 +75,7 @@ def power(
     design, ratios = checked_design(design), _ratios(rate_ratio)
     engine = _engine(design, method, simulations, seed, alpha)
 
-    def compute(points: Points, _: int) -> xr.Dataset:
-        mixture = points.mixture((bias or UNBIASED)._df)
+    def compute(mixture: Mixture, _: int) -> xr.Dataset:
         found, effects = engine.solve(design, mixture, alpha), np.log(ratios)
         chance, saved = np.transpose(
             [engine.stopping(design, mixture.shifted(effect), found.cv) for effect in effects]
@@ -167,8 +165,7 @@ def sample_size(
             {"planned_look": np.arange(1, design.sizes.size + 1)},
         )
 
-    def compute(points: Points, _: int) -> xr.Dataset:
-        mixture = points.mixture((bias or UNBIASED)._df)
+    def compute(mixture: Mixture, _: int) -> xr.Dataset:
         sizes = [size_for(mixture, effect) for effect in np.log(ratios)]
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 

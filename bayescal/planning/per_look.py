@@ -7,11 +7,11 @@ import xarray as xr
 from .._support.errors import InputError, warn
 from .._support.labels import labelled, look_list
 from .._support.threads import thread_map
-from ..bias.points import Points
-from ..bias.result import Bias, checked_bias
+from ..bias.bias import Bias, fit_of
+from ..likelihoods import Mixture
 from ..maxsprt import Design
 
-UNBIASED = Bias.normal(0, 0)
+_UNBIASED = Bias.normal(0, 0)
 
 
 def checked_design(design: object) -> Design:
@@ -26,16 +26,16 @@ def checked_design(design: object) -> Design:
 def per_look(
     design: Design,
     bias: Bias | None,
-    compute: Callable[[Points, int], xr.Dataset],
+    compute: Callable[[Mixture, int], xr.Dataset],
     long_names: Mapping[str, str],
     **settings: object,
 ) -> xr.Dataset:
-    """Join ``compute(fit, look index)`` over looks. Those without a fit are missing."""
-    given = UNBIASED if bias is None else checked_bias(bias)
-    fitted = {i: points for i, points in enumerate(given._points) if points}
+    """Join ``compute(distribution of τ, look index)`` over looks; unfitted ones are missing."""
+    given = fit_of(_UNBIASED if bias is None else bias)
+    fitted = {i: points for i, points in enumerate(given.points) if points}
     if not fitted:
         raise InputError("This bias was not fitted at any of its looks, so it cannot calibrate.")
-    parts = list(thread_map(lambda i: compute(fitted[i], i), fitted))
+    parts = list(thread_map(lambda i: compute(fitted[i].mixture(given.df), i), fitted))
     out, looks = parts[0], given.looks
     if looks is not None:
         out = xr.concat(parts, "look", data_vars="all").assign_coords(look=looks[list(fitted)])
@@ -43,5 +43,5 @@ def per_look(
         out = out.reindex(look=looks, fill_value=flags)
         if missing := [i for i in range(len(looks)) if i not in fitted]:
             warn(f"No result at {look_list(looks[missing])}: the bias was not fitted there.")
-    described = {} if bias is None else given._settings
+    described = {} if bias is None else given.settings
     return labelled(out, long_names, design=repr(design), **described, **settings)

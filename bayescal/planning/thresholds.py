@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike
 
 from .._support import check
 from .._support.errors import InputError, warn
-from ..bias.points import Points
-from ..bias.result import Bias, checked_bias
+from ..bias.bias import Bias, fit_of
+from ..likelihoods import Mixture
 from ..maxsprt import Design, Engine
 from ..maxsprt.per_draw import thresholds_per_draw
-from .per_look import UNBIASED, checked_design, per_look
+from .per_look import checked_design, per_look
 
 LONG_NAMES = {
     "cv": "critical value: a signal is an LLR strictly above it",
@@ -61,8 +61,8 @@ def critical_value(
     """
     design, engine = checked_design(design), Engine.checked(method, simulations, seed, alpha)
 
-    def compute(points: Points, _: int) -> xr.Dataset:
-        found = engine.solve(design, points.mixture((bias or UNBIASED)._df), alpha)
+    def compute(mixture: Mixture, _: int) -> xr.Dataset:
+        found = engine.solve(design, mixture, alpha)
         out = {
             "cv": found.cv,
             "attained_alpha": found.attained_alpha,
@@ -108,17 +108,17 @@ def threshold_posterior(
     xarray.Dataset
         ``cv_draw`` over (chain, draw), and with ``llr`` also ``probability_above_cv``.
     """
-    design, bias = checked_design(design), checked_bias(bias)
+    design, fit = checked_design(design), fit_of(bias)
     Engine.checked("exact", None, None, alpha)
     coords = bias.posterior[["chain", "draw"]].reset_coords(drop=True).coords
     observed = None if llr is None else check.vector("llr", llr)
-    if observed is not None and observed.size not in (1, len(bias._points)):
-        raise InputError(f"llr must be one number, or one for each of {len(bias._points)} looks.")
+    if observed is not None and observed.size not in (1, len(fit.points)):
+        raise InputError(f"llr must be one number, or one for each of {len(fit.points)} looks.")
 
-    def compute(_: Points, index: int) -> xr.Dataset:
-        draws = bias._draws[index]
+    def compute(_: Mixture, index: int) -> xr.Dataset:
+        draws = fit.draws[index]
         assert draws is not None
-        cv = thresholds_per_draw(design, draws.mu, draws.sigma, bias._df, alpha)
+        cv = thresholds_per_draw(design, draws.mu, draws.sigma, fit.df, alpha)
         out = xr.Dataset({"cv_draw": (("chain", "draw"), cv)}, coords)
         if observed is not None:
             out["probability_above_cv"] = (observed[index % observed.size] > cv).mean()

@@ -10,7 +10,7 @@ from scipy import special
 
 from .._support import check
 from .._support.arrays import Bools, Floats
-from ..bias.result import Bias
+from ..bias.bias import Bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis
 from ._inputs import at_look, checked

@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 
 from .._support.arrays import Floats
 from .._support.errors import InputError
-from ..bias.result import Bias, checked_bias
+from ..bias.bias import Bias, checked_bias
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._support.errors import InputError
-from ..bias.result import Bias
+from ..bias.bias import Bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis
 from ._inputs import at_look, checked, outcome_index

@@ -13,10 +13,16 @@ from .._support import check
 from .._support.errors import InputError, warn
 from .._support.labels import labelled
 from .._support.progress import track
-from ..bias.fit import MIN_CONTROLS, checked_prior, fit_controls, warn_if_zeros_omitted, with_prior
+from ..bias.fit import BiasFit
+from ..bias.fitting import (
+    MIN_CONTROLS,
+    checked_prior,
+    fit_controls,
+    warn_if_zeros_omitted,
+    with_prior,
+)
 from ..bias.loo import calibrators_by_look
 from ..bias.prior import Prior, family_only
-from ..bias.result import Bias
 from ..data.cells import Cells, one_analysis
 from ..maxsprt import Engine
 from ..surveillance.decisions import Decisions, statistic_of
@@ -124,7 +130,7 @@ def sensitivity(
         Engine.checked("exact", None, None, min(axes["alpha"])),
     )
 
-    def fits() -> Iterator[tuple[tuple, Bias]]:
+    def fits() -> Iterator[tuple[tuple, BiasFit]]:
         rest = (enumerate(axes[name]) for name in ("inference", "bias_family", "n_controls"))
         for (i, how), (j, family), (k, count) in itertools.product(*rest):
             flags = np.isin(np.arange(data.sizes["outcome"]), order[:count])

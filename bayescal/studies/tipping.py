@@ -12,8 +12,8 @@ from .._support.arrays import Floats
 from .._support.errors import InputError
 from .._support.labels import labelled
 from .._support.threads import thread_map
-from ..bias.loo import Calibrator, calibrators, look_index
-from ..bias.result import Bias, checked_bias
+from ..bias.bias import Bias, fit_of
+from ..bias.loo import Calibrator, calibrators
 from ..calibration.cellwise import CELL
 from ..likelihoods import Mixture
 from ..maxsprt import Design, Engine
@@ -52,7 +52,7 @@ def tipping_point(
         For the outcomes that signal, at the looks where they do: ``mu_tipping`` over (outcome,
         look, sigma) and ``probability_beyond`` over (outcome, look).
     """
-    result, bias = checked_result(result), checked_bias(bias)
+    result, fitted = checked_result(result), fit_of(bias)
     if "group" in result.dims:
         raise InputError("Choose one group first: result.sel(group=...).")
     if result.attrs["boundary"] != "flat":
@@ -62,7 +62,7 @@ def tipping_point(
     signal, alpha = result[flag].values, result.attrs["alpha"]
     counts = xr.Dataset({old: result[new] for old, new in KEPT_COLUMNS.items() if new in result})
     plans = Plans(counts, int(result.attrs["min_events"]), None)
-    fits = (bias._points[look_index(bias, look)] for look in result["look"].values[signal.any(0)])
+    fits = (fitted.points[fitted.index(look)] for look in result["look"].values[signal.any(0)])
     top = max([0.5, *(1.5 * (fit.mean(fit.sigma) + 5 * fit.sd(fit.sigma)) for fit in fits if fit)])
     sigmas = np.linspace(0, top, 25) if sigma is None else check.vector("sigma", sigma)
     check.number("sigma", sigmas.min(), minimum=0)
@@ -71,13 +71,13 @@ def tipping_point(
 
     def trace(look: int) -> None:
         who = np.flatnonzero(signal[:, look])
-        fits = calibrators(bias, result, look, who, bool(result.attrs["leave_one_out"]))
-        fit_of = {outcome: fit for fit in fits for outcome in fit.outcomes}
+        fits = calibrators(fitted, result, look, who, bool(result.attrs["leave_one_out"]))
+        by_outcome = {outcome: fit for fit in fits for outcome in fit.outcomes}
         for i in who.tolist():
-            test = plans.design(i, look), float(result["llr"].values[i, look]), alpha, bias._df
+            test = plans.design(i, look), float(result["llr"].values[i, look]), alpha, fitted.df
             curves[i, look] = _curve(*test, sigmas)
-            if i in fit_of:
-                beyond[i, look] = _beyond(*test, fit_of[i])
+            if i in by_outcome:
+                beyond[i, look] = _beyond(*test, by_outcome[i])
 
     list(thread_map(trace, np.flatnonzero(signal.any(0)).tolist()))
     out = xr.Dataset(
@@ -85,10 +85,10 @@ def tipping_point(
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},
     )
     out["signal_calibrated"] = CELL, result["signal_calibrated"].values
-    fitted_to = np.array([] if bias._controls is None else bias._controls["outcome"], dtype=str)
+    fitted_to = np.array([] if fitted.controls is None else fitted.controls["outcome"], dtype=str)
     is_control = np.isin(result["outcome"].values.astype(str), fitted_to)
     out["left_out"] = "outcome", is_control & bool(result.attrs["leave_one_out"])
-    return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **bias._settings)
+    return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **fitted.settings)
 
 
 def _curve(design: Design, llr: float, alpha: float, df: float, sigmas: Floats) -> Floats:

@@ -8,9 +8,9 @@ from .._support.errors import InputError, warn
 from .._support.labels import labelled
 from .._support.progress import track
 from .._support.threads import thread_map
-from ..bias.fit import fit_controls, warn_if_zeros_omitted
-from ..bias.loo import Calibrator, calibrators_by_look, look_index
-from ..bias.result import Bias
+from ..bias.fit import BiasFit
+from ..bias.fitting import fit_controls, warn_if_zeros_omitted
+from ..bias.loo import Calibrator, calibrators_by_look
 from ..calibration.cellwise import CELL, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import Cells
@@ -25,7 +25,7 @@ KEPT_COLUMNS = {"observed": "observed", "expected": "expected", "total": "total"
 _DRAW_NAMES = ("cv_calibrated_lower", "cv_calibrated_upper", "probability_above_cv")
 
 
-def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> Bias:
+def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:
     return fit_controls(
         data,
         settings.inference,
@@ -39,7 +39,7 @@ def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> Bias:
 
 def analyse(
     data: xr.Dataset,
-    bias: Bias | None,
+    bias: BiasFit | None,
     settings: Settings,
     outcomes: list[str] | None = None,
     progress: bool = False,
@@ -55,13 +55,13 @@ def analyse(
 
 def run_tests(
     data: xr.Dataset,
-    bias: Bias,
+    bias: BiasFit,
     settings: Settings,
     progress: bool,
     earlier: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Test every cell that has data. ``earlier`` holds thresholds that were already used."""
-    if settings.threshold_draws and not bias._uncertain:
+    if settings.threshold_draws and not bias.uncertain:
         raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
     cells, plans = Cells.of(data), Plans(data, settings.min_events, settings.spending)
     if settings.spending and not plans.exists.any():
@@ -122,7 +122,7 @@ def run_tests(
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, settings.min_controls, bias.inference)
     _warn_untestable(out, settings)
-    fitted = {"bias_per_look": bias._by_look, **bias._settings}
+    fitted = {"bias_per_look": bias.by_look, **bias.settings}
     return labelled(out, {}, **settings.attributes(), **fitted)
 
 
@@ -137,13 +137,13 @@ def _threshold_spread(
     return np.r_[limits, (tests.statistic[outcome, look] > cv).mean()]
 
 
-def _add_bias(out: xr.Dataset, bias: Bias, looks: np.ndarray) -> None:
+def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
     mu, sigma = np.full((2, out.sizes["look"]), np.nan)
     counts = np.zeros(out.sizes["look"], dtype=int)
     for look in looks:
-        index = look_index(bias, out["look"].values[look])
-        counts[look] = bias._n_controls[index]
-        if points := bias._points[index]:
+        index = bias.index(out["look"].values[look])
+        counts[look] = bias.n_controls[index]
+        if points := bias.points[index]:
             mu[look], sigma[look] = points.mean(points.mu), points.mean(points.sigma)
     out.update({"mu": ("look", mu), "sigma": ("look", sigma), "n_controls": ("look", counts)})
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 from .._support import check
 from .._support.errors import InputError
-from ..bias.fit import MIN_CONTROLS, checked_prior
+from ..bias.bias import Bias, fit_of
+from ..bias.fitting import MIN_CONTROLS, checked_prior
 from ..bias.prior import Prior
-from ..bias.result import Bias, checked_bias
 from ..data import read, split_groups
 from ..maxsprt import AlphaSpending, Engine
 from .analysis import analyse
@@ -84,14 +84,15 @@ def surveil(
         so.** Over outcome: ``first_signal`` and ``first_signal_calibrated``. Over look: ``mu``,
         ``sigma`` and ``n_controls``. Grouped data add a ``group`` axis, and its ``error``.
     """
-    if bias is not None:
+    fit = None if bias is None else fit_of(bias)
+    if fit is not None:
         if inference is not None or prior is not None:
             raise InputError("Give either bias, or inference and prior to fit one here.")
-        inference, prior = checked_bias(bias).inference, bias.prior
+        inference, prior = fit.inference, fit.prior
     else:
         inference = "nuts" if inference is None else inference
         prior = checked_prior(prior, inference)
-    fitted_with = bias._min_controls if bias is not None else 0
+    fitted_with = fit.min_controls if fit is not None else 0
     min_controls = fitted_with or MIN_CONTROLS if min_controls is None else min_controls
     if check.whole("min_controls", min_controls, minimum=1) < fitted_with:
         raise InputError(
@@ -115,16 +116,16 @@ def surveil(
     table = read(data, by=by)  # type: ignore[arg-type]
     chosen = None if outcomes is None else known_outcomes(table, outcomes)
     if "group" in table.dims:
-        if bias is not None and bias._controls is not None:
+        if fit is not None and fit.controls is not None:
             raise InputError("Each group has its own bias: give inference and prior, not a fit.")
         jobs = {
-            k: v if isinstance(v, str) else (v, bias, settings, chosen)
+            k: v if isinstance(v, str) else (v, fit, settings, chosen)
             for k, v in split_groups(table).items()
         }
         return for_each_group(analyse, jobs, table, client, progress)
     if client is not None:
         raise InputError("client shares out groups, and these data have none: see by=.")
-    return analyse(table, bias, settings, chosen, progress)
+    return analyse(table, fit, settings, chosen, progress)
 
 
 def known_outcomes(data: xr.Dataset, outcomes: Iterable[object]) -> list[str]:

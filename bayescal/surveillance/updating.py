@@ -9,7 +9,8 @@ import xarray as xr
 from .._support.arrays import Floats
 from .._support.errors import InputError, warn
 from .._support.labels import look_label
-from ..bias.result import Bias, checked_bias
+from ..bias.bias import Bias, fit_of
+from ..bias.fit import BiasFit
 from ..calibration.cellwise import CELL, NOT_TESTED
 from ..data import read, split_groups
 from ..data.cells import Cells
@@ -120,10 +121,10 @@ def _update_one(
     merged = merge_looks(old, new, past, revisions)
     planned = _planned_sizes(old, merged)
     settings = Settings.from_attributes(result.attrs, planned)
-    bias = _bias_for(result, merged, bias, settings, progress)
+    fit = _bias_for(result, merged, bias, settings, progress)
     rows = known | bool(result.attrs["all_outcomes"])
     old, merged, revisions = old.isel(outcome=rows), merged.isel(outcome=rows), revisions[rows]
-    out = run_tests(merged, bias, settings, progress, earlier=old)
+    out = run_tests(merged, fit, settings, progress, earlier=old)
 
     before = xr.DataArray(past, dims="look")
     for name, variable in list(out.items()):
@@ -160,14 +161,15 @@ def _planned_sizes(old: xr.Dataset, merged: xr.Dataset) -> dict[object, float]:
 
 def _bias_for(
     result: xr.Dataset, data: xr.Dataset, bias: Bias | None, settings: Settings, progress: bool
-) -> Bias:
+) -> BiasFit:
     if bias is None:
         if not result.attrs["bias_per_look"]:
             raise InputError("This result used one bias for all looks: pass it again as bias=.")
         return fit_for(data, settings, progress)
-    if (checked_bias(bias).inference, bias.prior) != (settings.inference, settings.prior):
+    fit = fit_of(bias)
+    if (fit.inference, fit.prior) != (settings.inference, settings.prior):
         raise InputError("bias must use the same inference and prior as the result did.")
-    return bias
+    return fit
 
 
 def _with_exclusions(out: xr.Dataset, result: xr.Dataset) -> xr.Dataset:

@@ -5,6 +5,7 @@ from obvious import Z
 from scipy import stats
 
 import bayescal as bc
+from bayescal.bias.bias import fit_of
 
 B = np.array([0.1, 0.2, 0.15, 0.05, 0.25, 0.1, 0.2, 0.12, 0.18, 0.3, 2.0])
 SE = 0.08
@@ -28,7 +29,7 @@ def test_shrinkage_and_influence(data):
 
 def test_posterior_shrinkage_averages_over_the_fit(data):
     bias = bc.fit_bias(data, inference="grid")
-    points = bias._points[0]
+    points = fit_of(bias).points[0]
     share = points.sigma**2 / (points.sigma**2 + SE**2)
     want = [points.mean(points.mu + share * (b - points.mu)) for b in B]
     assert bc.control_diagnostics(bias).tau.values[:, 0] == pytest.approx(want, abs=1e-3)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import bayescal as bc
-from bayescal.bias.fit import fit_look, with_prior
+from bayescal.bias.bias import fit_of
+from bayescal.bias.fitting import fit_look, with_prior
 from bayescal.bias.loo import without_each
 
 
@@ -51,7 +52,7 @@ def test_mle_is_the_global_maximum(seed, n, sigma, se):
         weight = 1 / (spread**2 + s**2)
         return stats.norm.logpdf(b, np.average(b, weights=weight), weight**-0.5).sum()
 
-    fit = bc.fit_bias(estimates(b, s), inference="mle")._points[0]
+    fit = fit_of(bc.fit_bias(estimates(b, s), inference="mle")).points[0]
     got = stats.norm.logpdf(b, fit.mu.item(), np.hypot(fit.sigma.item(), s)).sum()
     assert got >= max(map(log_l, np.r_[0, np.geomspace(1e-4, 5, 300)])) - 1e-6
 
@@ -107,7 +108,7 @@ def test_zoster_reference(shared, zoster_fit):
 def test_zoster_profiles_match_r(shared, file):
     reference = pd.read_csv(shared / "reference/zoster_bias.csv")
     data = bc.read(shared / "data/zoster" / file, negative_controls="all")
-    fits = bc.fit_bias(data, inference="mle")._points
+    fits = fit_of(bc.fit_bias(data, inference="mle")).points
     assert [f.mu.item() for f in fits[1:]] == pytest.approx(reference.r_profile_mu[1:], abs=0.01)
     assert [f.sigma.item() for f in fits[1:]] == pytest.approx(
         reference.r_profile_sigma[1:], abs=0.01
@@ -129,7 +130,7 @@ def loo_data(kind):
 @pytest.mark.parametrize("family", ["normal", "student_t"])
 def test_leave_one_out_agrees_with_refits(kind, inference, family):
     bias = bc.fit_bias(loo_data(kind), inference=inference, prior=bc.Prior(bias_family=family))
-    leave_out, controls = without_each(bias, 0)[0], bias._cells.at(0)
+    leave_out, controls = without_each(fit_of(bias), 0)[0], fit_of(bias).cells.at(0)
     for i in range(len(controls))[-7:]:
         want = moments(fit_look(controls.without(i), inference, bias.prior))
         assert moments(leave_out(i)) == pytest.approx(want, abs=1e-3)
@@ -138,9 +139,11 @@ def test_leave_one_out_agrees_with_refits(kind, inference, family):
 @pytest.mark.parametrize("scales", [(0.02, 0.02), (1, 0.4), (10, 5)])
 def test_reweighting_to_another_prior_agrees_with_a_refit(scales):
     prior = bc.Prior(mu_scale=scales[0], sigma_scale=scales[1])
-    moved = with_prior(bc.fit_bias(loo_data("few"), inference="grid"), prior)
+    moved = with_prior(fit_of(bc.fit_bias(loo_data("few"), inference="grid")), prior)
     refit = bc.fit_bias(loo_data("few"), inference="grid", prior=prior)
-    assert moments(moved._points[0]) == pytest.approx(moments(refit._points[0]), rel=0.01, abs=1e-4)
+    assert moments(moved.points[0]) == pytest.approx(
+        moments(fit_of(refit).points[0]), rel=0.01, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize(

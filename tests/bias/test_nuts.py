@@ -8,7 +8,8 @@ from calibration_checks import sbc_ranks
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias.fit import fit_look
+from bayescal.bias.bias import fit_of
+from bayescal.bias.fitting import fit_look
 from bayescal.bias.loo import without_each
 from bayescal.bias.models import nuts
 from bayescal.bias.models.compat import az
@@ -90,7 +91,7 @@ def test_the_models_density_is_the_stated_one(study_data, mu, sigma):
     bias = bc.fit_bias(study_data, inference="grid", prior=prior)
     mus, sigmas = np.array([0.1, 0.2, 0.3, 0.4]), np.array([0.5, 0.1, 0.2, 0.3])
     want = (log_prior_mu(prior, mus) + log_prior_sigma(prior, sigmas)).sum()
-    want += sum(bias._cells.at(i).marginal(mus[i], sigmas[i])[0].sum() for i in range(4))
+    want += sum(fit_of(bias).cells.at(i).marginal(mus[i], sigmas[i])[0].sum() for i in range(4))
     logp = bias.model.compile_fn(bias.model.logp(jacobian=False), mode="FAST_COMPILE")
     assert logp({"mu": mus, "sigma_log__": np.log(sigmas)}) == pytest.approx(want)
 
@@ -128,7 +129,7 @@ def test_leave_one_out_by_reweighting_or_refitting(fit):
     strained = bc.fit_bias(bc.read(outlying, negative_controls="all"), seed=1)
     assert without_each(strained, 0)[1][-1] > 0.7
     for bias in (fit, strained):
-        leave_out, controls = without_each(bias, 0)[0], bias._cells.at(0)
+        leave_out, controls = without_each(fit_of(bias), 0)[0], fit_of(bias).cells.at(0)
         for i in range(len(controls)):
             got, want = leave_out(i), fit_look(controls.without(i), "grid", bias.prior)
             for name in ("mu", "sigma"):

@@ -12,6 +12,7 @@ import xarray as xr
 from obvious import Z
 
 import bayescal as bc
+from bayescal.bias.bias import fit_of
 from bayescal.data import read_netcdf
 from bayescal.studies.simulation import study as study_module
 from bayescal.studies.simulation.replicate import run_replicate
@@ -57,7 +58,7 @@ def test_a_replicate_decides_as_surveil_does(scenario):
 def test_errors_match_exact_power_within_their_standard_errors(local):
     design, bias = bc.PoissonDesign([4] * 3), bc.Bias.normal(0.2, 0.2)
     cv = bc.critical_value(design, method="exact").cv.item()
-    plain, mixture = local.sel(rule="maxsprt").squeeze(), bias._points[0].mixture(np.inf)
+    plain, mixture = local.sel(rule="maxsprt").squeeze(), fit_of(bias).points[0].mixture(np.inf)
     assert abs(plain.type_1_error - design._exact(mixture).exceeds(cv)) < Z * plain.type_1_error_se
     power, saved = design._exact(mixture.shifted(np.log(3))).stopping(cv)
     at = plain.sel(rate_ratio=3)

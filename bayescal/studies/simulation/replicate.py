@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._support.arrays import Floats
-from ...bias.fit import fit_controls
+from ...bias.fitting import fit_controls
 from ...bias.loo import calibrators
 from ...bias.prior import Prior, family_only
 from ...calibration.p_values import calibrated_p, uncalibrated_p

@@ -16,7 +16,7 @@ from ..._support.errors import InputError, collected_warnings, warn
 from ..._support.labels import labelled
 from ..._support.progress import track
 from ..._support.workers import distribute
-from ...bias.fit import checked_prior
+from ...bias.fitting import checked_prior
 from ...bias.prior import Prior, to_json
 from ...maxsprt import Engine
 from .checkpoint import Checkpoint

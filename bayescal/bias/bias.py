@@ -1,6 +1,6 @@
 """`Bias`: a fitted or stated distribution of systematic error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +12,10 @@ from numpy.typing import ArrayLike
 from .._support import check
 from .._support.errors import InputError
 from .._support.html import card
-from .._support.labels import labelled, look_label, look_list
-from ..data.cells import Cells
-from .grid import grid_draws
+from .fit import BiasFit
 from .mle import mle_uncertainty
 from .points import Points
-from .prior import Prior, describe_family, tail_df, to_json
+from .prior import Prior, describe_family
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -47,24 +45,24 @@ class Bias:
 
     Get one from `fit_bias`, `Bias.normal`, `Bias.student_t` or `Bias.from_draws`; the
     constructor is private.
-
-    Attributes
-    ----------
-    inference : {"nuts", "grid", "mle", "stated"}
-    prior : Prior
-        The model. An MLE or a stated bias uses only its bias family.
-    seed : int or None
-        The seed of a NUTS fit.
     """
 
-    inference: str
-    prior: Prior
-    _points: tuple[Points | None, ...]
-    seed: int | None = None
-    _controls: xr.Dataset | None = None
-    _min_controls: int = 0
-    _sampling: xr.Dataset | None = None
-    _by_look: bool = False
+    _fit: BiasFit
+
+    @property
+    def inference(self) -> str:
+        """How it was made: "nuts", "grid", "mle" or "stated"."""
+        return self._fit.inference
+
+    @property
+    def prior(self) -> Prior:
+        """The model. An MLE or a stated bias uses only its bias family."""
+        return self._fit.prior
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of a NUTS fit."""
+        return self._fit.seed
 
     @classmethod
     def normal(cls, mu: float, sigma: float) -> "Bias":
@@ -91,25 +89,17 @@ class Bias:
         mus, sigmas = check.vector("mu", np.ravel(mu)), check.vector("sigma", np.ravel(sigma))
         check.number("sigma", sigmas.min(), minimum=0)
         prior = Prior() if df is None else Prior(bias_family="student_t", df=df)
-        return cls("stated", prior, (Points.equal(mus.reshape(shape), sigmas.reshape(shape)),))
+        points = Points.equal(mus.reshape(shape), sigmas.reshape(shape))
+        return cls(BiasFit("stated", prior, (points,)))
 
     @property
     def looks(self) -> np.ndarray | None:
         """The look labels, or None if one distribution serves all looks."""
-        return self._data["look"].values if self._by_look else None
+        return self._fit.looks
 
     def sel(self, *, look: object) -> "Bias":
         """One look's distribution, which then applies to any look or design."""
-        if not self._by_look:
-            raise InputError("This bias has no looks to select from.")
-        at = [self._index(look)]
-        return replace(
-            self,
-            _points=(self._points[at[0]],),
-            _controls=self._data.isel(look=at),
-            _sampling=None if self._sampling is None else self._sampling.isel(look=at),
-            _by_look=False,
-        )
+        return Bias(self._fit.at(look))
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -117,43 +107,45 @@ class Bias:
 
         A grid fit gives 4 × 1,000 stratified draws.
         """
-        if not self._uncertain:
+        if not self._fit.uncertain:
             raise InputError(
                 f"{_TITLES[self.inference]} has no posterior. Fit with inference="
                 '"nuts" or "grid", or see summary().'
             )
-        shape = next((draws.mu.shape for draws in self._draws if draws), (4, 1000))
+        shape = next((draws.mu.shape for draws in self._fit.draws if draws), (4, 1000))
         blank = Points.equal(np.full(shape, np.nan), np.full(shape, np.nan))
         variables = {
             name: (
                 ("chain", "draw", "look"),
-                np.dstack([getattr(d or blank, name) for d in self._draws]),
+                np.dstack([getattr(d or blank, name) for d in self._fit.draws]),
             )
             for name in ("mu", "sigma")
         }
         coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-        return self._finish(xr.Dataset(variables, coords), LONG_NAMES)
+        return self._fit.labelled(xr.Dataset(variables, coords), LONG_NAMES)
 
     @property
     def trace(self) -> Any:
         """Posterior and sampler statistics: ArviZ 0.23's InferenceData, or ArviZ 1's DataTree."""
         from .models.compat import container
 
-        if self._sampling is None:
+        if self._fit.sampling is None:
             raise InputError('Only a NUTS fit has a trace: use inference="nuts".')
-        stats = self._sampling[[n for n, v in self._sampling.items() if "draw" in v.dims]]
-        return container({"posterior": self.posterior, "sample_stats": self._finish(stats, {})})
+        stats = self._fit.sampling[[n for n, v in self._fit.sampling.items() if "draw" in v.dims]]
+        return container(
+            {"posterior": self.posterior, "sample_stats": self._fit.labelled(stats, {})}
+        )
 
     @cached_property
     def model(self) -> "pm.Model":
         """The PyMC model of all fitted looks."""
         from .models.hierarchical import build_model
 
-        fitted = [i for i, points in enumerate(self._points) if points]
+        fitted = [i for i, points in enumerate(self._fit.points) if points]
         if not fitted:
             raise InputError("No look had enough controls, so there is no model.")
-        controls = [self._cells.at(i) for i in fitted]
-        return build_model(controls, list(self._data["look"].values[fitted]), self.prior)
+        controls = [self._fit.cells.at(i) for i in fitted]
+        return build_model(controls, list(self._fit.data["look"].values[fitted]), self.prior)
 
     def summary(self, *, level: float = 0.95) -> xr.Dataset:
         """Over look: ``mu`` and ``sigma`` with their uncertainty, and ``n_controls``.
@@ -163,15 +155,17 @@ class Bias:
         """
         level = check.probability("level", level)
         names = [f"{n}{end}" for end in ("", "_sd", "_lower", "_upper") for n in ("mu", "sigma")]
-        rows = [self._describe(i, level) for i in range(len(self._points))]
+        rows = [self._describe(i, level) for i in range(len(self._fit.points))]
         out = xr.Dataset({n: ("look", [row.get(n, np.nan) for row in rows]) for n in names})
-        out["n_controls"] = ("look", self._n_controls)
-        if self._sampling is not None:
-            out.update({n: v.variable for n, v in self._sampling.items() if v.dims == ("look",)})
-        return self._finish(out, LONG_NAMES, level=level)
+        out["n_controls"] = ("look", self._fit.n_controls)
+        if self._fit.sampling is not None:
+            out.update(
+                {n: v.variable for n, v in self._fit.sampling.items() if v.dims == ("look",)}
+            )
+        return self._fit.labelled(out, LONG_NAMES, level=level)
 
     def _describe(self, index: int, level: float) -> dict[str, float]:
-        points, draws = self._points[index], self._draws[index]
+        points, draws = self._fit.points[index], self._fit.draws[index]
         if points is None or draws is None:
             return {}
         row = {}
@@ -181,76 +175,19 @@ class Bias:
             limits = np.quantile(getattr(draws, name), [(1 - level) / 2, (1 + level) / 2])
             row[f"{name}_lower"], row[f"{name}_upper"] = limits
         if self.inference == "mle":
-            row |= mle_uncertainty(self._cells.at(index), self._df, points, level)
+            row |= mle_uncertainty(self._fit.cells.at(index), self._fit.df, points, level)
         return row
-
-    def _finish(self, out: xr.Dataset, names: dict[str, str], **settings: object) -> xr.Dataset:
-        """Label a Dataset over look, and drop that axis if this bias has no looks."""
-        if self._controls is not None:
-            out = out.assign_coords(look=self._data["look"].values)
-        out = out if self._by_look else out.isel(look=0)
-        return labelled(out, names, **(self._settings | settings))
-
-    def _index(self, look: object) -> int:
-        looks = self._data["look"].values
-        try:
-            index = pd.Index(looks).get_loc(look.item() if isinstance(look, xr.DataArray) else look)
-        except (KeyError, TypeError, pd.errors.InvalidIndexError):
-            index = None
-        if not isinstance(index, int | np.integer):
-            raise InputError(f"The bias has no look {look_label(look)}; it has {look_list(looks)}.")
-        return int(index)
-
-    @property
-    def _data(self) -> xr.Dataset:
-        if self._controls is None:
-            raise InputError("This needs a bias fitted to controls, not a stated one.")
-        return self._controls
-
-    @cached_property
-    def _cells(self) -> Cells:
-        return Cells.of(self._data)
-
-    @cached_property
-    def _draws(self) -> tuple[Points | None, ...]:
-        if self.inference != "grid":
-            return self._points
-        return tuple(points and grid_draws(points) for points in self._points)
-
-    @property
-    def _df(self) -> float:
-        return tail_df(self.prior)
-
-    @property
-    def _uncertain(self) -> bool:
-        return self.inference in ("nuts", "grid") or any(p and p.mu.size > 1 for p in self._points)
-
-    @property
-    def _n_controls(self) -> np.ndarray:
-        return np.zeros(1, dtype=int) if self._controls is None else self._cells.usable.sum(0)
-
-    @property
-    def _settings(self) -> dict[str, object]:
-        settings: dict[str, object] = {
-            "inference": self.inference,
-            "prior": to_json(self.prior),
-            "bias_seed": self.seed,
-        }
-        if self._controls is None and (stated := self._points[0]):
-            mu, sigma = stated.mean(stated.mu), stated.mean(stated.sigma)
-            settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
-        return settings | ({} if self._sampling is None else self._sampling.attrs)
 
     def _display(self) -> tuple[str, str, pd.DataFrame]:
         summary = self.summary()
         if "look" not in summary.dims:
             summary = summary.expand_dims("look")
         names = ["mu", "sigma"]
-        if self._uncertain or self._controls is not None:
+        if self._fit.uncertain or self._fit.controls is not None:
             names = [f"{name}{end}" for name in names for end in ("", "_lower", "_upper")]
         counts = [name for name in ("n_controls", "ess_bulk", "divergences") if name in summary]
         table = summary[names + ["r_hat"] * ("r_hat" in summary)].to_dataframe()
-        if self._controls is not None:
+        if self._fit.controls is not None:
             table[counts] = summary[counts].to_dataframe().round().astype("Int64")
         model = (
             str(self.prior) if self.inference in ("nuts", "grid") else describe_family(self.prior)
@@ -259,7 +196,7 @@ class Bias:
 
     def __repr__(self) -> str:
         title, model, table = self._display()
-        body = table.to_string(float_format="{:.3f}".format, index=self._controls is not None)
+        body = table.to_string(float_format="{:.3f}".format, index=self._fit.controls is not None)
         return f"{title}\n{model}\n{body}"
 
     def _repr_html_(self) -> str:
@@ -272,3 +209,8 @@ def checked_bias(bias: object) -> Bias:
             f"bias must come from fit_bias or Bias.normal, not be a {type(bias).__name__}."
         )
     return bias
+
+
+def fit_of(bias: object) -> BiasFit:
+    """What a user's ``bias`` argument holds."""
+    return checked_bias(bias)._fit
