@@ -132,9 +132,9 @@ def _archive(archive: zipfile.ZipFile, name: str, options: Options) -> list[Tabl
         if _is_data(inner):
             files = folders.setdefault(PurePosixPath(inner).parent, {})
             files[f"{name}/{inner}"] = partial(content, member)
-    exports = [files for files in folders.values() if exports.DATA_TABLES & set(map(_title, files))]
+    found = [files for files in folders.values() if exports.DATA_TABLES & set(map(_title, files))]
     everything = {label: read for files in folders.values() for label, read in files.items()}
-    return [table for files in exports or [everything] for table in _folder(files, name, options)]
+    return [table for files in found or [everything] for table in _folder(files, name, options)]
 
 
 def _folder(files: Files, where: str, options: Options) -> list[Table]:

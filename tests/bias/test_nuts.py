@@ -127,7 +127,7 @@ def test_unfitted_looks_are_missing_and_a_fit_survives_saving(study_data, tmp_pa
 def test_leave_one_out_by_reweighting_or_refitting(fit):
     outlying = pd.DataFrame({"outcome": range(7), "observed": [100] * 6 + [900], "expected": 100})
     strained = bc.fit_bias(bc.read(outlying, negative_controls="all"), seed=1)
-    assert without_each(strained, 0)[1][-1] > 0.7
+    assert without_each(fit_of(strained), 0)[1][-1] > 0.7
     for bias in (fit, strained):
         leave_out, controls = without_each(fit_of(bias), 0)[0], fit_of(bias).cells.at(0)
         for i in range(len(controls)):
