@@ -1,6 +1,7 @@
 """All that differs between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
 
 import importlib
+import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +17,9 @@ with warnings.catch_warnings():
     az: Any = importlib.import_module("arviz")
 
 _OLD = az.__version__.startswith("0.")
+# These calls swap the process's warning filters. Two threads that overlapped would restore them in
+# the wrong order, and leave every later warning silenced.
+_swapping_filters = threading.Lock()
 
 
 def container(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -30,16 +34,17 @@ def group(trace: Any, name: str) -> xr.Dataset:
 
 def convergence(draws: xr.Dataset) -> dict[str, xr.Dataset]:
     tail: dict[str, Any] = {"method": "tail", "prob": (0.05, 0.95)}
-    return {
-        "r_hat": az.rhat(draws, method="rank"),
-        "ess_bulk": az.ess(draws, method="bulk"),
-        "ess_tail": az.ess(draws, **tail),
-    }
+    with _swapping_filters:
+        return {
+            "r_hat": az.rhat(draws, method="rank"),
+            "ess_bulk": az.ess(draws, method="bulk"),
+            "ess_tail": az.ess(draws, **tail),
+        }
 
 
 def smooth_weights(log_weights: Floats) -> tuple[Floats, Floats]:
     """Pareto-smoothed log weights over (case, draw), and each case's Pareto k."""
-    with warnings.catch_warnings():
+    with _swapping_filters, warnings.catch_warnings():
         # A high k is expected at times; the caller refits those cases.
         warnings.simplefilter("ignore")
         if _OLD:
