@@ -42,6 +42,26 @@ def signal_chance(sizes, thresholds, mu, sigma, p=None, min_events=1):
     return np.average(chances, weights=stats.norm.pdf(z))
 
 
+def boundary_curve(sizes, bounds, mu=0, sigma=0, p=None, top=400):
+    """P(a count has reached its bound by each look). ``p`` is one share, or each look's own."""
+    z = np.linspace(-7, 7, 113) if sigma else np.zeros(1)
+    tau, curve = (mu + sigma * z)[:, None], []
+    counts = np.arange(top if p is None else int(sum(sizes)) + 1)
+    alive = np.tile(counts == 0, (z.size, 1)).astype(float)
+    for look, (size, bound) in enumerate(zip(sizes, bounds, strict=True)):
+        if p is None:
+            steps = stats.poisson.pmf(counts, size * np.exp(tau))
+        else:
+            share = np.broadcast_to(p, len(sizes))[look]
+            steps = stats.binom.pmf(counts, size, special.expit(special.logit(share) + tau))
+        alive = np.array(
+            [np.convolve(a, s)[: counts.size] for a, s in zip(alive, steps, strict=True)]
+        )
+        alive[:, counts >= bound] = 0
+        curve.append(1 - np.average(alive.sum(1), weights=stats.norm.pdf(z)))
+    return np.array(curve)
+
+
 def max_llr(sizes, tau, rng, p=None):
     """The paper's algorithm in plain vectorised NumPy."""
     counts, largest = np.zeros(tau.size), np.zeros(tau.size)

@@ -1,11 +1,16 @@
 """The ways in which kernels are compiled."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, overload_method
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_C = TypeVar("_C", bound=type)
+_aliases: dict[tuple[type, str], str] = {}
 
 
 def kernel(function: _F) -> _F:
@@ -22,3 +27,35 @@ def hot(function: _F) -> _F:
 def inlined(function: _F) -> _F:
     """Paste into the calling kernel. Only so can it take a kernel and still be cached."""
     return cast(_F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def with_kernel_methods(cls: _C) -> _C:
+    """Let kernels call a NamedTuple's methods. A kernel is compiled for each class it meets."""
+    for name, method in vars(cls).items():
+        if inspect.isfunction(method) and not name.startswith("_"):
+            _aliases[cls, name] = f"bayescal_{cls.__name__}_{name}"
+            _register(_aliases[cls, name], method)
+    return cls
+
+
+def _register(alias: str, method: Callable[..., Any]) -> None:
+    def implement(*_: Any) -> Callable[..., Any]:
+        return method
+
+    cast(Any, implement).__signature__ = inspect.signature(method)
+    options: dict[str, Any] = {"jit_options": {"error_model": "numpy", "forceinline": True}}
+    overload_method(numba.types.BaseNamedTuple, alias, **options)(implement)
+
+
+@infer_getattr
+class _KernelMethods(AttributeTemplate):
+    """Numba adds a method to all NamedTuples at once, where it would hide other people's fields.
+
+    So each is added under an alias, to which only its own class is sent.
+    """
+
+    key = numba.types.BaseNamedTuple
+
+    def generic_resolve(self, tuple_type: Any, name: str) -> Any:  # type: ignore[override]
+        alias = _aliases.get((tuple_type.instance_class, name))
+        return alias and cast(Any, self).context.resolve_getattr(tuple_type, alias)

@@ -9,7 +9,7 @@ import xarray as xr
 from .._support import check
 from ..bias import Bias
 from ..bias.fitting import fit_controls, warn_if_zeros_omitted
-from ..maxsprt import Engine
+from ..maxsprt import checked_engine
 from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
 from . import files, tables
@@ -27,7 +27,7 @@ def analyse(
 ) -> None:
     # Mistakes should show now, not after the fit.
     seed, method = check.seed_or_fresh(seed), method.replace("-", "_")
-    Engine.checked(method, options.get("simulations"), seed, options.get("alpha", 0.05))
+    checked_engine(method, options.get("simulations"), seed, options.get("alpha", 0.05))
     check.whole("min_events", options.get("min_events", 1))
     if out is not None:
         files.prepare(out)

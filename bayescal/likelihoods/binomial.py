@@ -7,7 +7,7 @@ from scipy.special import expit, logit, xlogy
 
 from .._support.arrays import Bools, Floats, floats
 from .._support.compiling import hot, kernel
-from .counts import count_llrs
+from .count_llr import binomial_llrs
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 
 _OBSERVED, _TOTAL, _OFFSET, _PEAK = range(COMMON, COMMON + 4)
@@ -23,7 +23,7 @@ def _pack(observed: Floats, total: Floats, p: Floats) -> Floats:
         mode = np.log(observed) - np.log(others) - offset
     centre = np.where(np.isfinite(mode), mode, _estimate(observed, total, offset))
     information = np.maximum(observed * others / total, 0.5)
-    llr = count_llrs(floats(observed), floats(total), floats(p))
+    llr = binomial_llrs(floats(observed), floats(total), floats(p))
     peak = xlogy(observed, observed / total) + xlogy(others, others / total)
     step = 0.6 / np.sqrt(information + 2)
     return np.column_stack(

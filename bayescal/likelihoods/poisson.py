@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from .._support.arrays import Bools, Floats, floats
 from .._support.compiling import hot, kernel
-from .counts import count_llrs
+from .count_llr import poisson_llrs
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 
 _OBSERVED, _EXPECTED, _PEAK = range(COMMON, COMMON + 3)
@@ -21,7 +21,7 @@ def _pack(observed: Floats, expected: Floats) -> Floats:
     events = np.maximum(observed, 1)
     centre = np.log(events / expected)
     mode = np.where(observed > 0, centre, -np.inf)
-    llr = count_llrs(floats(observed), floats(expected), np.zeros(observed.size))
+    llr = poisson_llrs(floats(observed), floats(expected))
     peak = xlogy(observed, observed / expected) - observed
     step = 0.6 / np.sqrt(observed + 2)
     return np.column_stack([mode, centre, events**-0.5, step, llr, observed, expected, peak])

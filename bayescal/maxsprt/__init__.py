@@ -1,21 +1,36 @@
-"""MaxSPRT: designs, and the Monte Carlo and exact engines. Bias comes in as plain draws."""
+"""MaxSPRT: any design, with any boundary, on either engine."""
 
-from .continuous import ContinuousPoissonDesign
-from .design import Design
-from .engine import Engine, Solution
-from .grouped import BinomialDesign, GroupedDesign, PoissonDesign, table_design
-from .spending import AlphaSpending
-from .two_arm import PoissonRegressionDesign
+from .boundaries import checked_boundary
+from .boundaries.boundary import Batch, Boundary, LookTest, Solution
+from .boundaries.spending import AlphaSpending
+from .designs.binomial import BinomialDesign
+from .designs.continuous import ContinuousPoissonDesign
+from .designs.counts import CountProcess
+from .designs.design import Design, process_of
+from .designs.poisson import PoissonDesign
+from .designs.two_arm import PoissonRegressionDesign
+from .engines import checked_engine
+from .engines.crossings import Crossings
+from .engines.engine import Engine
+from .engines.exact import EXACT, has_exact
 
 __all__ = [
+    "EXACT",
     "AlphaSpending",
+    "Batch",
     "BinomialDesign",
+    "Boundary",
     "ContinuousPoissonDesign",
+    "CountProcess",
+    "Crossings",
     "Design",
     "Engine",
-    "GroupedDesign",
+    "LookTest",
     "PoissonDesign",
     "PoissonRegressionDesign",
     "Solution",
-    "table_design",
+    "checked_boundary",
+    "checked_engine",
+    "has_exact",
+    "process_of",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from ..likelihoods import Mixture
-from .design import Design
+from .designs.design import Design
 
 MAX_SEARCHED_SIZE = 1e6
 

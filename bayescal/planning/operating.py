@@ -10,12 +10,12 @@ from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import warn
 from ..bias.bias import Bias
-from ..likelihoods import NO_BIAS, Mixture
-from ..maxsprt import Design, Engine
+from ..likelihoods import Mixture
+from ..maxsprt import Design, Engine, checked_boundary, checked_engine, has_exact, process_of
 from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
-from .per_look import checked_design, per_look
+from .per_look import per_look
 from .thresholds import LONG_NAMES as THRESHOLD_NAMES
-from .thresholds import warn_if_powerless
+from .thresholds import warn_if_futile
 
 LONG_NAMES = THRESHOLD_NAMES | {
     "power": "chance of a signal",
@@ -33,8 +33,8 @@ def _engine(
     design: Design, method: str | None, simulations: int | None, seed: int | None, alpha: float
 ) -> Engine:
     if method is None:
-        method = "monte_carlo" if simulations or design._exact(NO_BIAS) is None else "exact"
-    return Engine.checked(method, simulations, seed, alpha)
+        method = "monte_carlo" if simulations or not has_exact(process_of(design)) else "exact"
+    return checked_engine(method, simulations, seed, alpha)
 
 
 def _ratios(rate_ratio: ArrayLike) -> Floats:
@@ -72,13 +72,18 @@ def power(
         ``surveillance_length``, the last two in the design's unit of size. Also ``cv`` and
         ``attained_alpha``, and for Monte Carlo ``power_se``.
     """
-    design, ratios = checked_design(design), _ratios(rate_ratio)
+    process, ratios = process_of(design), _ratios(rate_ratio)
     engine = _engine(design, method, simulations, seed, alpha)
+    boundary, effects, futile = checked_boundary(alpha, None), np.log(ratios), []
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found, effects = engine.solve(design, mixture, alpha), np.log(ratios)
+        found = boundary.solve(engine, process, mixture, design.total)
+        futile.append(not found.can_signal)
         chance, saved = np.transpose(
-            [engine.stopping(design, mixture.shifted(effect), found.cv) for effect in effects]
+            [
+                engine.stopping(process, mixture.shifted(effect), found.boundary)
+                for effect in effects
+            ]
         )
         curves = {
             "power": chance,
@@ -87,12 +92,12 @@ def power(
             "surveillance_length": design.total - saved,
         }
         if engine.simulations:
-            curves["power_se"] = engine.standard_error(chance)
+            curves["power_se"] = [engine.standard_error(x) for x in chance]
         out = xr.Dataset({k: ("rate_ratio", v) for k, v in curves.items()}, {"rate_ratio": ratios})
         return out.assign(cv=found.cv, attained_alpha=found.attained_alpha)
 
     result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
-    warn_if_powerless(design, result["cv"].values, alpha)
+    warn_if_futile(futile, alpha)
     return result
 
 
@@ -135,18 +140,20 @@ def sample_size(
         If a target is above the cap that bias sets (its size is then infinite), or needs a
         larger size than is searched (it is then missing).
     """
-    design, ratios = checked_design(design), _ratios(rate_ratio)
+    process, ratios = process_of(design), _ratios(rate_ratio)
     check.positive("rate_ratio - 1", ratios.min() - 1)
     target = check.number("power", check.probability("power", power), minimum=alpha)
     engine = _engine(design, method, simulations, seed, alpha)
-    smooth = design._continuous or engine.simulations is not None
+    smooth = process.continuous or engine.simulations is not None
+    boundary = checked_boundary(alpha, None)
 
     def size_for(mixture: Mixture, effect: float) -> xr.Dataset:
         shifted, cap = mixture.shifted(effect), limiting_power(mixture, alpha, effect)
 
-        def operate(candidate: Design) -> tuple[float, float]:
-            cv = engine.solve(candidate, mixture, alpha).cv
-            return engine.stopping(candidate, shifted, cv)[0], cv
+        def operate(candidate: Design) -> tuple[float, Floats | float]:
+            scaled = process_of(candidate)
+            found = boundary.solve(engine, scaled, mixture, candidate.total)
+            return engine.stopping(scaled, shifted, found.boundary)[0], found.cv
 
         # Where bias hides the effect, chance alone gives a small study more power than a vast one.
         hidden = mixture.survival(0.0) < alpha

@@ -14,15 +14,6 @@ from ..maxsprt import Design
 _UNBIASED = Bias.normal(0, 0)
 
 
-def checked_design(design: object) -> Design:
-    if not isinstance(design, Design):
-        raise InputError(
-            "design must be a design such as PoissonDesign([1, 1, 1]), "
-            f"not a {type(design).__name__}."
-        )
-    return design
-
-
 def per_look(
     design: Design,
     bias: Bias | None,

@@ -8,9 +8,9 @@ from .._support import check
 from .._support.errors import InputError, warn
 from ..bias.bias import Bias, fit_of
 from ..likelihoods import Mixture
-from ..maxsprt import Design, Engine
-from ..maxsprt.per_draw import thresholds_per_draw
-from .per_look import checked_design, per_look
+from ..maxsprt import EXACT, Design, checked_boundary, checked_engine, process_of
+from ..maxsprt.per_draw import per_draw
+from .per_look import per_look
 
 LONG_NAMES = {
     "cv": "critical value: a signal is an LLR strictly above it",
@@ -59,28 +59,30 @@ def critical_value(
     BayescalWarning
         If the design can never signal.
     """
-    design, engine = checked_design(design), Engine.checked(method, simulations, seed, alpha)
+    process, engine = process_of(design), checked_engine(method, simulations, seed, alpha)
+    boundary, futile = checked_boundary(alpha, None), []
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found = engine.solve(design, mixture, alpha)
+        found = boundary.solve(engine, process, mixture, design.total)
+        futile.append(not found.can_signal)
         out = {
             "cv": found.cv,
             "attained_alpha": found.attained_alpha,
-            "can_signal": found.cv < design._max_llr,
+            "can_signal": found.can_signal,
         }
-        if engine.simulations:
+        if engine.simulations and found.cv_limits:
             out["attained_alpha_se"] = float(engine.standard_error(found.attained_alpha))
             out["cv_lower"], out["cv_upper"] = found.cv_limits
         # Plain numbers would cost xarray as long to wrap as the exact engine takes.
         return xr.Dataset({k: xr.Variable((), np.array(v), fastpath=True) for k, v in out.items()})
 
     result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
-    warn_if_powerless(design, result["cv"].values, alpha)
+    warn_if_futile(futile, alpha)
     return result
 
 
-def warn_if_powerless(design: Design, cv: np.ndarray, alpha: float) -> None:
-    if (cv >= design._max_llr).any():
+def warn_if_futile(futile: list[bool], alpha: float) -> None:
+    if any(futile):
         warn(
             f"This design can never signal at alpha = {alpha:g}: no possible data exceed its "
             "threshold. It needs more cases."
@@ -108,17 +110,21 @@ def threshold_posterior(
     xarray.Dataset
         ``cv_draw`` over (chain, draw), and with ``llr`` also ``probability_above_cv``.
     """
-    design, fit = checked_design(design), fit_of(bias)
-    Engine.checked("exact", None, None, alpha)
+    process, fit = process_of(design), fit_of(bias)
+    checked_engine("exact", None, None, alpha)
+    flat = checked_boundary(alpha, None)
     coords = bias.posterior[["chain", "draw"]].reset_coords(drop=True).coords
     observed = None if llr is None else check.vector("llr", llr)
     if observed is not None and observed.size not in (1, len(fit.points)):
         raise InputError(f"llr must be one number, or one for each of {len(fit.points)} looks.")
 
+    def cv_of(mixture: Mixture) -> float:
+        return float(flat.solve(EXACT, process, mixture, design.total).cv)
+
     def compute(_: Mixture, index: int) -> xr.Dataset:
         draws = fit.draws[index]
         assert draws is not None
-        cv = thresholds_per_draw(design, draws.mu, draws.sigma, fit.df, alpha)
+        cv = per_draw(cv_of, draws.mu, draws.sigma, fit.df)
         out = xr.Dataset({"cv_draw": (("chain", "draw"), cv)}, coords)
         if observed is not None:
             out["probability_above_cv"] = (observed[index % observed.size] > cv).mean()

@@ -24,7 +24,7 @@ from ..bias.fitting import (
 from ..bias.loo import calibrators_by_look
 from ..bias.prior import Prior, family_only
 from ..data.cells import Cells, one_analysis
-from ..maxsprt import Engine
+from ..maxsprt import checked_engine
 from ..surveillance.decisions import Decisions, statistic_of
 from ..surveillance.plans import Plans
 from ..surveillance.run import known_outcomes
@@ -127,7 +127,7 @@ def sensitivity(
     plans.warn_if_rounded()
     statistic, engine = (
         statistic_of(tested, cells, min_events),
-        Engine.checked("exact", None, None, min(axes["alpha"])),
+        checked_engine("exact", None, None, min(axes["alpha"])),
     )
 
     def fits() -> Iterator[tuple[tuple, BiasFit]]:

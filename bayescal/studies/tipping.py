@@ -16,7 +16,8 @@ from ..bias.bias import Bias, fit_of
 from ..bias.loo import Calibrator, calibrators
 from ..calibration.cellwise import CELL
 from ..likelihoods import Mixture
-from ..maxsprt import Design, Engine
+from ..maxsprt import EXACT, CountProcess
+from ..maxsprt.engines.engine import Case
 from ..surveillance.analysis import KEPT_COLUMNS
 from ..surveillance.plans import Plans
 from ..surveillance.rates import checked_result
@@ -74,7 +75,7 @@ def tipping_point(
         fits = calibrators(fitted, result, look, who, bool(result.attrs["leave_one_out"]))
         by_outcome = {outcome: fit for fit in fits for outcome in fit.outcomes}
         for i in who.tolist():
-            test = plans.design(i, look), float(result["llr"].values[i, look]), alpha, fitted.df
+            test = plans.process(i, look), float(result["llr"].values[i, look]), alpha, fitted.df
             curves[i, look] = _curve(*test, sigmas)
             if i in by_outcome:
                 beyond[i, look] = _beyond(*test, by_outcome[i])
@@ -91,12 +92,12 @@ def tipping_point(
     return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **fitted.settings)
 
 
-def _curve(design: Design, llr: float, alpha: float, df: float, sigmas: Floats) -> Floats:
+def _curve(design: CountProcess, llr: float, alpha: float, df: float, sigmas: Floats) -> Floats:
     """The sequential p-value rises with μ, so each σ has one μ at which it meets alpha."""
 
     def excess(mu: float, sigma: float) -> float:
-        case = Mixture.of(mu, sigma, df=df), np.array([llr])
-        return Engine("exact").solve_cases(design, [case], alpha, threshold=False)[0].p[0] - alpha
+        case = Case(Mixture.of(mu, sigma, df=df), np.array([llr]))
+        return EXACT.tails(design, case, alpha)[0] - alpha
 
     def root(sigma: float) -> float:
         low = -_MU_LIMIT - 10 * sigma
@@ -107,7 +108,7 @@ def _curve(design: Design, llr: float, alpha: float, df: float, sigmas: Floats) 
     return np.array([root(sigma) for sigma in sigmas])
 
 
-def _beyond(design: Design, llr: float, alpha: float, df: float, fit: Calibrator) -> float:
+def _beyond(design: CountProcess, llr: float, alpha: float, df: float, fit: Calibrator) -> float:
     points = fit.points
     # Its own knots, so that the answer does not depend on where the curve was asked for.
     knots = np.linspace(0, 1, 16) ** 2 * (points.sigma.max() + 1e-3)

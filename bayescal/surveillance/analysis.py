@@ -14,7 +14,8 @@ from ..bias.loo import Calibrator, calibrators_by_look
 from ..calibration.cellwise import CELL, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import Cells
-from ..maxsprt.per_draw import thresholds_per_draw
+from ..maxsprt import EXACT
+from ..maxsprt.per_draw import per_draw
 from .decisions import Decisions, statistic_of
 from .plans import Plans
 from .settings import Settings
@@ -110,7 +111,7 @@ def run_tests(
             (CELL, rule.borderline),
         )
         if settings.engine.simulations:
-            error = settings.engine.standard_error(rule.p * plans.share) / plans.share
+            error = rule.standard_error(rule.p)
             out[f"p_sequential{suffix}_se"] = CELL, error
     if settings.threshold_draws:
         out.update({name: (CELL, spread[..., i]) for i, name in enumerate(_DRAW_NAMES)})
@@ -129,10 +130,13 @@ def run_tests(
 def _threshold_spread(
     tests: Decisions, fit: Calibrator, outcome: int, look: int, settings: Settings
 ) -> Floats:
-    draws, plans = fit.points.resampled(settings.threshold_draws), tests.plans
-    alpha, fixed = settings.alpha * plans.share[outcome, look], plans.fixed(tests.cv, outcome, look)
-    design = plans.design(outcome, look)
-    cv = thresholds_per_draw(design, draws.mu, draws.sigma, fit.mixture.df, alpha, fixed)
+    draws = fit.points.resampled(settings.threshold_draws)
+    cv = per_draw(
+        lambda mixture: tests.solve(EXACT, outcome, look, mixture)[0],
+        draws.mu,
+        draws.sigma,
+        fit.mixture.df,
+    )
     limits = np.quantile(cv, [0.025, 0.975], method="inverted_cdf")
     return np.r_[limits, (tests.statistic[outcome, look] > cv).mean()]
 

@@ -14,8 +14,11 @@ from .._support.threads import thread_map
 from ..bias.loo import Calibrator
 from ..data.cells import Cells
 from ..likelihoods import NO_BIAS, Mixture
-from ..maxsprt import Engine
-from ..maxsprt.exact import MAX_EXACT_EXPECTED
+from ..maxsprt import EXACT, CountProcess, Crossings, Engine
+from ..maxsprt.boundaries.boundary import alpha_spent_by
+from ..maxsprt.boundaries.spending import Spending
+from ..maxsprt.engines.crossings import affordable
+from ..maxsprt.engines.engine import MARGIN, ROUNDING, Case
 from .plans import Plans
 
 _CELLS_IN_MEMORY = 5000  # Each can hold thousands of leave-one-out weights.
@@ -57,36 +60,62 @@ class Decisions:
         self.can_signal = np.ones(self.statistic.shape, dtype=bool)
         self._sampling_error = np.zeros(self.statistic.shape)
         self._testable = np.isfinite(self.statistic) & self.plans.exists
+        self.share = np.ones(self.statistic.shape)
+        if spending := self.plans.spending:
+            fractions = self.plans.sizes / self.plans.planned_size[:, None]
+            self.share = np.vectorize(Spending(self.alpha, spending.rho).share)(fractions)
 
     @property
     def signal(self) -> Bools:
         # The same event as statistic > cv, and known without finding cv.
         return self.p <= self.alpha
 
+    def standard_error(self, p: Floats | float) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.vectorize(self.engine.standard_error)(p * self.share) / self.share
+
     @property
     def borderline(self) -> Bools:
-        share = self.plans.share
-        close = self.engine.borderline(self.p * share, self.alpha * share, self._sampling_error)
-        return close & (self.statistic > 0)
+        error = np.hypot(self.standard_error(self.alpha), self._sampling_error)
+        return (np.abs(self.p - self.alpha) < MARGIN * error) & (self.statistic > 0)
+
+    def solve(
+        self, engine: Engine, outcome: int, look: int, mixture: Mixture
+    ) -> tuple[float, float]:
+        """One cell's threshold and sequential p-value."""
+        process, llr = self.plans.process(outcome, look), self.statistic[outcome, look : look + 1]
+        if not self.plans.spending:
+            (cut,) = engine.cuts(process, [Case(mixture, llr)], self.alpha)
+            return cut.value, cut.tails[0]
+        earlier, spent = Crossings.of(process, np.empty(0)), 0.0
+        for t, cv in enumerate(self.cv[outcome, :look][self.plans.exists[outcome, :look]]):
+            bound = process.events_to_signal(cv)[t] if np.isfinite(cv) else np.inf
+            spent += alpha_spent_by(engine, earlier, mixture, bound)
+            earlier = earlier.then(np.array([bound]))
+        share, last = self.share[outcome, look], earlier.look
+        budget, events = (
+            self.alpha * share * ROUNDING - spent,
+            process.bounds(np.nextafter(llr[0], 0))[last],
+        )
+        first = engine.first_signal(earlier, mixture, max(budget, 0), events)
+        p = min((spent + first.chance(events)) / share, 1.0) if llr[0] > 0 else 1.0
+        if budget < 0:
+            return np.inf, p
+        bound = first.lowest_bound(process.bounds(0.0)[last], budget)
+        return process.score(last, min(bound - 1, process.most[last])), p
 
     def allow_for_sampling(self, look: int, fit: Calibrator) -> None:
         """Find by batch means how far other NUTS draws could move the p-values near alpha."""
         p, mixture = self.p[fit.outcomes, look], fit.mixture
         for outcome in fit.outcomes[(p > self.alpha / 2) & (p < 2 * self.alpha) & fit.sampled]:
             parts = np.array_split(np.arange(mixture.mu.size), _BATCHES)
-            llr = self.statistic[outcome, look : look + 1]
-            cases = [
-                (Mixture.of(mixture.mu[i], mixture.sigma[i], mixture.weight[i], mixture.df), llr)
+            process = self.plans.process(outcome, look)
+            engine = EXACT if affordable(process, process.looks - 1) else self.engine
+            batches = (
+                Mixture.of(mixture.mu[i], mixture.sigma[i], mixture.weight[i], mixture.df)
                 for i in parts
-            ]
-            design, fixed = (
-                self.plans.design(outcome, look),
-                self.plans.fixed(self.cv, outcome, look),
             )
-            affordable = design.total <= MAX_EXACT_EXPECTED
-            engine = Engine("exact") if affordable else self.engine
-            found = engine.solve_cases(design, cases, self.alpha, fixed=fixed, threshold=False)
-            each = np.array([solution.p[0] for solution in found])
+            each = np.array([self.solve(engine, outcome, look, batch)[1] for batch in batches])
             weight = np.array([mixture.weight[i].sum() for i in parts])
             self._sampling_error[outcome, look] = np.linalg.norm(weight * (each - weight @ each))
 
@@ -112,36 +141,31 @@ class Decisions:
         wanted = self._testable
         if self.until_signal:
             wanted = wanted & ~self.signal.any(1, keepdims=True)
-        tasks: dict[tuple, dict[Mixture, list]] = defaultdict(lambda: defaultdict(list))
+        tasks: dict[CountProcess, dict[Mixture, list]] = defaultdict(lambda: defaultdict(list))
         for mixture, outcomes, look in batches:
-            outcomes = outcomes[wanted[outcomes, look]]
-            if self.until_signal and not self.plans.spending:
-                p = self.plans.screened_p(
-                    outcomes, self.statistic[outcomes, look], mixture, self.alpha
-                )
-                self.p[outcomes, look] = p
-                outcomes = outcomes[~(np.abs(p - self.alpha) > 1e-4 * self.alpha)]
-            for outcome in outcomes.tolist():
-                fixed = self.plans.fixed(self.cv, outcome, look).tobytes()
-                design, share = self.plans.design(outcome, look), self.plans.share[outcome, look]
-                tasks[design, fixed, share][mixture].append((outcome, look))
+            for outcome in outcomes[wanted[outcomes, look]].tolist():
+                tasks[self.plans.process(outcome, look)][mixture].append((outcome, look))
 
-        def solve(job: tuple[tuple, list[Mixture]]) -> None:
-            (design, fixed, share), mixtures = job
-            cells = [tuple(zip(*tasks[job[0]][mixture], strict=True)) for mixture in mixtures]
-            solutions = self.engine.solve_cases(
-                design,
-                [
-                    (mixture, self.statistic[at])
-                    for mixture, at in zip(mixtures, cells, strict=True)
-                ],
-                self.alpha * share,
-                fixed=np.frombuffer(fixed).copy(),
-                threshold=not self.until_signal or self.plans.spending is not None,
-            )
-            for at, found in zip(cells, solutions, strict=True):
-                self.cv[at], self.p[at] = found.cv, np.minimum(found.p / share, 1.0)
-                self.can_signal[at] = not found.cv >= design._max_llr
+        def solve(job: tuple[CountProcess, list[Mixture]]) -> None:
+            process, mixtures = job
+            cells = [tuple(zip(*tasks[process][mixture], strict=True)) for mixture in mixtures]
+            cases = [Case(m, self.statistic[at]) for m, at in zip(mixtures, cells, strict=True)]
+            if self.plans.spending:
+                for mixture in mixtures:
+                    for i, j in tasks[process][mixture]:
+                        self.cv[i, j], self.p[i, j] = self.solve(self.engine, i, j, mixture)
+            elif self.until_signal:
+                for at, case in zip(cells, cases, strict=True):
+                    self.p[at] = np.logical_not(self.engine.crosses(process, case, self.alpha))
+            else:
+                for at, cut in zip(
+                    cells, self.engine.cuts(process, cases, self.alpha), strict=True
+                ):
+                    self.cv[at], self.p[at] = cut.value, cut.tails
+            most = process.most[-1]
+            highest = process.score(process.looks - 1, most) if np.isfinite(most) else np.inf
+            for at in cells:
+                self.can_signal[at] = ~(self.cv[at] >= highest)
 
         jobs = [
             (key, mixtures[start : start + _CASES_PER_JOB])

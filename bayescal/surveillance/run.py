@@ -12,7 +12,7 @@ from ..bias.bias import Bias, fit_of
 from ..bias.fitting import MIN_CONTROLS, checked_prior
 from ..bias.prior import Prior
 from ..data import read, split_groups
-from ..maxsprt import AlphaSpending, Engine
+from ..maxsprt import AlphaSpending, checked_engine
 from .analysis import analyse
 from .groups import for_each_group
 from .settings import Settings
@@ -103,7 +103,7 @@ def surveil(
     seed = check.seed_or_fresh(seed)
     settings = Settings(
         alpha=check.probability("alpha", alpha),
-        engine=Engine.checked(method, simulations, seed, alpha),
+        engine=checked_engine(method, simulations, seed, alpha),
         seed=seed,
         inference=inference,
         prior=prior,

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..bias.prior import Prior, from_json
 from ..bias.sampler import Sampler
-from ..maxsprt import AlphaSpending, Engine
+from ..maxsprt import AlphaSpending, Engine, checked_engine
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Settings:
         seed, rho = int(attrs["seed"]), attrs.get("spending_rho")
         return cls(
             alpha=float(attrs["alpha"]),
-            engine=Engine.checked(attrs["method"], attrs.get("simulations"), seed, attrs["alpha"]),
+            engine=checked_engine(attrs["method"], attrs.get("simulations"), seed, attrs["alpha"]),
             seed=seed,
             inference=attrs["inference"],
             prior=from_json(attrs["prior"]),

@@ -13,10 +13,11 @@ from scipy import stats
 
 import bayescal as bc
 from bayescal.likelihoods import NO_BIAS, Mixture
-from bayescal.maxsprt import Design, Engine
-from bayescal.maxsprt.screening import screened_p
+from bayescal.maxsprt import EXACT, Crossings, checked_boundary, process_of
+from bayescal.maxsprt.engines.engine import Case
+from bayescal.maxsprt.engines.monte_carlo import MonteCarlo
+from bayescal.maxsprt.engines.simulation import Simulation
 
-EXACT = Engine("exact")
 RNG = np.random.default_rng(0)
 BIASES = {
     "none": NO_BIAS,
@@ -33,10 +34,12 @@ def design_of(sizes, p=None, min_events=1):
     return bc.BinomialDesign(sizes, p=p, min_events=min_events)
 
 
-def tail(engine, design, mixture, llr, alpha=0.05, **options):
-    return engine.solve_cases(design, [(mixture, np.array(llr, dtype=float))], alpha, **options)[
-        0
-    ].p
+def tail(engine, design, mixture, llr):
+    return engine.tails(process_of(design), Case(mixture, np.array(llr, dtype=float)), 0.05)
+
+
+def solve(engine, design, mixture, alpha):
+    return checked_boundary(alpha, None).solve(engine, process_of(design), mixture, design.total)
 
 
 @settings(max_examples=30)
@@ -50,7 +53,7 @@ def tail(engine, design, mixture, llr, alpha=0.05, **options):
 )
 def test_exact_threshold_is_the_lowest_that_holds_alpha(sizes, p, min_events, mu, sigma, alpha):
     sizes = sizes if p else np.array(sizes) * 0.37
-    found = EXACT.solve(design_of(sizes, p, min_events), Mixture.of(mu, sigma), alpha)
+    found = solve(EXACT, design_of(sizes, p, min_events), Mixture.of(mu, sigma), alpha)
     chance = obvious.signal_chance(sizes, found.cv, mu, sigma, p, min_events)
     assert found.attained_alpha == pytest.approx(chance, abs=1e-7)
     assert chance <= alpha + 1e-7
@@ -59,14 +62,19 @@ def test_exact_threshold_is_the_lowest_that_holds_alpha(sizes, p, min_events, mu
 
 
 @pytest.mark.parametrize("p", [None, 0.3])
-@pytest.mark.parametrize("earlier", [[0.5, 3.0], [np.inf, 40.0], [np.inf, np.inf]])
-def test_fixed_earlier_thresholds(p, earlier):
-    sizes, fixed, mixture = [4, 9, 30], np.array(earlier), BIASES["plug-in"]
-    want = [obvious.signal_chance(sizes, [*earlier, c], 0.2, 0.2, p) for c in (1.1, 6.3, 45.0)]
-    design, llr = design_of(sizes, p), [1.1, 6.3, 45.0]
-    assert tail(EXACT, design, mixture, llr, fixed=fixed) == pytest.approx(want, abs=1e-7)
-    simulated = tail(Engine("monte_carlo", 200_000, 1), design, mixture, llr, fixed=fixed)
-    assert (np.abs(simulated - want) <= share_error(np.array(want), 200_000) + 1e-5).all()
+@pytest.mark.parametrize("earlier", [[3, 9], [4, np.inf], [np.inf, 12], [np.inf, np.inf]])
+def test_the_chance_of_a_first_signal_after_given_boundaries(p, earlier):
+    sizes, mixture, paths = [4, 9, 30], BIASES["plug-in"], 200_000
+    crossings = Crossings.of(process_of(design_of(sizes, p)), np.array(earlier, dtype=float))
+    bounds = [5, 15, 22, 43] if p else [5, 45, 60, 120]
+    want = np.array(
+        [np.diff(obvious.boundary_curve(sizes, [*earlier, b], 0.2, 0.2, p))[-1] for b in bounds]
+    )
+    for engine, error in ((EXACT, 1e-7), (MonteCarlo(paths, 1), share_error(want, paths) + 1e-5)):
+        first = engine.first_signal(crossings, mixture, 0.01, bounds[-1])
+        assert (np.abs([first.chance(b) for b in bounds] - want) <= error).all()
+        lowest = first.lowest_bound(1, 0.01)
+        assert first.chance(lowest) <= 0.01 < first.chance(lowest - 1)
 
 
 @pytest.mark.parametrize("bias", BIASES)
@@ -76,29 +84,27 @@ def test_fixed_earlier_thresholds(p, earlier):
 )
 def test_three_engines_agree(bias, sizes, p):
     design, mixture, paths = design_of(sizes, p), BIASES[bias], 100_000
-    cv = EXACT.solve(design, mixture, 0.05).cv
+    cv = solve(EXACT, design, mixture, 0.05).cv
     llr = np.array([0.01, 0.7, cv + 1e-6, 2 * cv + 1])
     exact = tail(EXACT, design, mixture, llr)
     rng = np.random.default_rng(1)
     plain = obvious.max_llr(sizes, np.minimum(mixture.sample(paths, rng), 20), rng, p)
-    forwards = Design._maxima(design, [(mixture, llr)], paths, 1, np.empty(0), 0.05)[0]
+    forwards = Simulation(paths, 1).forwards(process_of(design), mixture)
     for simulated in (
         (plain[:, None] >= llr).mean(0),
-        tail(Engine("monte_carlo", paths, 1), design, mixture, llr),
+        tail(MonteCarlo(paths, 1), design, mixture, llr),
         forwards.tail(llr),
     ):
         assert (np.abs(simulated - exact) <= share_error(exact, paths) + 3 / paths).all()
-    cumulative = np.tile(np.cumsum([0, *sizes]), (4, 1))
-    screened = screened_p(cumulative, np.full(4, p or 0.0), 1, llr, mixture, 0.05)
-    assert screened[2:] == pytest.approx(exact[2:], abs=1e-6)
-    assert (screened <= exact + 1e-6).all()
-    assert ((screened <= 0.05) == (exact <= 0.05)).all()
+    for scores in (llr, np.tile(llr, 3)):  # Few are screened one by one, and many by their cut.
+        crosses = EXACT.crosses(process_of(design), Case(mixture, scores), 0.05)
+        assert crosses[:4] == (exact <= 0.05).tolist()
 
 
 @pytest.mark.parametrize("alpha", [0.05, 1e-6])
 @pytest.mark.parametrize("sigma", [0, 0.002, 0.2])
 def test_one_look_at_100_000_expected_events(alpha, sigma):
-    found = EXACT.solve(design_of([1e5]), Mixture.of(0, sigma), alpha)
+    found = solve(EXACT, design_of([1e5]), Mixture.of(0, sigma), alpha)
     counts = np.arange(100_000, 300_000)
     count = counts[np.abs(obvious.llr(counts, 1e5) - found.cv).argmin()]
     z = np.linspace(-9, 9, 20_001)
@@ -112,7 +118,7 @@ def test_one_look_at_100_000_expected_events(alpha, sigma):
 
 @pytest.mark.parametrize("alpha", [0.05, 1e-6])
 def test_two_looks_at_100_000_expected_events(alpha):
-    found = EXACT.solve(design_of([4e4, 6e4]), NO_BIAS, alpha)
+    found = solve(EXACT, design_of([4e4, 6e4]), NO_BIAS, alpha)
     counts = np.arange(36_000, 104_000)
     first, last = (counts[obvious.llr(counts, e) > found.cv + 1e-9][0] for e in (4e4, 1e5))
     quiet = counts[counts < first]
@@ -124,7 +130,7 @@ def test_two_looks_at_100_000_expected_events(alpha):
 
 def test_engines_agree_where_counts_are_too_large_for_tables():
     design, mixture = design_of([1e4] * 10), BIASES["plug-in"]
-    simulated = Engine("monte_carlo", 50_000, 1).solve(design, mixture, 0.05)
+    simulated = solve(MonteCarlo(50_000, 1), design, mixture, 0.05)
     assert tail(EXACT, design, mixture, [simulated.cv])[0] == pytest.approx(
         0.05, abs=share_error(0.05, 50_000)
     )
@@ -133,8 +139,8 @@ def test_engines_agree_where_counts_are_too_large_for_tables():
 @pytest.mark.parametrize("bias", ["none", "plug-in", "student-t"])
 def test_continuous_engines_agree(bias):
     design = bc.ContinuousPoissonDesign(6, min_events=2)
-    cv = EXACT.solve(design, BIASES[bias], 0.05).cv
-    simulated = tail(Engine("monte_carlo", 200_000, 1), design, BIASES[bias], [cv])[0]
+    cv = solve(EXACT, design, BIASES[bias], 0.05).cv
+    simulated = tail(MonteCarlo(200_000, 1), design, BIASES[bias], [cv])[0]
     assert simulated == pytest.approx(0.05, abs=share_error(0.05, 200_000))
 
 
@@ -142,24 +148,24 @@ def test_continuous_engines_agree(bias):
 def test_thread_count_does_not_change_a_seeded_result(design, monkeypatch):
     def run(threads, seed):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        engine = Engine("monte_carlo", 300_001, seed)
+        engine = MonteCarlo(300_001, seed)
         return tail(engine, design, BIASES["posterior"], [0.5, 2, 5]).tolist()
 
     assert run(1, 7) == run(2, 7) == run(5, 7) != run(2, 8)
 
 
 def test_sharing_paths_does_not_change_a_result():
-    engine, design = Engine("monte_carlo", 100_000, 3), design_of([2, 5, 9])
-    cases = [(mixture, np.array([0.4, 3.0])) for mixture in BIASES.values()]
-    for case, together in zip(cases, engine.solve_cases(design, cases, 0.05), strict=True):
-        alone = engine.solve_cases(design, [case], 0.05)[0]
-        assert (together.cv, together.p.tolist()) == (alone.cv, alone.p.tolist())
+    engine, process = MonteCarlo(100_000, 3), process_of(design_of([2, 5, 9]))
+    cases = [Case(mixture, np.array([0.4, 3.0])) for mixture in BIASES.values()]
+    for case, together in zip(cases, engine.cuts(process, cases, 0.05), strict=True):
+        alone = engine.cuts(process, [case], 0.05)[0]
+        assert (together.value, together.tails.tolist()) == (alone.value, alone.tails.tolist())
 
 
 def test_memory_does_not_grow_with_paths():
     def peak(paths):
         tracemalloc.start()
-        Engine("monte_carlo", paths, 1).solve(design_of([1] * 20), BIASES["plug-in"], 0.05)
+        solve(MonteCarlo(paths, 1), design_of([1] * 20), BIASES["plug-in"], 0.05)
         used = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return used

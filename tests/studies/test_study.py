@@ -14,6 +14,7 @@ from obvious import Z
 import bayescal as bc
 from bayescal.bias.bias import fit_of
 from bayescal.data import read_netcdf
+from bayescal.maxsprt import EXACT, process_of
 from bayescal.studies.simulation import study as study_module
 from bayescal.studies.simulation.replicate import run_replicate
 
@@ -59,8 +60,10 @@ def test_errors_match_exact_power_within_their_standard_errors(local):
     design, bias = bc.PoissonDesign([4] * 3), bc.Bias.normal(0.2, 0.2)
     cv = bc.critical_value(design, method="exact").cv.item()
     plain, mixture = local.sel(rule="maxsprt").squeeze(), fit_of(bias).points[0].mixture(np.inf)
-    assert abs(plain.type_1_error - design._exact(mixture).exceeds(cv)) < Z * plain.type_1_error_se
-    power, saved = design._exact(mixture.shifted(np.log(3))).stopping(cv)
+    process = process_of(design)
+    error, _ = EXACT.stopping(process, mixture, process.events_to_signal(cv))
+    assert abs(plain.type_1_error - error) < Z * plain.type_1_error_se
+    power, saved = EXACT.stopping(process, mixture.shifted(np.log(3)), process.events_to_signal(cv))
     at = plain.sel(rate_ratio=3)
     assert abs(at.time_to_signal - (12 - saved / power) / 4) < Z * at.time_to_signal_se
     assert plain.type_2_error.sel(rate_ratio=1).isnull()

@@ -8,7 +8,7 @@ from ...bias.loo import calibrators
 from ...bias.prior import Prior, family_only
 from ...calibration.p_values import calibrated_p, uncalibrated_p
 from ...data.cells import Cells
-from ...maxsprt import Engine
+from ...maxsprt import EXACT
 from ...surveillance.decisions import Decisions, statistic_of
 from ...surveillance.plans import Plans
 from .scenario import Scenario, simulate
@@ -36,7 +36,7 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
     statistic[~judged] = np.nan
 
     def sequential() -> Decisions:
-        return Decisions(plans, statistic, Engine("exact"), alpha, until_signal=True)
+        return Decisions(plans, statistic, EXACT, alpha, until_signal=True)
 
     p = cells.spread(uncalibrated_p(cells.likelihoods))
     signals = [p < alpha, sequential().uncalibrated().signal]

@@ -18,7 +18,7 @@ from ..._support.progress import track
 from ..._support.workers import distribute
 from ...bias.fitting import checked_prior
 from ...bias.prior import Prior, to_json
-from ...maxsprt import Engine
+from ...maxsprt import checked_engine
 from .checkpoint import Checkpoint
 from .replicate import MEASURES, RULES, run_replicate
 from .scenario import Scenario
@@ -83,7 +83,7 @@ def run_study(
     named, prior = _named(scenarios), checked_prior(prior, "grid")
     replicates = check.whole("replicates", replicates, minimum=2, maximum=1_000_000)
     seed = check.seed_or_fresh(seed)
-    Engine.checked("exact", None, None, alpha)
+    checked_engine("exact", None, None, alpha)
     if workers is not None:
         check.whole("workers", workers, minimum=1)
         if client is not None:

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
-from .._support.compiling import hot, kernel
-from ..likelihoods.counts import count_llr
-from .count_law import count_law, count_row, first_signals, row_buffer
+from ..._support.arrays import Floats, Ints
+from ..._support.compiling import hot, kernel
+from ..designs.counts import Count, Law, Statistic, bounds_at
+from .count_chances import at_least, count_chances, count_row, row_buffer
 
 _NEGLIGIBLE = 1e-15
 _CUT = 1e-28
@@ -44,29 +44,40 @@ def _dots(first: Floats, second: Floats, other: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _carry(
-    before: float, now: float, p: float, window: Floats, bound: int, top: int, rows: Floats
-) -> Floats:
-    """The next look's window, for counts from ``top`` down.
+def _centring_tau(law: Law, look: int, mean: float) -> float:
+    """A τ at which the earlier count and the increment add up to about ``mean``."""
+    tau = law.total(look).estimate(mean)
+    for _ in range(100):
+        earlier, added = law.total(look - 1).moments(tau), law.added(look).moments(tau)
+        gap, variance = mean - earlier[0] - added[0], earlier[1] + added[1]
+        if gap * gap < 0.01 * (variance + 1):
+            break
+        tau += max(min(gap / variance, 1.0), -1.0)
+    return tau
+
+
+@kernel
+def carry(law: Law, look: int, window: Floats, bound: int, top: int) -> Floats:
+    """This look's window for counts from ``top`` down, from the last look's window and bound.
 
     P(earlier count | count) is proportional to P(earlier count)·P(increment) at any τ. Taking a
     τ at which these counts are likely makes each u one ratio of dot products, with no underflow.
     """
+    rows = row_buffer(1.3 * top + 200), row_buffer(1.3 * top + 200)
     out, filled, likeliest = np.empty(32), 0, 0.0
-    earlier = added = signalled = rows[0, :0]
+    earlier = added = signalled = rows[0][:0]
     offset = 0
     for count in range(top, 0, -1):
         while True:
             if likeliest == 0:
-                mean = count - 0.5
-                tau = math.log(mean / now if p == 0 else mean / (now - mean) * (1 - p) / p)
-                start, stop, shift = count_row(rows[0], before, p, tau, _CUT)
-                earlier, offset = rows[0, start:stop], start + shift
+                tau = _centring_tau(law, look, count - 0.5)
+                start, stop, shift = count_row(rows[0], law.total(look - 1), tau, _CUT)
+                earlier, offset = rows[0][start:stop], start + shift
                 signalled = earlier.copy()
                 _weigh(signalled, offset, window, bound)
-                start, stop, shift = count_row(rows[1], now - before, p, tau, _CUT)
+                start, stop, shift = count_row(rows[1], law.added(look), tau, _CUT)
                 # Reversed: earlier[i] and added[j] then sum to the count offset + i - j.
-                added, offset = rows[1, start:stop][::-1].copy(), offset + stop - 1 + shift
+                added, offset = rows[1][start:stop][::-1].copy(), offset + stop - 1 + shift
             lag = count - offset
             low, high = max(lag, 0), max(min(earlier.size, added.size + lag), max(lag, 0))
             total, hit = _dots(
@@ -86,68 +97,54 @@ def _carry(
 
 
 @kernel
-def signal_chances(
-    sizes: Floats, p: float, bounds: Ints, points: Floats, weights: Floats, first: int
-) -> Floats:
+def signal_chances(law: Law, bounds: Ints, points: Floats, weights: Floats, first: int) -> Floats:
     """P(a count has reached its bound by look t), for each t from ``first`` on."""
-    chances = np.empty(sizes.size - first)
-    rows = np.empty((2, row_buffer(1.3 * bounds.max() + 200).size))
-    window = np.empty(0)
-    for t in range(sizes.size):
+    chances, window = np.empty(bounds.size - first), np.empty(0)
+    for t in range(bounds.size):
         if t > 0:
-            window = _carry(sizes[t - 1], sizes[t], p, window, bounds[t - 1], bounds[t] - 1, rows)
+            window = carry(law, t, window, bounds[t - 1], bounds[t] - 1)
         if t >= first:
             start = bounds[t] - window.size
-            law = count_law(sizes[t], p, start, bounds[t], points, weights)
-            chances[t - first] = min(_weigh(law, start, window, bounds[t]), 1.0)
+            row = count_chances(law.total(t), start, bounds[t], points, weights)
+            chances[t - first] = min(_weigh(row, start, window, bounds[t]), 1.0)
     return chances
 
 
 @kernel
-def signal_chance(
-    sizes: Floats,
-    p: float,
-    min_events: int,
-    fixed: Floats,
-    c: float,
-    points: Floats,
-    weights: Floats,
-) -> tuple[float, float, float]:
-    """P(signal) when the first looks have ``fixed`` thresholds and the rest have ``c``.
-
-    Also gives the attainable LLRs next to c: the largest not above it, the smallest above.
-    """
-    thresholds = np.full(sizes.size, c)
-    for t in range(fixed.size):
-        thresholds[t] = fixed[t]
-    bounds = first_signals(sizes, p, min_events, thresholds)
-    below, above = 0.0, np.inf
-    for t in range(fixed.size, sizes.size):
-        if bounds[t] > min_events:
-            below = max(below, count_llr(bounds[t] - 1.0, sizes[t], p))
-        if p == 0 or bounds[t] <= sizes[t]:
-            above = min(above, count_llr(float(bounds[t]), sizes[t], p))
-    return signal_chances(sizes, p, bounds, points, weights, sizes.size - 1)[0], below, above
+def first_signal_chance(
+    count: Count, window: Floats, edge: int, bound: int, points: Floats, weights: Floats
+) -> float:
+    """P(count >= bound and no earlier signal), where ``window`` and ``edge`` give the earlier u."""
+    if bound >= edge:
+        return 0.0
+    start, chance = max(bound, edge - window.size), 0.0
+    row = count_chances(count, start, edge, points, weights)
+    for i in range(edge - start):
+        chance += row[i] * (1 - window[edge - 1 - start - i])
+    if bound < start:
+        chance += at_least(count, bound, points, weights) - row.sum()
+    return max(chance, 0.0)
 
 
 @kernel
-def lowest_threshold(
-    sizes: Floats,
-    p: float,
-    min_events: int,
-    fixed: Floats,
+def lowest_cut(
+    law: Law,
+    statistic: Statistic,
+    looks: int,
     alpha: float,
     c: float,
     ceiling: float,
     points: Floats,
     weights: Floats,
 ) -> tuple[float, float]:
-    """Search the attainable LLRs from ``c``. Gives infinity if even ``ceiling`` is too low."""
+    """Search the attainable scores from ``c``. Gives infinity if even ``ceiling`` is too low."""
     low, high, attained = 0.0, np.inf, np.nan
     # The chance is close to a normal tail in sqrt(c), so on these scales a secant aims well.
     target, x_last, y_last = math.sqrt(-math.log(alpha)), 0.0, 0.5
     for attempt in range(10_000):
-        chance, below, above = signal_chance(sizes, p, min_events, fixed, c, points, weights)
+        bounds = bounds_at(statistic, looks, c)
+        chance = signal_chances(law, bounds, points, weights, looks - 1)[0]
+        below, above = _neighbours(law, statistic, bounds)
         if chance <= alpha:
             high, attained = below, chance
         else:
@@ -163,3 +160,14 @@ def lowest_threshold(
             guess = (math.sqrt(low) + math.sqrt(min(high, ceiling))) / 2
         c = max(low, min(guess * guess, high * (1 - 1e-12), ceiling))
     return high, attained
+
+
+@hot
+def _neighbours(law: Law, statistic: Statistic, bounds: Ints) -> tuple[float, float]:
+    """The highest score under a boundary, and the lowest on it."""
+    below, above = 0.0, np.inf
+    for t in range(bounds.size):
+        below = max(below, statistic.score(t, bounds[t] - 1.0))
+        if bounds[t] <= law.total(t).most():
+            above = min(above, statistic.score(t, float(bounds[t])))
+    return below, above

@@ -9,11 +9,11 @@ among threads changes any result.
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.arrays import Floats, Ints
-from .._support.compiling import hot, kernel
-from .._support.threads import thread_count, thread_map
-from ..likelihoods.counts import count_llrs
-from .count_law import row_buffer, thinning_row
+from ..._support.arrays import Floats, Ints
+from ..._support.compiling import hot, kernel
+from ..._support.threads import thread_count, thread_map
+from ..designs.counts import CountProcess, Law
+from .count_chances import row_buffer, thinning_row
 
 _CUT = 1e-13  # Less likely than this, relative to the mode, no path of 10^8 would go.
 _MAX_ENTRIES = 20_000_000
@@ -21,56 +21,50 @@ _BLOCK = 256
 _Table = NDArray[np.uint32]
 
 
-def count_maxima(
-    sizes: Floats, p: float, min_events: int, fixed: Floats, paths: Ints, seed: int
-) -> tuple[Floats, Ints] | None:
-    """How many paths have each largest LLR, given how many end on each count.
+def count_maxima(process: CountProcess, paths: Ints, seed: int) -> tuple[Floats, Ints] | None:
+    """How many paths have each largest score, given how many end on each count.
 
-    ``paths`` is over (bias, final count) and the result over (bias, LLR). Crossing one of the
-    first looks' ``fixed`` thresholds scores infinity. Gives None if the tables would be too
-    large to be worth building.
+    ``paths`` is over (bias, final count) and the result over (bias, score). Gives None if the
+    tables would be too large to be worth building.
     """
     reached = np.flatnonzero(paths.any(0))
     if not reached.size:
         return np.zeros(1), np.zeros((len(paths), 1), dtype=np.int64)
-    lowest, highest, entries = _ranges(sizes, p, reached[0], reached[-1])
+    lowest, highest, entries = _ranges(process.law, process.looks, reached[0], reached[-1])
     if entries > _MAX_ENTRIES:
         return None
     lengths = highest - lowest + 1
     origin = np.cumsum(lengths) - lengths - lowest  # A state is origin[look] + count.
-    look = np.repeat(np.arange(sizes.size), lengths)
+    look = np.repeat(np.arange(process.looks), lengths)
     counts = (np.arange(look.size) - origin[look]).astype(float)
-    llr = count_llrs(counts, sizes[look], np.full(look.size, p)) * (counts >= min_events)
-    early = look < fixed.size
-    llr[early] = np.where(llr[early] > fixed[look[early]], np.inf, 0)
-    values, rank = np.unique(llr, return_inverse=True)
+    values, rank = np.unique(process.scores(look, counts), return_inverse=True)
     states = np.zeros((look.size, 4), dtype=np.uint32)
     states[:, 3] = rank
-    table = _alias_tables(sizes, p, lowest, highest, origin, states, entries)
+    table = _alias_tables(process.law, lowest, highest, origin, states, entries)
 
     threads = thread_count()
 
     def walk(part: int) -> Ints:
         histograms = np.zeros((len(paths), values.size), dtype=np.int64)
         arrays = states.ravel(), table.ravel(), paths, histograms
-        _walk(*arrays, origin[-1], sizes.size, part, threads, np.uint64(seed))
+        _walk(*arrays, origin[-1], process.looks, part, threads, np.uint64(seed))
         return histograms
 
     return values, np.sum(list(thread_map(walk, range(threads))), axis=0)
 
 
 @kernel
-def _ranges(sizes: Floats, p: float, low: int, high: int) -> tuple[Ints, Ints, int]:
+def _ranges(law: Law, looks: int, low: int, high: int) -> tuple[Ints, Ints, int]:
     """The counts that paths can have at each look, and a bound on the tables' size."""
-    lowest, highest = np.full(sizes.size, low), np.full(sizes.size, high)
+    lowest, highest = np.full(looks, low), np.full(looks, high)
     row, entries = row_buffer(float(high)), 0
-    for t in range(sizes.size - 1, 0, -1):
+    for t in range(looks - 1, 0, -1):
         widest = 0
         lowest[t - 1], highest[t - 1] = highest[t], 0
         # A hypergeometric row is widest half way up.
-        middle = min(max(int(sizes[t] / 2), lowest[t]), highest[t])
+        middle = int(min(max(law.total(t).most() / 2, lowest[t]), highest[t]))
         for count in (lowest[t], middle, highest[t]):
-            start, stop, shift = thinning_row(row, sizes[t - 1], sizes[t], p, count, _CUT)
+            start, stop, shift = thinning_row(row, law, t, count, _CUT)
             lowest[t - 1] = min(lowest[t - 1], start + shift)
             highest[t - 1] = max(highest[t - 1], stop - 1 + shift)
             widest = max(widest, stop - start)
@@ -80,15 +74,15 @@ def _ranges(sizes: Floats, p: float, low: int, high: int) -> tuple[Ints, Ints, i
 
 @kernel
 def _alias_tables(
-    sizes: Floats, p: float, lowest: Ints, highest: Ints, origin: Ints, states: _Table, entries: int
+    law: Law, lowest: Ints, highest: Ints, origin: Ints, states: _Table, entries: int
 ) -> _Table:
     """Walker's alias tables. Each state gets (first entry, entries, first earlier state)."""
     table = np.empty((entries + 1, 2), dtype=np.uint32)
     row = row_buffer(float(highest[-1]))
     stack, used = np.empty(row.size, dtype=np.int64), 0
-    for t in range(1, sizes.size):
+    for t in range(1, lowest.size):
         for count in range(lowest[t], highest[t] + 1):
-            start, stop, shift = thinning_row(row, sizes[t - 1], sizes[t], p, count, _CUT)
+            start, stop, shift = thinning_row(row, law, t, count, _CUT)
             start = max(start, lowest[t - 1] - shift)
             stop = min(stop, highest[t - 1] + 1 - shift, start + entries - used)
             width, state = stop - start, origin[t] + count

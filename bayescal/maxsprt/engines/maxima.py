@@ -1,10 +1,10 @@
-"""The simulated distribution of a path's largest LLR."""
+"""The simulated distribution of a path's largest score."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
+from ..._support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +20,10 @@ class Maxima:
         above = np.cumsum(counts[keep][::-1])[::-1] / counts.sum()
         return cls(np.r_[0.0, values[keep]], np.r_[1.0, above, 0.0])
 
-    def threshold(self, alpha: float) -> tuple[float, float]:
+    def cut(self, alpha: float) -> tuple[float, float]:
         """The lowest c with share(max > c) <= alpha, and that share."""
         index = int(np.argmax(self.at_least[1:] <= max(alpha, 0)))
         return float(self.values[index]), float(self.at_least[index + 1])
 
-    def tail(self, llr: Floats) -> Floats:
-        return self.at_least[np.searchsorted(self.values, llr)]
+    def tail(self, scores: Floats) -> Floats:
+        return self.at_least[np.searchsorted(self.values, scores)]

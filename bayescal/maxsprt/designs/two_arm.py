@@ -1,11 +1,14 @@
 """Poisson counts in an exposed and a comparator arm."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Floats
-from ..likelihoods.counts import count_llrs
+from ..._support.arrays import Floats
+from ...likelihoods.count_llr import binomial_llrs
 from .design import Design, null_share
+from .process import Process
 
 
 class PoissonRegressionDesign(Design):
@@ -36,12 +39,23 @@ class PoissonRegressionDesign(Design):
         self.p = null_share(p, z)
         super().__init__(sizes, min_events)
 
-    def _sample_llr(self, tau: Floats, rng: np.random.Generator) -> Floats:
-        exposed = rng.poisson(np.exp(tau)[:, None] * self.p * self.sizes).cumsum(1, dtype=float)
-        others = rng.poisson((1 - self.p) * self.sizes, exposed.shape).cumsum(1, dtype=float)
-        # With the baseline rate profiled out, the LLR is the binomial one given the total.
-        llr = count_llrs(exposed.ravel(), (exposed + others).ravel(), np.full(exposed.size, self.p))
-        return llr.reshape(exposed.shape) * (exposed >= self.min_events)
+    def _process(self) -> Process:
+        return _TwoArms(self._cumulative, self.min_events, self.p)
 
     def _options(self) -> str:
         return f"p={self.p:g}, {super()._options()}"
+
+
+@dataclass(frozen=True, eq=False)
+class _TwoArms(Process):
+    p: float
+
+    def sample_scores(self, tau: Floats, rng: np.random.Generator) -> Floats:
+        added = np.diff(self.sizes, prepend=0)
+        exposed = rng.poisson(np.exp(tau)[:, None] * self.p * added).cumsum(1, dtype=float)
+        others = rng.poisson((1 - self.p) * added, exposed.shape).cumsum(1, dtype=float)
+        # With the baseline rate profiled out, the LLR is the binomial one given the total.
+        llr = binomial_llrs(
+            exposed.ravel(), (exposed + others).ravel(), np.full(exposed.size, self.p)
+        )
+        return llr.reshape(exposed.shape) * (exposed >= self.min_events)

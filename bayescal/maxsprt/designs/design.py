@@ -1,0 +1,96 @@
+"""What all the designs that users state have in common."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..._support import check
+from ..._support.arrays import Floats
+from ..._support.errors import InputError
+from ..._support.html import card
+from .process import Process
+
+MAX_DESIGN_LOOKS = 100_000
+MAX_DESIGN_SIZE = 1e9
+
+
+class Design(ABC):
+    """The planned size of every look, and the fewest events that may signal."""
+
+    min_events: int
+    _cumulative: Floats
+    _size_name = "expected events"
+    _max_total = MAX_DESIGN_SIZE
+    _whole_sizes = False
+
+    def __init__(self, sizes: ArrayLike, min_events: int) -> None:
+        increments = check.vector("sizes", sizes)
+        if (negative := np.flatnonzero(increments < 0)).size:
+            raise InputError(
+                f"sizes are per-look increments and cannot be negative, but look "
+                f"{negative[0] + 1} has {increments[negative[0]]:g}."
+            )
+        self._set(np.cumsum(increments), min_events)
+
+    def _set(self, cumulative: Floats, min_events: int) -> None:
+        check.whole("The number of looks", cumulative.size, maximum=MAX_DESIGN_LOOKS)
+        if not 0 < cumulative[-1] <= self._max_total:
+            raise InputError(
+                f"A design's total size must be above 0 and at most {self._max_total:,.0f}, "
+                f"not {cumulative[-1]:g}."
+            )
+        self._cumulative = cumulative
+        self.min_events = check.whole("min_events", min_events, maximum=MAX_DESIGN_SIZE)
+
+    @property
+    def sizes(self) -> Floats:
+        """What each look adds."""
+        return self._cumulative - np.concatenate(([0.0], self._cumulative[:-1]))
+
+    @property
+    def total(self) -> float:
+        """The size at the last look."""
+        return float(self._cumulative[-1])
+
+    def _with_cumulative(self, cumulative: Floats) -> Self:
+        other = copy.copy(self)
+        other._set(cumulative, self.min_events)
+        return other
+
+    @abstractmethod
+    def _process(self) -> Process: ...
+
+    def _options(self) -> str:
+        return f"min_events={self.min_events}"
+
+    def __repr__(self) -> str:
+        sizes = [f"{size:g}" for size in self.sizes.tolist()]
+        shown = sizes if len(sizes) <= 12 else [*sizes[:6], "...", *sizes[-3:]]
+        return f"{type(self).__name__}([{', '.join(shown)}], {self._options()})"
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame(
+            {self._size_name: self.sizes, "cumulative": self._cumulative},
+            index=pd.RangeIndex(1, self._cumulative.size + 1, name="look"),
+        )
+        return card(type(self).__name__, self._options(), table.map("{:g}".format))
+
+
+def process_of(design: object) -> Process:
+    """What a user's ``design`` argument states."""
+    if not isinstance(design, Design):
+        raise InputError(
+            "design must be a design such as PoissonDesign([1, 1, 1]), "
+            f"not a {type(design).__name__}."
+        )
+    return design._process()
+
+
+def null_share(p: float | None, z: float | None) -> float:
+    if (p is None) == (z is None):
+        raise InputError("Give either p, the exposed share under the null, or z = (1 - p) / p.")
+    return check.probability("p", p) if z is None else 1 / (1 + check.positive("z", z))

@@ -1,0 +1,31 @@
+"""How probabilities are computed: exactly, or by Monte Carlo. Bias comes in as plain draws."""
+
+import math
+
+from ..._support import check
+from ..._support.errors import InputError
+from .engine import Engine
+from .exact import EXACT
+from .monte_carlo import MonteCarlo
+
+METHODS = ("monte_carlo", "exact")
+SIMULATIONS = 1_000_000
+MAX_SIMULATIONS = 100_000_000
+MIN_ALPHA = 1e-10
+
+
+def checked_engine(method: str, simulations: int | None, seed: int | None, alpha: float) -> Engine:
+    check.number("alpha", check.probability("alpha", alpha), minimum=MIN_ALPHA)
+    if check.choice("method", method, METHODS) == "exact":
+        check.seed_or_fresh(0 if seed is None else seed)
+        if simulations is not None:
+            raise InputError('simulations can be set only with method="monte_carlo".')
+        return EXACT
+    paths = SIMULATIONS if simulations is None else simulations
+    paths = check.whole("simulations", paths, minimum=1, maximum=MAX_SIMULATIONS)
+    if paths * alpha < 10:
+        raise InputError(
+            f"{paths:,} simulations cannot resolve alpha = {alpha:g}: use at least "
+            f'{math.ceil(10 / alpha):,}, or method="exact".'
+        )
+    return MonteCarlo(paths, check.seed_or_fresh(seed))

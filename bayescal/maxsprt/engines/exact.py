@@ -1,0 +1,93 @@
+"""The exact engine."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._support.arrays import Floats
+from ..._support.errors import InputError
+from ...likelihoods import Mixture
+from ..designs.continuous import ContinuousProcess
+from ..designs.counts import CountProcess
+from ..designs.process import Process
+from .crossings import MAX_EXACT_EXPECTED, Crossings, ExactFirstSignal, affordable
+from .engine import ROUNDING, Case, Cut, FirstSignal
+from .exact_continuous import ExactContinuous
+from .exact_counts import ExactCounts
+
+_FEW_SCORES = 4
+_SOLVERS: dict[type[Process], Any] = {
+    CountProcess: ExactCounts,
+    ContinuousProcess: ExactContinuous,
+}
+
+
+def has_exact(process: Process) -> bool:
+    return type(process) in _SOLVERS
+
+
+def _solver(process: Process, mixture: Mixture) -> ExactCounts | ExactContinuous:
+    if not has_exact(process):
+        raise InputError('This design has no exact method: use method="monte_carlo".')
+    if isinstance(process, CountProcess) and not affordable(process, process.looks - 1):
+        raise _too_large(process)
+    return _SOLVERS[type(process)](process, mixture)
+
+
+def _too_large(process: CountProcess) -> InputError:
+    return InputError(
+        f"The exact method is limited to {MAX_EXACT_EXPECTED:,.0f} expected events, and this "
+        f'design has {process.final.moments(0.0)[0]:,.0f}: use method="monte_carlo".'
+    )
+
+
+def _tails(solver: ExactCounts | ExactContinuous, scores: Floats) -> Floats:
+    listed = scores.tolist()
+    tails = {x: solver.exceeds(math.nextafter(x, 0)) if x > 0 else 1.0 for x in set(listed)}
+    return np.array([tails[x] for x in listed], dtype=float)
+
+
+@dataclass(frozen=True)
+class Exact:
+    simulations: None = None
+
+    def attributes(self) -> dict[str, object]:
+        return {"method": "exact"}
+
+    def standard_error(self, chance: float) -> float:
+        return 0.0
+
+    def cuts(self, process: Process, cases: Sequence[Case], alpha: float) -> list[Cut]:
+        found = []
+        for mixture, scores in cases:
+            solver = _solver(process, mixture)
+            value, attained = solver.cut(alpha * ROUNDING)
+            found.append(Cut(value, attained, _tails(solver, scores), (value, value)))
+        return found
+
+    def tails(self, process: Process, case: Case, alpha: float) -> Floats:
+        return _tails(_solver(process, case.mixture), case.scores)
+
+    def crosses(self, process: Process, case: Case, alpha: float) -> list[bool]:
+        solver, scores = _solver(process, case.mixture), case.scores.tolist()
+        if len(scores) > _FEW_SCORES or not isinstance(solver, ExactCounts):
+            return (case.scores > solver.cut(alpha * ROUNDING)[0]).tolist()
+        return [x > 0 and solver.within(math.nextafter(x, 0), alpha * ROUNDING) for x in scores]
+
+    def first_signal(
+        self, earlier: Crossings, mixture: Mixture, budget: float, highest: float
+    ) -> FirstSignal:
+        if earlier.window is None:
+            raise _too_large(earlier.process)
+        return ExactFirstSignal(earlier, mixture)
+
+    def stopping(
+        self, process: Process, mixture: Mixture, boundary: Floats | float
+    ) -> tuple[float, float]:
+        return _solver(process, mixture).stopping(boundary)
+
+
+EXACT = Exact()

@@ -1,0 +1,42 @@
+"""Exact chances for events tested as each one arrives: their deadlines act as looks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ..._support.arrays import Floats
+from ...likelihoods import Mixture
+from ..designs.continuous import ContinuousProcess
+from ..designs.poisson import PoissonLaw
+from .exact_counts import signal_chance, signal_curve
+
+
+@dataclass(frozen=True, eq=False)
+class ExactContinuous:
+    process: ContinuousProcess
+    mixture: Mixture
+
+    def exceeds(self, cut: float) -> float:
+        times, counts = self.process.deadlines(cut)
+        return signal_chance(PoissonLaw(times), counts, self.mixture)
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        if (at_zero := self.exceeds(0.0)) <= alpha:
+            return 0.0, at_zero
+        low, high = 0.0, 4.0
+        while self.exceeds(high) > alpha:
+            low, high = high, 2 * high
+        cv = optimize.brentq(lambda c: self.exceeds(c) - alpha, low, high, xtol=1e-10)
+        return cv, alpha
+
+    def stopping(self, boundary: Floats | float) -> tuple[float, float]:
+        # Between deadlines P(signal so far) is smooth: integrate it by Gauss-Legendre, with
+        # each node as one more look.
+        times, counts = self.process.deadlines(float(boundary))
+        nodes, weights = np.polynomial.legendre.leggauss(6)
+        spans = np.diff(times, prepend=0)[:, None]
+        looks = np.hstack([times[:, None] - spans * (1 - nodes) / 2, times[:, None]])
+        bounds = np.repeat(counts, nodes.size + 1)
+        curve = signal_curve(PoissonLaw(looks.ravel()), bounds, self.mixture).reshape(looks.shape)
+        return curve[-1, -1], float((curve[:, :-1] * spans * weights / 2).sum())

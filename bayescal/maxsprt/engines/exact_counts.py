@@ -1,0 +1,63 @@
+"""Exact chances for counts examined at planned looks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._support.arrays import Floats, Ints
+from ...likelihoods import Mixture
+from ..designs.counts import CountProcess, Law
+from .count_chances import at_least, count_atoms, count_ceiling
+from .recursion import lowest_cut, signal_chances
+
+
+def signal_curve(law: Law, bounds: Ints, mixture: Mixture) -> Floats:
+    """P(signal by each look)."""
+    step, low, _ = law.total(bounds.size - 1).resolution(1, int(bounds.max()))
+    # Early looks are small, so a signal there is not yet certain where a final one is.
+    return signal_chances(law, bounds, *mixture.atoms(step, low, 60.0), 0)
+
+
+def signal_chance(law: Law, bounds: Ints, mixture: Mixture) -> float:
+    """P(signal by the last look), for a boundary that is highest there."""
+    last = bounds.size - 1
+    return signal_chances(law, bounds, *count_atoms(law, last, mixture, bounds[last]), last)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class ExactCounts:
+    process: CountProcess
+    mixture: Mixture
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        """The lowest c with P(largest score > c) <= alpha, and that probability."""
+        process, mixture = self.process, self.mixture
+        final, last = process.final, process.looks - 1
+        tau = mixture.rough_quantile(alpha)
+        highest = count_ceiling(final, tau + mixture.spread / 2) + process.min_events
+        guess = final.llr(final.moments(tau)[0]) - math.log(alpha)
+        while True:
+            ceiling = process.statistic.score(last, float(min(highest, final.most())))
+            search = alpha, min(guess, ceiling), ceiling
+            atoms = count_atoms(process.law, last, mixture, highest)
+            cut, attained = lowest_cut(process.law, process.statistic, last + 1, *search, *atoms)
+            if math.isfinite(cut):
+                return cut, attained
+            highest *= 2
+
+    def exceeds(self, cut: float) -> float:
+        return signal_chance(self.process.law, self.process.bounds(cut), self.mixture)
+
+    def within(self, cut: float, alpha: float) -> bool:
+        """Whether `exceeds` is at most alpha. The last look alone mostly shows that it is not."""
+        law, bounds, last = self.process.law, self.process.bounds(cut), self.process.looks - 1
+        atoms = count_atoms(law, last, self.mixture, bounds[last])
+        if at_least(self.process.final, bounds[last], *atoms) > alpha:
+            return False
+        return bool(signal_chances(law, bounds, *atoms, last)[0] <= alpha)
+
+    def stopping(self, boundary: Floats | float) -> tuple[float, float]:
+        bounds = np.minimum(boundary, self.process.most + 1).astype(np.int64)
+        curve = signal_curve(self.process.law, bounds, self.mixture)
+        return curve[-1], float(curve[:-1] @ np.diff(self.process.sizes))

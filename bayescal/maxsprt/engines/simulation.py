@@ -1,0 +1,96 @@
+"""Simulating paths: by thinning where the counts allow it, and otherwise forwards."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..._support.arrays import Floats
+from ..._support.threads import thread_map
+from ...likelihoods import Mixture
+from ..designs.counts import CountProcess
+from ..designs.process import Process
+from .count_chances import count_atoms, count_ceiling, count_chances
+from .engine import Case
+from .maxima import Maxima
+from .thinning import count_maxima
+
+_CHUNK_CELLS = 2**18
+_MAX_TABLE_COUNTS = 2_000_000
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Simulation:
+    paths: int
+    seed: int
+
+    def chunks(
+        self, looks: int, mixture: Mixture, run: Callable[[Floats, np.random.Generator], _T]
+    ) -> Iterator[_T]:
+        """``run(τ, rng)`` in chunks, each with its own seed, so that threads change no result."""
+        size = max(_CHUNK_CELLS // looks, 1)
+
+        def chunk(start: int) -> _T:
+            rng = np.random.default_rng([self.seed, start])
+            # A ratio of exp(20) already crosses any threshold that a count could be held to.
+            return run(np.minimum(mixture.sample(min(size, self.paths - start), rng), 20), rng)
+
+        return thread_map(chunk, range(0, self.paths, size))
+
+    def forwards(self, process: Process, mixture: Mixture) -> Maxima:
+        chunks = self.chunks(
+            process.sizes.size, mixture, lambda tau, rng: process.sample_scores(tau, rng).max(1)
+        )
+        return Maxima.of(*np.unique(np.concatenate(list(chunks)), return_counts=True))
+
+    def thinned(
+        self, process: CountProcess, mixtures: Sequence[Mixture], tops: Sequence[int]
+    ) -> list[Maxima] | None:
+        """Paths that end above their top count score infinity. None if tables are too large."""
+        if max(tops) * len(tops) > _MAX_TABLE_COUNTS:
+            return None
+        finals, beyond = np.zeros((len(tops), max(tops) + 1), dtype=np.int64), []
+        for row, mixture, top in zip(finals, mixtures, tops, strict=True):
+            atoms = count_atoms(process.law, process.looks - 1, mixture, top)
+            chances = count_chances(process.final, 0, top + 1, *atoms)
+            drawn = np.random.default_rng(self.seed).multinomial(
+                self.paths, chances / chances.sum()
+            )
+            row[: top + 1] = drawn[:-1]
+            beyond.append(drawn[-1])
+        counted = count_maxima(process, finals, self.seed)
+        if counted is None:
+            return None
+        values = np.append(counted[0], np.inf)
+        return [
+            Maxima.of(values, np.append(counts, rest))
+            for counts, rest in zip(counted[1], beyond, strict=True)
+        ]
+
+    def maxima(
+        self, process: Process, cases: Sequence[Case], alpha: float, reach: int = 1
+    ) -> list[Maxima]:
+        """Values above both a case's scores and its cut at ``alpha`` need not be told apart."""
+        if not isinstance(process, CountProcess):
+            return [self.forwards(process, case.mixture) for case in cases]
+        tops = [reach * _highest_needed(process, case, alpha) for case in cases]
+        found = self.thinned(process, [case.mixture for case in cases], tops)
+        if found is None:
+            if len(cases) == 1:
+                return [self.forwards(process, cases[0].mixture)]
+            return [self.maxima(process, [case], alpha)[0] for case in cases]
+        for i, (case, top) in enumerate(zip(cases, tops, strict=True)):
+            lumped = np.isinf(found[i].values[-1])
+            if lumped and found[i].cut(alpha)[0] > process.score(process.looks - 1, top):
+                (found[i],) = self.maxima(process, [case], alpha, 2 * reach)
+        return found
+
+
+def _highest_needed(process: CountProcess, case: Case, alpha: float) -> int:
+    observed = int(process.bounds(case.scores.max(initial=0.0))[-1])
+    return max(
+        count_ceiling(process.final, case.mixture.rough_quantile(alpha / 2)) + process.min_events,
+        min(observed, count_ceiling(process.final, case.mixture.extent[1])),
+    )
