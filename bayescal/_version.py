@@ -1,3 +1,3 @@
-__version__ = "0.1.0"
-FORMAT_VERSION = 1
+__version__ = "0.2.0"
+FORMAT_VERSION = 2
 """Of saved files."""

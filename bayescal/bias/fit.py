@@ -25,7 +25,7 @@ class BiasFit:
     """One for each look, None where it was not fitted; or one for all looks."""
     seed: int | None = None
     controls: xr.Dataset | None = None
-    """The likelihood columns that were fitted. A stated bias has none."""
+    """The `likelihood_columns` that were fitted. A stated bias has none."""
     min_controls: int = 0
     sampling: xr.Dataset | None = None
     """NUTS statistics and diagnostics, with the sampler's settings as attributes."""
@@ -46,7 +46,7 @@ class BiasFit:
     @cached_property
     def cells(self) -> Cells:
         """The controls' likelihoods."""
-        return Cells.of(self.data)
+        return Cells.of_columns(self.data)
 
     @cached_property
     def draws(self) -> tuple[Points | None, ...]:

@@ -10,7 +10,7 @@ from .._support.errors import InputError, warn
 from .._support.labels import look_list
 from .._support.progress import track
 from .._support.threads import thread_map
-from ..data.cells import COLUMNS, Cells, one_analysis
+from ..data.cells import Cells, likelihood_columns, one_analysis
 from ..likelihoods import Likelihoods
 from .bias import Bias
 from .fit import BiasFit
@@ -111,9 +111,9 @@ def fit_controls(
     prior = checked_prior(prior, inference)
     min_controls = check.whole("min_controls", min_controls, minimum=1)
     seed = check.seed_or_fresh(seed)
-    controls = data[[name for name in COLUMNS if name in data]].reset_coords(drop=True)
+    controls = likelihood_columns(data).reset_coords(drop=True)
     controls = controls.isel(outcome=np.flatnonzero(data["negative_control"].values))
-    cells = Cells.of(controls)
+    cells = Cells.of_columns(controls)
     looks = [cells.at(i) for i in range(data.sizes["look"])]
     enough = [look if len(look) >= min_controls else None for look in looks]
     bias = BiasFit(inference, prior, (None,) * len(looks), None, controls, min_controls, None, True)

@@ -1,14 +1,13 @@
 """The bias distribution that each outcome is tested against, a control's own data left out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
-from .._support.threads import thread_map
 from ..likelihoods import Mixture
 from .fit import BiasFit
 from .grid import fit_grid, still_covers
@@ -58,50 +57,59 @@ def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | No
     return leave_out, pareto_k
 
 
-def calibrators_by_look(
-    bias: BiasFit,
-    data: xr.Dataset,
-    usable: Bools,
-    looks: Ints,
-    leave_one_out: bool,
-    min_controls: int | None = None,
-) -> dict[int, list[Calibrator]]:
-    def at(look: int) -> list[Calibrator]:
-        outcomes = np.flatnonzero(usable[:, look])
-        return calibrators(bias, data, look, outcomes, leave_one_out, min_controls)
+@dataclass(frozen=True, eq=False)
+class Calibrators:
+    """The distribution of τ for some data's outcomes at each of their looks."""
 
-    return dict(zip(looks.tolist(), thread_map(at, looks.tolist()), strict=True))
+    fit: BiasFit
+    looks: np.ndarray
+    left_out: np.ndarray
+    """For each outcome, the name of the control that must not inform its bias; or ""."""
+    min_controls: int
 
+    @classmethod
+    def of(
+        cls, fit: BiasFit, data: xr.Dataset, leave_one_out: bool, min_controls: int | None = None
+    ) -> "Calibrators":
+        names = _sources(data) if leave_one_out else np.full(data.sizes["outcome"], "")
+        return cls(fit, data["look"].values, names, min_controls or fit.min_controls)
 
-def calibrators(
-    bias: BiasFit,
-    data: xr.Dataset,
-    look: int,
-    outcomes: Ints,
-    leave_one_out: bool,
-    min_controls: int | None = None,
-) -> list[Calibrator]:
-    """Who calibrates ``outcomes`` at a look. Those in no list cannot be calibrated."""
-    if not outcomes.size:
-        return []
-    index = bias.index(data["look"].values[look])
-    points = bias.points[index]
-    if points is None:
-        return []
-    place, spare = np.full(outcomes.size, -1), 0
-    if bias.controls is not None:
-        spare = bias.n_controls[index] - (min_controls or bias.min_controls)
-        if spare < 0:
+    def only(self, outcomes: Bools) -> "Calibrators":
+        return replace(self, left_out=self.left_out[outcomes])
+
+    def at(self, look: int, outcomes: Ints) -> list[Calibrator]:
+        """Who calibrates these outcomes. Those in no list cannot be calibrated."""
+        if not outcomes.size:
             return []
-        if leave_one_out:
+        fit = self.fit
+        index = fit.index(self.looks[look])
+        points = fit.points[index]
+        if points is None:
+            return []
+        place, spare = np.full(outcomes.size, -1), 0
+        if fit.controls is not None:
+            spare = fit.n_controls[index] - self.min_controls
+            if spare < 0:
+                return []
             # As text, since adding one named outcome turns a file's numeric ids into text.
-            fitted = bias.data["outcome"].values[bias.cells.usable[:, index]].astype(str)
-            place = pd.Index(fitted).get_indexer(data["outcome"].values[outcomes].astype(str))
-    shares = [(outcomes[place < 0], points)] if (place < 0).any() else []
-    if spare > 0 and (place >= 0).any():
-        leave_out, _ = without_each(bias, index)
-        for i in np.flatnonzero(place >= 0):
-            if fit := leave_out(place[i]):
-                shares.append((outcomes[[i]], fit))
-    draws = points.mu if bias.inference == "nuts" else None
-    return [Calibrator(who, fit, fit.mixture(bias.df), fit.mu is draws) for who, fit in shares]
+            fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
+            place = pd.Index(fitted).get_indexer(self.left_out[outcomes])
+        served = [(outcomes[place < 0], points)] if (place < 0).any() else []
+        if spare > 0 and (place >= 0).any():
+            leave_out, _ = without_each(fit, index)
+            for control in dict.fromkeys(place[place >= 0].tolist()):
+                if rest := leave_out(control):
+                    served.append((outcomes[place == control], rest))
+        draws = points.mu if fit.inference == "nuts" else None
+        return [Calibrator(who, own, own.mixture(fit.df), own.mu is draws) for who, own in served]
+
+
+def _sources(data: xr.Dataset) -> np.ndarray:
+    """Each outcome's own name; for a positive control, that of the control it was made from."""
+    names = data["outcome"].values.astype(str)
+    if "control_group" not in data:
+        return names
+    groups, control = data["control_group"].values.astype(str), data["negative_control"].values
+    source = dict(zip(groups[control], names[control], strict=True))
+    made = ~control & (groups != "")
+    return np.where(made, np.array([source.get(x, x) for x in groups], dtype=str), names)

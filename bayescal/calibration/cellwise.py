@@ -11,12 +11,11 @@ from .._support.labels import look_list
 from .._support.threads import thread_map
 from ..bias.fit import BiasFit
 from ..bias.fitting import why_unfitted
-from ..bias.loo import Calibrator, calibrators
-from ..data.cells import Cells
+from ..bias.loo import Calibrator, Calibrators
+from ..data.cells import CELL, Cells
 from ..likelihoods import NO_BIAS, Likelihoods
 from .p_values import calibrated_interval
 
-CELL = ("outcome", "look")
 LONG_NAMES = {
     "negative_control": "the outcome is a negative control",
     "estimate": "maximum likelihood log ratio, uncalibrated",
@@ -67,10 +66,11 @@ def add_cellwise(
     """Add ``compute``'s columns, one for each name, and a status."""
     values = np.full((*cells.position.shape, len(names)), np.nan)
     done = np.zeros(cells.position.shape, dtype=bool)
+    calibrators = Calibrators.of(bias, out, leave_one_out)
 
     def fill(look: int) -> None:
         outcomes = np.flatnonzero(cells.usable[:, look])
-        for who in calibrators(bias, out, look, outcomes, leave_one_out):
+        for who in calibrators.at(look, outcomes):
             values[who.outcomes, look] = compute(cells.at(look, who.outcomes), who)
             done[who.outcomes, look] = True
 

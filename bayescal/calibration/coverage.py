@@ -10,9 +10,8 @@ from .._support.arrays import Floats
 from .._support.errors import InputError
 from .._support.labels import labelled
 from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
 from ..bias.fitting import MIN_CONTROLS
-from ..bias.loo import calibrators
+from ..bias.loo import Calibrators
 from ..data.cells import Cells, one_analysis
 from .cellwise import warn_uncalibrated
 from .error_model import fit_coefficients, model_p, positive_and_negative, true_effects
@@ -59,13 +58,14 @@ def interval_coverage(
         raise InputError("Coverage needs usable controls, and these data have none.")
     group = data["control_group" if "control_group" in data else "outcome"].values
     raw, calibrated = np.full((2, *known.shape), np.nan)
+    calibrators = None if bias is None else Calibrators.of(fit_of(bias), data, leave_one_out=True)
     for look, here in enumerate(known.T):
         who = np.flatnonzero(here)
         raw[who, look] = ndtr(-cells.at(look, who).signed_root(truth[who, None])[:, 0])
-        if bias is None:
+        if calibrators is None:
             calibrated[who, look] = _by_model(cells, look, who, truth, group)
         else:
-            calibrated[:, look] = _by_bias(fit_of(bias), data, cells, look, who, truth, group)
+            calibrated[:, look] = _by_bias(calibrators, cells, look, who, truth)
     needed = MIN_CONTROLS if bias is None else fit_of(bias).min_controls
     warn_uncalibrated(
         data["look"].values,
@@ -101,20 +101,10 @@ def _by_model(cells: Cells, look: int, who: np.ndarray, truth: Floats, group: np
 
 
 def _by_bias(
-    bias: BiasFit,
-    data: xr.Dataset,
-    cells: Cells,
-    look: int,
-    who: np.ndarray,
-    truth: Floats,
-    group: np.ndarray,
+    calibrators: Calibrators, cells: Cells, look: int, who: np.ndarray, truth: Floats
 ) -> Floats:
-    # A positive control goes by its source's name, so that the source is the one left out.
-    source = dict(zip(group[truth == 0], data["outcome"].values[truth == 0], strict=True))
-    names = [source.get(g, own) for g, own in zip(group, data["outcome"].values, strict=True)]
-    labels = xr.Dataset(coords={"outcome": names, "look": data["look"]})
     p = np.full(truth.size, np.nan)
-    for fit in calibrators(bias, labels, look, who, leave_one_out=True):
+    for fit in calibrators.at(look, who):
         for i in fit.outcomes:
             p[i] = calibrated_p(cells.at(look, np.array([i])), fit.mixture.shifted(truth[i]))[0]
     return p

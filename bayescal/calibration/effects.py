@@ -23,6 +23,9 @@ _NAMES = {
     "effect_upper": "upper credible limit of the true log ratio",
     "probability_positive": "posterior probability of an increased risk; not a sequential test",
 }
+_FAR_TAIL = math.log(1e-8)
+"""Data this surprising may owe more to the bias's far tail, which its atoms leave off."""
+_TAIL_DRAWS = 256
 
 
 def calibrated_effects(
@@ -49,7 +52,7 @@ def calibrated_effects(
     level : float
         Of the equal-tailed intervals.
     leave_one_out : bool
-        Calibrate each negative control without its own data.
+        As for `calibrate`.
 
     Returns
     -------
@@ -87,6 +90,11 @@ def _posterior(
         wider = {"log_rr": likelihood.centre, "se_log_rr": np.array([mixture.spread / 200])}
         likelihood, _ = Likelihoods.from_columns(wider)
     ((_, _, points, weights),) = with_atoms(likelihood, mixture)
+
+    def log_marginal(theta: Floats) -> Floats:
+        joint = likelihood.log_likelihood((theta[:, None] + points).ravel()).reshape(theta.size, -1)
+        return special.logsumexp(joint + np.log(weights), axis=1)
+
     gap = likelihood.centre[0] - mixture.centre
     width = math.hypot(likelihood.width[0], mixture.spread)
     shrink = scale**2 / (scale**2 + width**2)
@@ -96,13 +104,30 @@ def _posterior(
     for size in (101, 601):
         x = np.linspace(-1, 1, size) * math.asinh(reach / sd)
         theta = mean + sd * np.sinh(x)
-        joint = likelihood.log_likelihood((theta[:, None] + points).ravel()).reshape(size, -1)
-        log_density = special.logsumexp(joint + np.log(weights), axis=1)
-        log_density += np.log(np.cosh(x)) - ((theta - location) / scale) ** 2 / 2
-        mass = special.softmax(log_density)
+        log_prior = -(((theta - location) / scale) ** 2) / 2
+        log_density = log_marginal(theta) + log_prior
+        if log_density.max() < _FAR_TAIL:
+            log_density = _far_log_marginal(likelihood, mixture, location, scale, theta) + log_prior
+        mass = special.softmax(log_density + np.log(np.cosh(x)))
         mean = mass @ theta
         sd = max(math.sqrt(mass @ (theta - mean) ** 2), sd / 100)
     cdf = np.maximum.accumulate(integrate.cumulative_simpson(mass, initial=0))
     cdf /= cdf[-1]
     lower, upper = np.interp([(1 - level) / 2, (1 + level) / 2], cdf, theta)
     return [mean, sd, lower, upper, 1 - float(np.interp(0.0, theta, cdf))]
+
+
+def _far_log_marginal(
+    likelihood: Likelihoods, mixture: Mixture, location: float, scale: float, theta: Floats
+) -> Floats:
+    """log ∫ L(θ + τ) f(τ) dτ with the tails whole, from the draws that can explain the data."""
+    mu, sigma, log_weight = mixture.mu, mixture.sigma, np.log(np.maximum(mixture.weight, 1e-300))
+    if mu.size > _TAIL_DRAWS:
+        evidence = likelihood.marginal(mu + location, np.hypot(sigma, scale), mixture.df)[0, 0]
+        order = np.argsort(sigma)
+        so_far = np.cumsum(special.softmax(log_weight + evidence)[order])
+        picks = order[np.searchsorted(so_far, (np.arange(_TAIL_DRAWS) + 0.5) / _TAIL_DRAWS)]
+        picks, times = np.unique(picks, return_counts=True)
+        mu, sigma, log_weight = mu[picks], sigma[picks], np.log(times) - evidence[picks]
+    each = likelihood.marginal(theta[:, None] + mu, sigma, mixture.df)[0, 0]
+    return special.logsumexp(each.reshape(theta.size, -1) + log_weight, axis=1)

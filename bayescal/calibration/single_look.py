@@ -10,10 +10,9 @@ from .._support.labels import labelled
 from ..bias.bias import Bias, fit_of
 from ..bias.fit import BiasFit
 from ..bias.loo import Calibrator
-from ..data.cells import Cells, one_analysis
+from ..data.cells import CELL, Cells, one_analysis
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
-from .cellwise import CELL
 from .error_model import coefficients_at, model_interval
 from .p_values import (
     calibrated_interval,
@@ -59,7 +58,8 @@ def calibrate(
     level : float
         Of confidence and credible intervals.
     leave_one_out : bool
-        Calibrate each negative control without its own data. An error model is used as it is;
+        Calibrate each negative control without its own data, and each positive control without
+        those of its source (``control_group``). An error model is used as it is;
         `interval_coverage` cross-validates one.
 
     Returns

@@ -151,10 +151,13 @@ def _show_rates(result: xr.Dataset) -> None:
         if not row["n_controls"]:
             rows.append([_RULES[str(rule)], "not tested", "-", "-", "-"])
             continue
+        able = f" ({row['n_could_signal']:.0f} could)" * int(
+            row["n_could_signal"] < row["n_controls"]
+        )
         rows.append(
             [
                 _RULES[str(rule)],
-                f"{row['signals']:.0f} of {row['n_controls']:.0f}",
+                f"{row['signals']:.0f} of {row['n_controls']:.0f}{able}",
                 f"{row['type_1_error']:.1%}",
                 f"{row['type_1_error_lower']:.1%} to {row['type_1_error_upper']:.1%}",
                 f"{row['borderline']:.0f}",

@@ -8,9 +8,14 @@ import xarray as xr
 from .._support.arrays import Bools, Floats, Ints
 from .._support.errors import InputError
 from ..likelihoods import FAMILIES, Likelihoods
-from . import read
+from ..likelihoods.agreement import estimate_is_own
+from ..likelihoods.look_shares import LookShares
+from .reader import read
+from .tables.draft import COUNTS, ESTIMATE, PROFILE, VALUES
 
-COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
+_COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
+CELL = ("outcome", "look")
+_STRATA = ("stratum_cases", "stratum_share")
 
 
 def one_analysis(source: object) -> xr.Dataset:
@@ -24,6 +29,30 @@ def one_analysis(source: object) -> xr.Dataset:
     return data
 
 
+def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
+    """The columns that give each cell's likelihood, without reference to any other cell.
+
+    Shares that differ between looks become strata, and an estimate that only restates the counts
+    gives way to them: its normal shape overstates the evidence of a few events.
+    """
+    columns = data[[name for name in VALUES if name in data]].transpose(*CELL, ...)
+    if "total" in columns:
+        shares = LookShares.of(columns["total"].values, columns["p"].values)
+        if strata := shares.strata(np.isfinite(columns["observed"].values)):
+            for name, values in zip(_STRATA, strata, strict=True):
+                columns[name] = (*CELL, "stratum"), values
+    if "observed" in columns and "log_rr" in columns:
+        counts, own = Cells.of_counts(columns), np.zeros(columns["log_rr"].shape, dtype=bool)
+        if counts.usable.any():
+            beside = {
+                n: columns[n].values[counts.usable] for n in COUNTS + ESTIMATE if n in columns
+            }
+            own[counts.usable] = estimate_is_own(counts.likelihoods, beside)
+        for name in ESTIMATE:
+            columns[name] = columns[name].copy(data=np.where(own, np.nan, columns[name].values))
+    return columns
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     likelihoods: Likelihoods
@@ -32,9 +61,19 @@ class Cells:
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "Cells":
+        return cls.of_columns(likelihood_columns(data))
+
+    @classmethod
+    def of_counts(cls, columns: xr.Dataset) -> "Cells":
+        """From the counts alone among `likelihood_columns`."""
+        return cls.of_columns(columns.drop_vars(ESTIMATE + PROFILE, errors="ignore"))
+
+    @classmethod
+    def of_columns(cls, data: xr.Dataset) -> "Cells":
+        """From `likelihood_columns`, or any selection of their outcomes and looks."""
         shape = data.sizes["outcome"], data.sizes["look"]
         columns = {}
-        for name in COLUMNS:
+        for name in _COLUMNS:
             if name in data:
                 values = data[name].transpose("outcome", "look", ...).values
                 columns[name] = values.reshape(shape[0] * shape[1], *values.shape[2:])
@@ -44,6 +83,11 @@ class Cells:
     @property
     def usable(self) -> Bools:
         return self.position >= 0
+
+    @property
+    def families(self) -> np.ndarray:
+        """Each cell's family by name, or ""."""
+        return self.spread(self.likelihoods.family_names.astype(str), "")
 
     def at(self, look: int, outcomes: Ints | None = None) -> Likelihoods:
         """One look's likelihoods: of the outcomes given, or of all that have one."""

@@ -42,20 +42,11 @@ class Likelihoods:
             if not all(name in columns for name in family.columns):
                 continue
             names = [name for name in family.columns + family.optional_columns if name in columns]
-            cells = np.flatnonzero(family.usable(*(columns[name] for name in names)))
+            cells = np.flatnonzero(family.usable(*(columns[name] for name in names)) & ~taken)
             if not cells.size:
                 continue
-            rows = family.pack(*(columns[name][cells] for name in names))
-            # Thresholds are attainable LLRs of the counts. A profile of those same counts must
-            # tie with them, and not signal by a rounding error.
-            own = np.full(taken.size, np.nan)
-            own[cells] = rows[:, LLR]
-            for _, better, at in found:
-                same = np.isclose(better[:, LLR], own[at], rtol=1e-4, atol=1e-4)
-                better[same, LLR] = own[at[same]]
-            if (new := ~taken[cells]).any():
-                found.append((family, rows if new.all() else rows[new], cells[new]))
-                taken[cells] = True
+            found.append((family, family.pack(*(columns[name][cells] for name in names)), cells))
+            taken[cells] = True
         position = np.cumsum(taken) - 1
         return cls(tuple(Part(f, floats(rows), position[at]) for f, rows, at in found)), taken
 

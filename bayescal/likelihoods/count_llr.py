@@ -7,13 +7,13 @@ import numpy as np
 from .._support.arrays import Floats
 from .._support.compiling import kernel
 
-# Keeps an expected number that rounding left just below a whole count from passing as an excess.
-_MARGIN = 1 + 1e-12
+EXCESS = 1 + 1e-12
+"""A count must pass its expected number by this factor, lest rounding make an excess."""
 
 
 @kernel
 def poisson_llr(count: float, expected: float) -> float:
-    if count <= expected * _MARGIN:
+    if count <= expected * EXCESS:
         return 0.0
     return max(count * math.log(count / expected) - (count - expected), 0.0)
 
@@ -21,7 +21,7 @@ def poisson_llr(count: float, expected: float) -> float:
 @kernel
 def binomial_llr(count: float, cases: float, p: float) -> float:
     expected = cases * p
-    if count <= expected * _MARGIN:
+    if count <= expected * EXCESS:
         return 0.0
     llr = count * math.log(count / expected)
     if count < cases:

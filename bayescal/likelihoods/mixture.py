@@ -54,6 +54,10 @@ class Mixture:
         """The distribution of τ plus a true log effect."""
         return Mixture(self.mu + effect, self.sigma, self.weight, self.df)
 
+    def scaled(self, factor: float) -> "Mixture":
+        """The distribution of a multiple of τ."""
+        return Mixture(self.mu * factor, self.sigma * factor, self.weight, self.df)
+
     @cached_property
     def centre(self) -> float:
         return float(self.weight @ self.mu)

@@ -2,7 +2,7 @@
 
 from .boundaries import checked_boundary
 from .boundaries.boundary import Batch, Boundary, LookTest, Solution
-from .boundaries.spending import AlphaSpending
+from .boundaries.spending import AlphaSpending, spending_attributes, spending_from_attributes
 from .designs.binomial import BinomialDesign
 from .designs.continuous import ContinuousPoissonDesign
 from .designs.counts import CountProcess
@@ -33,4 +33,6 @@ __all__ = [
     "checked_engine",
     "has_exact",
     "process_of",
+    "spending_attributes",
+    "spending_from_attributes",
 ]

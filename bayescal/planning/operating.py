@@ -8,16 +8,24 @@ from numpy.typing import ArrayLike
 
 from .._support import check
 from .._support.arrays import Floats
-from .._support.errors import warn
+from .._support.errors import InputError, warn
 from ..bias.bias import Bias
 from ..likelihoods import Mixture
-from ..maxsprt import Design, Engine, checked_boundary, checked_engine, has_exact, process_of
+from ..maxsprt import (
+    AlphaSpending,
+    Design,
+    Engine,
+    checked_boundary,
+    checked_engine,
+    has_exact,
+    process_of,
+    spending_attributes,
+)
 from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
+from . import solutions
 from .per_look import per_look
-from .thresholds import LONG_NAMES as THRESHOLD_NAMES
-from .thresholds import warn_if_futile
 
-LONG_NAMES = THRESHOLD_NAMES | {
+LONG_NAMES = solutions.LONG_NAMES | {
     "power": "chance of a signal",
     "power_se": "Monte Carlo standard error of power",
     "power_cap": "power at infinite size, which bias limits",
@@ -49,6 +57,7 @@ def power(
     rate_ratio: ArrayLike,
     bias: Bias | None = None,
     alpha: float = 0.05,
+    spending: AlphaSpending | None = None,
     method: str | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -60,7 +69,7 @@ def power(
     design : Design
     rate_ratio : float or array_like
         True effects, before bias. At 1, power is the attained alpha.
-    bias, alpha, simulations, seed
+    bias, alpha, spending, simulations, seed
         As for `critical_value`.
     method : {"exact", "monte_carlo"}, optional
         Exact where the design allows it, unless ``simulations`` is given.
@@ -74,10 +83,11 @@ def power(
     """
     process, ratios = process_of(design), _ratios(rate_ratio)
     engine = _engine(design, method, simulations, seed, alpha)
-    boundary, effects, futile = checked_boundary(alpha, None), np.log(ratios), []
+    boundary, effects, futile = checked_boundary(alpha, spending), np.log(ratios), []
+    size = solutions.planned_size(design, spending)
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found = boundary.solve(engine, process, mixture, design.total)
+        found = boundary.solve(engine, process, mixture, size)
         futile.append(not found.can_signal)
         chance, saved = np.transpose(
             [
@@ -94,10 +104,11 @@ def power(
         if engine.simulations:
             curves["power_se"] = [engine.standard_error(x) for x in chance]
         out = xr.Dataset({k: ("rate_ratio", v) for k, v in curves.items()}, {"rate_ratio": ratios})
-        return out.assign(cv=found.cv, attained_alpha=found.attained_alpha)
+        return out.assign(solutions.as_dataset(design, found, {})[["cv", "attained_alpha"]])
 
-    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
-    warn_if_futile(futile, alpha)
+    settings = {"alpha": alpha, **engine.attributes(), **spending_attributes(spending)}
+    result = per_look(design, bias, compute, LONG_NAMES, **settings)
+    solutions.warn_if_futile(futile, alpha)
     return result
 
 
@@ -108,6 +119,7 @@ def sample_size(
     power: float = 0.9,
     bias: Bias | None = None,
     alpha: float = 0.05,
+    spending: AlphaSpending | None = None,
     method: str | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -125,8 +137,8 @@ def sample_size(
         True effects to detect, each above 1.
     power : float
         The target.
-    bias, alpha, method, simulations, seed
-        As for `power`.
+    bias, alpha, spending, method, simulations, seed
+        As for `power`. Each size that is tried is its own ``planned_size``.
 
     Returns
     -------
@@ -145,7 +157,9 @@ def sample_size(
     target = check.number("power", check.probability("power", power), minimum=alpha)
     engine = _engine(design, method, simulations, seed, alpha)
     smooth = process.continuous or engine.simulations is not None
-    boundary = checked_boundary(alpha, None)
+    boundary = checked_boundary(alpha, spending)
+    if spending is not None and spending.planned_size is not None:
+        raise InputError("sample_size searches for the planned size: leave planned_size out.")
 
     def size_for(mixture: Mixture, effect: float) -> xr.Dataset:
         shifted, cap = mixture.shifted(effect), limiting_power(mixture, alpha, effect)
@@ -159,17 +173,19 @@ def sample_size(
         hidden = mixture.survival(0.0) < alpha
         limit = MAX_SEARCHED_SIZE if cap > target else 1024 if hidden else 1
         best = smallest_design(design, lambda d: operate(d)[0], target, smooth, limit)
-        reached, cv = operate(best) if best else (math.nan, math.nan)
+        reached, cv = (
+            operate(best) if best else (math.nan, design.sizes * np.nan if spending else math.nan)
+        )
         return xr.Dataset(
             {
                 "sample_size": best.total if best else math.nan if cap > target else math.inf,
                 "power": reached,
-                "cv": cv,
+                "cv": solutions.over_planned_looks(design, cv),
                 "power_cap": cap,
                 "reachable": cap > target or best is not None,
                 "look_size": ("planned_look", best.sizes if best else design.sizes * np.nan),
             },
-            {"planned_look": np.arange(1, design.sizes.size + 1)},
+            solutions.planned_looks(design.sizes.size),
         )
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
@@ -177,6 +193,7 @@ def sample_size(
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 
     settings = {"alpha": alpha, "target_power": target, **engine.attributes()}
+    settings |= spending_attributes(spending)
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
     _warn_if_out_of_reach(result, target)
     return result

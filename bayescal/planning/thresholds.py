@@ -1,20 +1,26 @@
 """Critical values."""
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._support import check
-from .._support.errors import InputError, warn
+from .._support.errors import InputError
 from ..bias.bias import Bias, fit_of
 from ..likelihoods import Mixture
-from ..maxsprt import EXACT, Design, checked_boundary, checked_engine, process_of
+from ..maxsprt import (
+    EXACT,
+    AlphaSpending,
+    Design,
+    checked_boundary,
+    checked_engine,
+    process_of,
+    spending_attributes,
+)
 from ..maxsprt.per_draw import per_draw
+from . import solutions
 from .per_look import per_look
 
-LONG_NAMES = {
-    "cv": "critical value: a signal is an LLR strictly above it",
-    "attained_alpha": "chance of a false signal at this critical value",
+LONG_NAMES = solutions.LONG_NAMES | {
     "attained_alpha_se": "Monte Carlo standard error of attained_alpha",
     "cv_lower": "lowest critical value within three Monte Carlo standard errors",
     "cv_upper": "highest critical value within three Monte Carlo standard errors",
@@ -29,6 +35,7 @@ def critical_value(
     *,
     bias: Bias | None = None,
     alpha: float = 0.05,
+    spending: AlphaSpending | None = None,
     method: str = "monte_carlo",
     simulations: int | None = None,
     seed: int | None = None,
@@ -42,6 +49,8 @@ def critical_value(
         None gives plain MaxSPRT. A posterior gives the posterior predictive threshold. A bias
         with looks gives one threshold for each, always over the whole design.
     alpha : float
+    spending : AlphaSpending, optional
+        Spend alpha look by look instead. ``cv`` is then over ``planned_look``.
     method : {"monte_carlo", "exact"}
     simulations : int, optional
         Monte Carlo paths: a million unless given.
@@ -51,8 +60,10 @@ def critical_value(
     Returns
     -------
     xarray.Dataset
-        ``cv``, ``attained_alpha`` and ``can_signal``. Monte Carlo adds ``attained_alpha_se``,
-        and ``cv_lower`` and ``cv_upper``, between which it cannot choose.
+        ``cv``, ``attained_alpha`` and ``can_signal``. A Poisson or binomial design adds its
+        boundary, ``events_to_signal`` over ``planned_look``: infinite where no count can signal.
+        For a flat threshold Monte Carlo adds ``attained_alpha_se``, and ``cv_lower`` and
+        ``cv_upper``, between which it cannot choose.
 
     Warns
     -----
@@ -60,33 +71,22 @@ def critical_value(
         If the design can never signal.
     """
     process, engine = process_of(design), checked_engine(method, simulations, seed, alpha)
-    boundary, futile = checked_boundary(alpha, None), []
+    boundary, size = checked_boundary(alpha, spending), solutions.planned_size(design, spending)
+    futile = []
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found = boundary.solve(engine, process, mixture, design.total)
+        found = boundary.solve(engine, process, mixture, size)
         futile.append(not found.can_signal)
-        out = {
-            "cv": found.cv,
-            "attained_alpha": found.attained_alpha,
-            "can_signal": found.can_signal,
-        }
+        extra: dict[str, float] = {"can_signal": found.can_signal}
         if engine.simulations and found.cv_limits:
-            out["attained_alpha_se"] = float(engine.standard_error(found.attained_alpha))
-            out["cv_lower"], out["cv_upper"] = found.cv_limits
-        # Plain numbers would cost xarray as long to wrap as the exact engine takes.
-        return xr.Dataset({k: xr.Variable((), np.array(v), fastpath=True) for k, v in out.items()})
+            extra["attained_alpha_se"] = engine.standard_error(found.attained_alpha)
+            extra["cv_lower"], extra["cv_upper"] = found.cv_limits
+        return solutions.as_dataset(design, found, extra)
 
-    result = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, **engine.attributes())
-    warn_if_futile(futile, alpha)
+    settings = {"alpha": alpha, **engine.attributes(), **spending_attributes(spending)}
+    result = per_look(design, bias, compute, LONG_NAMES, **settings)
+    solutions.warn_if_futile(futile, alpha)
     return result
-
-
-def warn_if_futile(futile: list[bool], alpha: float) -> None:
-    if any(futile):
-        warn(
-            f"This design can never signal at alpha = {alpha:g}: no possible data exceed its "
-            "threshold. It needs more cases."
-        )
 
 
 def threshold_posterior(

@@ -21,12 +21,13 @@ from ..bias.fitting import (
     warn_if_zeros_omitted,
     with_prior,
 )
-from ..bias.loo import calibrators_by_look
+from ..bias.loo import Calibrators
 from ..bias.prior import Prior, family_only
 from ..data.cells import Cells, one_analysis
-from ..maxsprt import checked_engine
-from ..surveillance.decisions import Decisions, statistic_of
-from ..surveillance.plans import Plans
+from ..maxsprt import checked_boundary, checked_engine
+from ..surveillance.evidence import gather_evidence, warn_of_approximations
+from ..surveillance.loop import Detail, Rule, decide
+from ..surveillance.plans import planned_sizes
 from ..surveillance.run import known_outcomes
 from ..surveillance.verdicts import NEEDS_DESIGN
 
@@ -116,19 +117,18 @@ def sensitivity(
         ],
         "n_controls": _control_counts(n_controls, controls.size, min_controls),
     }
-    tested = data
+    chosen = np.ones(data.sizes["outcome"], dtype=bool)
     if outcomes is not None:
-        tested = data.isel(
-            outcome=np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
-        )
-    cells, plans = Cells.of(tested), Plans(tested, check.whole("min_events", min_events), None)
-    if not plans.exists.any():
-        raise InputError(NEEDS_DESIGN)
-    plans.warn_if_rounded()
-    statistic, engine = (
-        statistic_of(tested, cells, min_events),
-        checked_engine("exact", None, None, min(axes["alpha"])),
+        chosen = np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
+    tested = data.isel(outcome=chosen)
+    evidence = gather_evidence(
+        tested, Cells.of(tested), check.whole("min_events", min_events), planned_sizes(tested, None)
     )
+    if not evidence.plans.exists.any():
+        raise InputError(NEEDS_DESIGN)
+    warn_of_approximations(evidence, tested)
+    engine = checked_engine("exact", None, None, min(axes["alpha"]))
+    boundaries = [checked_boundary(level, None) for level in axes["alpha"]]
 
     def fits() -> Iterator[tuple[tuple, BiasFit]]:
         rest = (enumerate(axes[name]) for name in ("inference", "bias_family", "n_controls"))
@@ -145,24 +145,22 @@ def sensitivity(
                     warn_if_zeros_omitted(fit)
                 yield (slice(None) if how == "mle" else n, i, j, k), fit
 
-    cv, p = np.full((2, *map(len, axes.values()), *statistic.shape), np.nan)
+    cv, p = np.full((2, *map(len, axes.values()), *evidence.llr.shape), np.nan)
     total = sum(1 if how == "mle" else len(named) for how in axes["inference"])
     total *= len(axes["bias_family"]) * len(axes["n_controls"])
     for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
-        rules = [Decisions(plans, statistic, engine, level) for level in axes["alpha"]]
-        for looks in rules[0].stages():
-            who = calibrators_by_look(fit, tested, cells.usable, looks, leave_one_out)
-            for rule in rules:
-                rule.calibrate(who)
-        for a, rule in enumerate(rules):
-            cv[n, i, j, a, k], p[n, i, j, a, k] = np.where(rule.can_signal, rule.cv, np.nan), rule.p
+        rules = [Rule(evidence, boundary, engine, Detail.DECISIONS) for boundary in boundaries]
+        decide(rules, Calibrators.of(fit, data, leave_one_out).only(chosen))
+        for a, record in enumerate(rule.record for rule in rules):
+            at = n, i, j, a, k
+            cv[at], p[at] = np.where(np.isinf(record.events_to_signal), np.nan, record.cv), record.p
 
     dims = (*_CHOICES, "outcome", "look")
     out = xr.Dataset(
         {"cv_calibrated": (dims, cv), "p_sequential_calibrated": (dims, p)},
         {**axes, "outcome": tested["outcome"], "look": tested["look"]},
     )
-    out["llr"] = dims[-2:], cells.spread(cells.likelihoods.llr)
+    out["llr"] = dims[-2:], evidence.llr
     out["negative_control"] = tested["negative_control"]
     settings = {
         "df": df,

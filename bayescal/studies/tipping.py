@@ -1,6 +1,7 @@
 """`tipping_point`: how much bias would make a signal vanish."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -13,13 +14,13 @@ from .._support.errors import InputError
 from .._support.labels import labelled
 from .._support.threads import thread_map
 from ..bias.bias import Bias, fit_of
-from ..bias.loo import Calibrator, calibrators
-from ..calibration.cellwise import CELL
+from ..bias.loo import Calibrator, Calibrators
+from ..data.cells import CELL
 from ..likelihoods import Mixture
-from ..maxsprt import EXACT, CountProcess
-from ..maxsprt.engines.engine import Case
-from ..surveillance.analysis import KEPT_COLUMNS
-from ..surveillance.plans import Plans
+from ..maxsprt import EXACT, checked_boundary
+from ..surveillance import format_1
+from ..surveillance.evidence import recorded_evidence
+from ..surveillance.plan_history import plan_at
 from ..surveillance.rates import checked_result
 
 LONG_NAMES = {
@@ -29,6 +30,8 @@ LONG_NAMES = {
     "signal_calibrated": "this look crosses the calibrated threshold",
 }
 _MU_LIMIT = 30.0
+_Excess = Callable[[float, float], float]
+"""(μ, σ) -> the sequential p-value less alpha."""
 
 
 def tipping_point(
@@ -39,7 +42,8 @@ def tipping_point(
     Parameters
     ----------
     result : xarray.Dataset
-        From `surveil`, with the flat boundary.
+        From `surveil` or `update`, with the flat boundary. Each look is judged by the plan as
+        it then stood.
     bias : Bias
         The fit that gives the probability of lying beyond. With an MLE that is 0 or 1.
     sigma : array_like, optional
@@ -59,10 +63,13 @@ def tipping_point(
     if result.attrs["boundary"] != "flat":
         raise InputError("Tipping points are for the flat boundary, not for alpha spending.")
     flag = "signal_calibrated" if calibrated else "signal"
-    result = result.isel(outcome=result[flag].any("look").values)
+    chosen = result[flag].any("look").values
+    calibrators = Calibrators.of(fitted, result, bool(result.attrs["leave_one_out"])).only(chosen)
+    result = result.isel(outcome=chosen)
+    if format_1.is_format_1(result):
+        result = format_1.with_boundaries(result)
     signal, alpha = result[flag].values, result.attrs["alpha"]
-    counts = xr.Dataset({old: result[new] for old, new in KEPT_COLUMNS.items() if new in result})
-    plans = Plans(counts, int(result.attrs["min_events"]), None)
+    flat = checked_boundary(alpha, None)
     fits = (fitted.points[fitted.index(look)] for look in result["look"].values[signal.any(0)])
     top = max([0.5, *(1.5 * (fit.mean(fit.sigma) + 5 * fit.sd(fit.sigma)) for fit in fits if fit)])
     sigmas = np.linspace(0, top, 25) if sigma is None else check.vector("sigma", sigma)
@@ -72,13 +79,17 @@ def tipping_point(
 
     def trace(look: int) -> None:
         who = np.flatnonzero(signal[:, look])
-        fits = calibrators(fitted, result, look, who, bool(result.attrs["leave_one_out"]))
-        by_outcome = {outcome: fit for fit in fits for outcome in fit.outcomes}
-        for i in who.tolist():
-            test = plans.process(i, look), float(result["llr"].values[i, look]), alpha, fitted.df
-            curves[i, look] = _curve(*test, sigmas)
+        evidence = recorded_evidence(result, plan_at(result, look))
+        by_outcome = {i: fit for fit in calibrators.at(look, who) for i in fit.outcomes.tolist()}
+        for i in who[evidence.testable[who, look]].tolist():
+
+            def excess(mu: float, sigma: float, i: int = i) -> float:
+                mixture = evidence.bias_on_scale(i, look, Mixture.of(mu, sigma, df=fitted.df))
+                return flat.p_value(EXACT, evidence.test(i, look), mixture) - alpha
+
+            curves[i, look] = _curve(excess, sigmas)
             if i in by_outcome:
-                beyond[i, look] = _beyond(*test, by_outcome[i])
+                beyond[i, look] = _beyond(excess, by_outcome[i])
 
     list(thread_map(trace, np.flatnonzero(signal.any(0)).tolist()))
     out = xr.Dataset(
@@ -87,17 +98,12 @@ def tipping_point(
     )
     out["signal_calibrated"] = CELL, result["signal_calibrated"].values
     fitted_to = np.array([] if fitted.controls is None else fitted.controls["outcome"], dtype=str)
-    is_control = np.isin(result["outcome"].values.astype(str), fitted_to)
-    out["left_out"] = "outcome", is_control & bool(result.attrs["leave_one_out"])
+    out["left_out"] = "outcome", np.isin(calibrators.left_out, fitted_to)
     return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **fitted.settings)
 
 
-def _curve(design: CountProcess, llr: float, alpha: float, df: float, sigmas: Floats) -> Floats:
+def _curve(excess: _Excess, sigmas: Floats) -> Floats:
     """The sequential p-value rises with μ, so each σ has one μ at which it meets alpha."""
-
-    def excess(mu: float, sigma: float) -> float:
-        case = Case(Mixture.of(mu, sigma, df=df), np.array([llr]))
-        return EXACT.tails(design, case, alpha)[0] - alpha
 
     def root(sigma: float) -> float:
         low = -_MU_LIMIT - 10 * sigma
@@ -108,11 +114,11 @@ def _curve(design: CountProcess, llr: float, alpha: float, df: float, sigmas: Fl
     return np.array([root(sigma) for sigma in sigmas])
 
 
-def _beyond(design: CountProcess, llr: float, alpha: float, df: float, fit: Calibrator) -> float:
+def _beyond(excess: _Excess, fit: Calibrator) -> float:
     points = fit.points
     # Its own knots, so that the answer does not depend on where the curve was asked for.
     knots = np.linspace(0, 1, 16) ** 2 * (points.sigma.max() + 1e-3)
-    curve = np.clip(_curve(design, llr, alpha, df, knots), -1e6, 1e6)
+    curve = np.clip(_curve(excess, knots), -1e6, 1e6)
     gap = points.mu - interpolate.PchipInterpolator(knots, curve)(points.sigma)
     if points.mu.shape[1] > 1 and (np.diff(points.mu) > 0).all():
         # A grid node stands for a stretch of μ, which the curve may cut.

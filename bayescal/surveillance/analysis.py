@@ -3,27 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats
+from .._support.arrays import Bools
 from .._support.errors import InputError, warn
 from .._support.labels import labelled
-from .._support.progress import track
-from .._support.threads import thread_map
 from ..bias.fit import BiasFit
 from ..bias.fitting import fit_controls, warn_if_zeros_omitted
-from ..bias.loo import Calibrator, calibrators_by_look
-from ..calibration.cellwise import CELL, outline, warn_uncalibrated
+from ..bias.loo import Calibrator, Calibrators
+from ..calibration.cellwise import outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
-from ..data.cells import Cells
-from ..maxsprt import EXACT
-from ..maxsprt.per_draw import per_draw
-from .decisions import Decisions, statistic_of
-from .plans import Plans
+from ..data.cells import CELL, Cells
+from .evidence import gather_evidence, warn_of_approximations
+from .loop import Detail, Rule, decide
+from .overspending import Overspending
+from .plans import planned_sizes
+from .record import Record
 from .settings import Settings
+from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
 from .verdicts import CANNOT_SIGNAL, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
 
 KEPT_COLUMNS = {"observed": "observed", "expected": "expected", "total": "total", "p": "null_share"}
 """Input columns that a result holds, and their names there: its ``p`` is a p-value."""
-_DRAW_NAMES = ("cv_calibrated_lower", "cv_calibrated_upper", "probability_above_cv")
 
 
 def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:
@@ -32,7 +31,7 @@ def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:
         settings.inference,
         settings.prior,
         settings.min_controls,
-        settings.seed,
+        settings.seed if settings.bias_seed is None else settings.bias_seed,
         settings.sampler,
         progress,
     )
@@ -48,97 +47,82 @@ def analyse(
     if bias is None:
         bias = fit_for(data, settings, progress)
         warn_if_zeros_omitted(bias)
+    calibrators = Calibrators.of(bias, data, settings.leave_one_out, settings.min_controls)
     if outcomes is not None:
-        data = data.isel(outcome=np.isin(data["outcome"].values.astype(str), outcomes))
-    result = run_tests(data, bias, settings, progress)
+        chosen = np.isin(data["outcome"].values.astype(str), outcomes)
+        data, calibrators = data.isel(outcome=chosen), calibrators.only(chosen)
+    result = run_tests(data, calibrators, settings, progress)
     return conclude(result.assign_attrs(all_outcomes=int(outcomes is None)))
 
 
 def run_tests(
     data: xr.Dataset,
-    bias: BiasFit,
+    calibrators: Calibrators,
     settings: Settings,
     progress: bool,
     earlier: xr.Dataset | None = None,
+    overspending: Overspending | None = None,
 ) -> xr.Dataset:
-    """Test every cell that has data. ``earlier`` holds thresholds that were already used."""
+    """Test every cell that has data. ``earlier`` is the result so far, on the same axes."""
+    bias, cells = calibrators.fit, Cells.of(data)
     if settings.threshold_draws and not bias.uncertain:
         raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
-    cells, plans = Cells.of(data), Plans(data, settings.min_events, settings.spending)
-    if settings.spending and not plans.exists.any():
+    settled = None if earlier is None else earlier["planned_size"].values
+    sizes = planned_sizes(data, settings.spending, settled)
+    evidence = gather_evidence(data, cells, settings.min_events, sizes, earlier)
+    if settings.spending and not evidence.plans.exists.any():
         raise InputError(f"Alpha spending cannot be used. {NEEDS_DESIGN}")
-    plans.warn_if_rounded()
-    statistic = statistic_of(data, cells, settings.min_events)
-    plain, tests = (Decisions(plans, statistic, settings.engine, settings.alpha) for _ in range(2))
-    if earlier is not None:
-        plain.cv[:], tests.cv[:] = earlier["cv"].values, earlier["cv_calibrated"].values
-    plain.uncalibrated()
+    warn_of_approximations(evidence, data)
 
-    p_calibrated = np.full(statistic.shape, np.nan)
-    spread = np.full((*statistic.shape, len(_DRAW_NAMES)), np.nan)
+    def rule(suffix: str) -> Rule:
+        record = None if earlier is None else Record.carried(earlier, suffix)
+        return Rule(evidence, settings.boundary, settings.engine, Detail.ALPHA_SPENT, record)
 
-    def describe(item: tuple[int, Calibrator]) -> None:
-        look, fit = item
-        tests.allow_for_sampling(look, fit)
+    plain, calibrated, testable = rule(""), rule("_calibrated"), evidence.testable
+    p_calibrated = np.full(testable.shape, np.nan)
+    spread = np.full((*testable.shape, len(DRAW_NAMES)), np.nan)
+
+    def after_plain(look: int, fit: Calibrator) -> None:
+        if overspending is not None:
+            overspending.check(plain, "uncalibrated", look, fit, refitted=False)
+
+    def after_calibrated(look: int, fit: Calibrator) -> None:
+        add_sampling_error(calibrated, look, fit)
         log_p = calibrated_log_p(cells.at(look, fit.outcomes), fit.mixture)
         p_calibrated[fit.outcomes, look] = np.exp(log_p)
         if settings.threshold_draws:
-            for i in fit.outcomes[plans.exists[fit.outcomes, look]]:
-                spread[i, look] = _threshold_spread(tests, fit, i, look, settings)
+            for i in fit.outcomes[testable[fit.outcomes, look]].tolist():
+                spread[i, look] = threshold_spread(
+                    calibrated, i, look, fit, settings.threshold_draws
+                )
+        if overspending is not None:
+            overspending.check(calibrated, "calibrated", look, fit, refitted=bias.by_look)
 
-    stages = tests.stages()
-    for looks in track(stages, "Testing looks", len(stages), progress and len(stages) > 1):
-        fits = calibrators_by_look(
-            bias, data, cells.usable, looks, settings.leave_one_out, settings.min_controls
-        )
-        tests.calibrate(fits, progress and len(stages) == 1)
-        items = [(look, fit) for look in fits for fit in fits[look]]
-        list(
-            track(
-                thread_map(describe, items), "P-values", len(items), progress and len(stages) == 1
-            )
-        )
+    decide([plain], None, then=after_plain)
+    decide([calibrated], calibrators, then=after_calibrated, progress=progress)
 
-    out = outline(data, cells)
-    out.update({new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data})
-    out["likelihood"] = CELL, cells.spread(cells.likelihoods.family_names.astype(str), "")
+    variables: dict[str, object] = {
+        new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data
+    }
+    variables |= {"likelihood": (CELL, cells.families), **evidence.variables()}
     p_values = cells.spread(uncalibrated_p(cells.likelihoods)), p_calibrated
-    for suffix, rule, p in zip(("", "_calibrated"), (plain, tests), p_values, strict=True):
-        out[f"p{suffix}"], out[f"p_two_sided{suffix}"] = (CELL, p), (CELL, two_sided(p))
-        out[f"cv{suffix}"], out[f"p_sequential{suffix}"] = (CELL, rule.cv), (CELL, rule.p)
-        out[f"signal{suffix}"], out[f"borderline{suffix}"] = (
-            (CELL, rule.signal),
-            (CELL, rule.borderline),
+    for suffix, each, p in zip(("", "_calibrated"), (plain, calibrated), p_values, strict=True):
+        variables |= {f"p{suffix}": (CELL, p), f"p_two_sided{suffix}": (CELL, two_sided(p))}
+        variables |= each.record.variables(
+            suffix, settings.alpha, bool(settings.engine.simulations)
         )
-        if settings.engine.simulations:
-            error = rule.standard_error(rule.p)
-            out[f"p_sequential{suffix}_se"] = CELL, error
     if settings.threshold_draws:
-        out.update({name: (CELL, spread[..., i]) for i, name in enumerate(_DRAW_NAMES)})
-    out["status"] = CELL, status_of(tests, np.isfinite(p_calibrated))
-    out["status_uncalibrated"] = CELL, status_of(plain)
-    out["planned_size"] = "outcome", plans.planned_size
+        variables |= {name: (CELL, spread[..., i]) for i, name in enumerate(DRAW_NAMES)}
+    variables["status"] = CELL, status_of(calibrated, np.isfinite(p_calibrated))
+    variables["status_uncalibrated"] = CELL, status_of(plain)
+    out = outline(data, cells).assign(variables)
     _add_bias(out, bias, np.flatnonzero(cells.usable.any(0)))
 
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, settings.min_controls, bias.inference)
-    _warn_untestable(out, settings)
+    _warn_untestable(out, plain.record.futile | calibrated.record.futile)
     fitted = {"bias_per_look": bias.by_look, **bias.settings}
     return labelled(out, {}, **settings.attributes(), **fitted)
-
-
-def _threshold_spread(
-    tests: Decisions, fit: Calibrator, outcome: int, look: int, settings: Settings
-) -> Floats:
-    draws = fit.points.resampled(settings.threshold_draws)
-    cv = per_draw(
-        lambda mixture: tests.solve(EXACT, outcome, look, mixture)[0],
-        draws.mu,
-        draws.sigma,
-        fit.mixture.df,
-    )
-    limits = np.quantile(cv, [0.025, 0.975], method="inverted_cdf")
-    return np.r_[limits, (tests.statistic[outcome, look] > cv).mean()]
 
 
 def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
@@ -150,18 +134,16 @@ def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
         if points := bias.points[index]:
             mu[look], sigma[look] = points.mean(points.mu), points.mean(points.sigma)
     out.update({"mu": ("look", mu), "sigma": ("look", sigma), "n_controls": ("look", counts)})
+    if bias.seed is not None:
+        # A later look may be given a fit with another seed, which takes over the attribute.
+        out["fit_seed"] = "look", np.where(np.isfinite(mu), str(bias.seed), "")
 
 
-def _warn_untestable(out: xr.Dataset, settings: Settings) -> None:
+def _warn_untestable(out: xr.Dataset, futile: Bools) -> None:
     if (out["status"] == NO_DESIGN).any():
         warn(NEEDS_DESIGN)
-    powerless = (
-        (out["status"] == CANNOT_SIGNAL) | (out["status_uncalibrated"] == CANNOT_SIGNAL)
-    ).any("look")
-    # Under alpha spending, early looks that cannot signal yet are to be expected.
-    if powerless.any() and not settings.spending:
-        first = out["outcome"].values[powerless.values][0]
+    if (hopeless := out["outcome"].values[futile.any(1)]).size:
         warn(
-            f"{int(powerless.sum())} outcomes, such as {first}, "
+            f"{hopeless.size} outcomes, such as {hopeless[0]}, "
             f'have too few cases to exceed a threshold whatever happens: status "{CANNOT_SIGNAL}".'
         )

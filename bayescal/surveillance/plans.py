@@ -1,14 +1,16 @@
-"""Each outcome's design, read from the sizes in its rows."""
+"""Each outcome's design, read from the sizes and shares in its rows."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, Ints
 from .._support.errors import InputError, warn
+from ..likelihoods.look_shares import LookShares
 from ..maxsprt import AlphaSpending, CountProcess
 from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
+from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
 from ..maxsprt.designs.poisson import poisson_process
 
 
@@ -17,47 +19,91 @@ def size_column(data: xr.Dataset) -> str | None:
 
 
 class Plans:
-    """Designs over outcomes. Equal designs are one object, so their work can be shared."""
+    """Poisson designs over outcomes. Equal designs are one object, so their work can be shared."""
 
-    def __init__(self, data: xr.Dataset, min_events: int, spending: AlphaSpending | None) -> None:
-        column, self.min_events, self.spending = size_column(data), min_events, spending
-        self._processes: dict[tuple[bytes, float | None], CountProcess] = {}
-        shape = data.sizes["outcome"], data.sizes["look"]
-        self.sizes = np.full(shape, np.nan) if column is None else data[column].values
-        self._p = data["p"].values if column == "total" else None
-        self._last = shape[1] - 1 - np.isfinite(self.sizes)[:, ::-1].argmax(1)
-        final = self.sizes[np.arange(shape[0]), self._last]
-        self.planned_size = _planned_sizes(data["outcome"].values, final, spending)
-        self.exists: Bools = self.sizes >= (np.finfo(float).tiny if self._p is None else 0.5)
+    def __init__(self, sizes: Floats, min_events: int) -> None:
+        self.sizes, self.min_events = sizes, min_events
+        self.exists: Bools = sizes >= np.finfo(float).tiny
         """Over (outcome, look): whether there is a size to test against."""
-
-    def warn_if_rounded(self) -> None:
-        if self._p is not None and (np.abs(self.sizes - self.sizes.round()) > 1e-6).any():
-            warn(ROUNDED)
+        self.place: Ints = np.cumsum(self.exists, axis=1) - 1
+        """A look's place in its outcome's process."""
+        self.pooled: Bools = np.zeros(sizes.shape, dtype=bool)
+        """Where one pooled share has to stand for shares that differ."""
+        self._processes: dict[bytes, CountProcess] = {}
 
     def process(self, outcome: int, look: int) -> CountProcess:
-        """The whole plan; or under alpha spending, the looks so far."""
-        end = look if self.spending else self._last[outcome]
-        sizes = self.sizes[outcome, : end + 1][self.exists[outcome, : end + 1]]
-        p = None if self._p is None else float(self._p[outcome, end])
-        key = sizes.tobytes(), p
-        if key not in self._processes:
-            self._processes[key] = (
-                poisson_process(sizes, self.min_events)
-                if p is None
-                else binomial_process(whole_totals(sizes), p, self.min_events)
-            )
+        """The whole plan, as far as it is known at this look."""
+        sizes = self.sizes[outcome, self.exists[outcome]]
+        if (key := sizes.tobytes()) not in self._processes:
+            self._processes[key] = poisson_process(sizes, self.min_events)
         return self._processes[key]
 
+    def information(self, outcome: int) -> Floats:
+        """Over look: the count's variance under no effect, as a guide to how precision grows."""
+        return self.sizes[outcome]
 
-def _planned_sizes(outcomes: np.ndarray, final: Floats, spending: AlphaSpending | None) -> Floats:
-    stated = None if spending is None else spending.planned_size
-    if stated is None:
+    def warn_if_rounded(self) -> None:
+        """Expected events need not be whole."""
+
+
+class BinomialPlans(Plans):
+    def __init__(self, totals: Floats, p: Floats, min_events: int, reshared: Bools) -> None:
+        """``reshared`` marks looks at which old cases are known to have changed their share."""
+        super().__init__(whole_totals(totals), min_events)
+        self.sizes, self._totals = totals, self.sizes
+        self._shares = shares = LookShares.of(self._totals, p)
+        self._tabulated = shares.varies & shares.fixed & (self._totals <= MAX_TABULATED_CASES)
+        self._reshared = np.logical_or.accumulate(reshared, axis=1)
+        self.pooled = self.exists & shares.varies & (~self._tabulated | self._reshared)
+        self._by_outcome: dict[tuple[int, bool], CountProcess] = {}
+
+    def process(self, outcome: int, look: int) -> CountProcess:
+        reshared = bool(self._reshared[outcome, look])
+        if (outcome, reshared) not in self._by_outcome:
+            at, shares = (outcome, self.exists[outcome]), self._shares
+            totals, pooled, own = self._totals[at], shares.pooled[at], shares.own[at]
+            tabulated = ~self.pooled[at] & shares.varies[at] if reshared else self._tabulated[at]
+            if (key := np.r_[totals, pooled, tabulated].tobytes()) not in self._processes:
+                self._processes[key] = binomial_process(
+                    totals, pooled, own, tabulated, self.min_events
+                )
+            self._by_outcome[outcome, reshared] = self._processes[key]
+        return self._by_outcome[outcome, reshared]
+
+    def information(self, outcome: int) -> Floats:
+        p = self._shares.pooled[outcome]
+        return np.fmax.accumulate(self._totals[outcome] * p * (1 - p))
+
+    def warn_if_rounded(self) -> None:
+        if (np.abs(self.sizes - self._totals) > 1e-6).any():
+            warn(ROUNDED)
+
+
+def plans_of(data: xr.Dataset, min_events: int, reshared: Bools) -> Plans:
+    if "total" in data:
+        return BinomialPlans(data["total"].values, data["p"].values, min_events, reshared)
+    blank = np.full(reshared.shape, np.nan)
+    return Plans(data["expected"].values if "expected" in data else blank, min_events)
+
+
+def planned_sizes(
+    data: xr.Dataset, spending: AlphaSpending | None, settled: Floats | None = None
+) -> Floats:
+    """Where each outcome's surveillance is to end. Spending keeps to sizes already ``settled``."""
+    outcomes, column = data["outcome"].values, size_column(data)
+    final = (
+        np.full(outcomes.size, np.nan) if column is None else np.fmax.reduce(data[column].values, 1)
+    )
+    if spending is None:
         return final
-    if not isinstance(stated, Mapping):
-        return np.full(final.size, float(stated))
-    by_name = {str(outcome): size for outcome, size in stated.items()}
-    sizes = np.array([by_name.get(str(outcome), np.nan) for outcome in outcomes], dtype=float)
+    stated, sizes = spending.planned_size, final
+    if isinstance(stated, Mapping):
+        by_name = {str(outcome): size for outcome, size in stated.items()}
+        sizes = np.array([by_name.get(str(outcome), np.nan) for outcome in outcomes], dtype=float)
+    elif stated is not None:
+        sizes = np.full(final.size, float(stated))
+    if settled is not None:
+        sizes = np.where(settled > 0, settled, sizes)
     if (lacking := outcomes[np.isnan(sizes) & (final > 0)]).size:
         raise InputError(
             f"planned_size has no entry for outcome {lacking[0]} ({lacking.size} lack one)."

@@ -10,12 +10,13 @@ from .._support.labels import labelled
 from .verdicts import CANNOT_SIGNAL, NO_SIGNAL, SIGNAL
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")
-_PER_LOOK = ("mu", "sigma", "n_controls")
+_PER_LOOK = ("mu", "sigma", "n_controls", "fit_seed")
 _PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "planned_size", "first_signal")
 _PER_GROUP = ("error", "warnings", "excluded_")
 LONG_NAMES = {
     "signals": "negative controls that signal at some look",
     "n_controls": "negative controls that the rule could test",
+    "n_could_signal": "those of them whose boundary some possible data would have reached",
     "borderline": "controls whose verdict Monte Carlo error could reverse",
     "type_1_error": "share of tested negative controls that signal",
     "type_1_error_lower": "lower Clopper-Pearson limit",
@@ -44,8 +45,9 @@ def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
     """Type 1 error on the negative controls, under each of four rules.
 
     The rules are "unadjusted" (p < alpha at any look), "maxsprt", "calibrated" (calibrated
-    p < alpha at any look) and "calibrated_maxsprt". A control that a rule could never test is
-    left out of that rule's denominator, and a rate with no controls is missing.
+    p < alpha at any look) and "calibrated_maxsprt". A rule's denominator is the controls that
+    it was applied to at some look, and a rate with none is missing. It includes those with too
+    few cases ever to signal, which lower the rate: ``n_could_signal`` counts the others.
 
     Parameters
     ----------
@@ -57,21 +59,25 @@ def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        Over ``rule``: ``signals``, ``n_controls``, ``borderline``, and ``type_1_error`` with
-        ``_lower`` and ``_upper``.
+        Over ``rule``: ``signals``, ``n_controls``, ``n_could_signal``, ``borderline``, and
+        ``type_1_error`` with ``_lower`` and ``_upper``.
     """
     result, tail = checked_result(result), (1 - check.probability("level", level)) / 2
-    alpha, decided = result.attrs["alpha"], [SIGNAL, NO_SIGNAL, CANNOT_SIGNAL]
+    alpha = result.attrs["alpha"]
     rules = []
     for suffix, status in (("", "status_uncalibrated"), ("_calibrated", "status")):
         p, signal, unsure = (result[f"{name}{suffix}"] for name in ("p", "signal", "borderline"))
-        rules.append((p < alpha, p.notnull(), xr.zeros_like(signal)))
-        rules.append((signal, result[status].isin(decided), unsure))
+        rules.append((p < alpha, p.notnull(), p.notnull(), xr.zeros_like(signal)))
+        able = result[status].isin([SIGNAL, NO_SIGNAL])
+        rules.append((signal, able | (result[status] == CANNOT_SIGNAL), able, unsure))
 
-    def count(signal: xr.DataArray, tested: xr.DataArray, unsure: xr.DataArray) -> xr.Dataset:
+    def count(
+        signal: xr.DataArray, tested: xr.DataArray, able: xr.DataArray, unsure: xr.DataArray
+    ) -> xr.Dataset:
         flags = {
             "signals": signal.any("look"),
             "n_controls": tested.any("look"),
+            "n_could_signal": able.any("look"),
             "borderline": unsure.any("look") & ~(signal & ~unsure).any("look"),
         }
         return (xr.Dataset(flags) & result["negative_control"]).sum("outcome")

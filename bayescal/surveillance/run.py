@@ -12,7 +12,7 @@ from ..bias.bias import Bias, fit_of
 from ..bias.fitting import MIN_CONTROLS, checked_prior
 from ..bias.prior import Prior
 from ..data import read, split_groups
-from ..maxsprt import AlphaSpending, checked_engine
+from ..maxsprt import AlphaSpending, checked_boundary, checked_engine
 from .analysis import analyse
 from .groups import for_each_group
 from .settings import Settings
@@ -78,10 +78,11 @@ def surveil(
     Returns
     -------
     xarray.Dataset
-        Over (outcome, look): ``llr``; ``cv``, ``p``, ``p_two_sided``, ``p_sequential``, ``signal``
-        and ``borderline``, each also with ``_calibrated``; ``status`` and
-        ``status_uncalibrated``. **A False signal means "no signal" only where the status says
-        so.** Over outcome: ``first_signal`` and ``first_signal_calibrated``. Over look: ``mu``,
+        Over (outcome, look): ``llr``; ``events_to_signal`` (the boundary), ``alpha_spent``,
+        ``cv``, ``p``, ``p_two_sided``, ``p_sequential``, ``signal`` and ``borderline``, each also
+        with ``_calibrated``; ``decided_by``, ``status`` and ``status_uncalibrated``. **A False
+        signal means "no signal" only where the status says so.**
+        Over outcome: ``first_signal`` and ``first_signal_calibrated``. Over look: ``mu``,
         ``sigma`` and ``n_controls``. Grouped data add a ``group`` axis, and its ``error``.
     """
     fit = None if bias is None else fit_of(bias)
@@ -98,8 +99,7 @@ def surveil(
         raise InputError(
             f"This bias was fitted with min_controls={fitted_with}; refit to lower it."
         )
-    if spending is not None and not isinstance(spending, AlphaSpending):
-        raise InputError("spending must be a bayescal.AlphaSpending.")
+    checked_boundary(alpha, spending)
     seed = check.seed_or_fresh(seed)
     settings = Settings(
         alpha=check.probability("alpha", alpha),

@@ -6,18 +6,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Floats
+from .._support.arrays import Bools
 from .._support.errors import InputError, warn
 from .._support.labels import look_label
 from ..bias.bias import Bias, fit_of
 from ..bias.fit import BiasFit
-from ..calibration.cellwise import CELL, NOT_TESTED
+from ..bias.loo import Calibrators
+from ..calibration.cellwise import NOT_TESTED
 from ..data import read, split_groups
-from ..data.cells import Cells
-from .analysis import fit_for, run_tests
+from ..data.cells import CELL, Cells
+from ..data.tables.reasons import excluded_by_user
+from . import format_1
+from .analysis import KEPT_COLUMNS, fit_for, run_tests
 from .groups import for_each_group
-from .history import check_flags, check_plan, find_revisions, merge_looks
-from .plans import size_column
+from .new_looks import check_flags, check_plan, find_revisions, merge_looks, note_final_sizes
+from .overspending import Overspending
+from .plan_history import PLAN_THEN, differences, plan_at
+from .plans import planned_sizes, size_column
 from .rates import checked_result
 from .settings import Settings
 from .verdicts import PLANNED, conclude
@@ -41,7 +46,8 @@ def update(
         From `surveil` or `update`, perhaps by way of `load`.
     data
         Cumulative data for the new looks. Earlier looks may be included, and are compared
-        with those that were analysed. Planned looks that it lacks come from ``result``.
+        with those that were analysed. Planned looks that it lacks come from ``result``, and
+        outcomes that ``exclude=`` left out of ``result`` stay out.
     bias : Bias, optional
         By default the bias is fitted at the new looks as before. Needed if ``result`` used one
         bias for all looks.
@@ -58,6 +64,11 @@ def update(
     ------
     InputError
         For looks beyond the plan, because the earlier thresholds did not allow for them.
+
+    Warns
+    -----
+    BayescalWarning
+        With the true alpha, if accrual has left the plan and taken a flat threshold past alpha.
     """
     result, table = checked_result(result), read(data)
     if "group" not in result.dims and "group" not in table.dims:
@@ -108,30 +119,92 @@ def _update_one(
             d.assign_coords(outcome=d["outcome"].values.astype(str)) for d in (result, data)
         )
     check_flags(result, data)
+    data = _still_excluded(result, data)
     axes = {dim: _union(result[dim].values, data[dim].values) for dim in CELL}
     known = pd.Index(axes["outcome"]).isin(result["outcome"].values)
+    rows = known | bool(result.attrs["all_outcomes"])
+    result = format_1.with_planned_size(result, axes["outcome"][rows & ~known])
+    settings = Settings.from_attributes(result.attrs)
+    given = _checked_fit(result, bias, settings)
+    if format_1.is_format_1(result):
+        result = format_1.with_alpha_spent(format_1.with_boundaries(result), settings, given)
+
     old, new = _widened(result, axes), _widened(data, axes)
     new["negative_control"] = old["negative_control"] | new["negative_control"]
-    analysed = np.flatnonzero(old["llr"].notnull().any("outcome"))
-    past = np.arange(old.sizes["look"]) <= analysed.max(initial=-1)
-    cells = Cells.of(new)
+    last = int(np.flatnonzero(old["llr"].notnull().any("outcome")).max(initial=-1))
+    past, cells = np.arange(old.sizes["look"]) <= last, Cells.of(new)
     check_plan(old, new, cells.usable & ~past, known, result.sizes["look"])
+    revisions, plan = find_revisions(old, new, cells, past), plan_at(old, max(last, 0))
+    merged = merge_looks(old, plan, new, past)
+    if not settings.spending:
+        note_final_sizes(revisions, plan, merged)
 
-    revisions = find_revisions(old, new, cells, past)
-    merged = merge_looks(old, new, past, revisions)
-    planned = _planned_sizes(old, merged)
-    settings = Settings.from_attributes(result.attrs, planned)
-    fit = _bias_for(result, merged, bias, settings, progress)
-    rows = known | bool(result.attrs["all_outcomes"])
-    old, merged, revisions = old.isel(outcome=rows), merged.isel(outcome=rows), revisions[rows]
-    out = run_tests(merged, fit, settings, progress, earlier=old)
+    fit = given or fit_for(merged, settings, progress)
+    calibrators = Calibrators.of(fit, merged, settings.leave_one_out, settings.min_controls)
+    old, plan, merged = (each.isel(outcome=rows) for each in (old, plan, merged))
+    old[PLAN_THEN] = CELL, _history_until(old, plan, merged, last, settings)
+    watch = None if settings.spending else _overspending(old, merged, last)
+    out = run_tests(merged, calibrators.only(rows), settings, progress, old, watch)
+    out = _with_past(out, old, merged, past)
+    _add_revisions(out, old, revisions[rows])
+    if watch is not None:
+        watch.warn(out["outcome"].values, settings.alpha)
+    return conclude(_with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
 
-    before = xr.DataArray(past, dims="look")
+
+def _still_excluded(result: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    again = set(data["outcome"].values.astype(str)) - set(excluded_by_user(data))
+    reasons = {name: reason for name, reason in excluded_by_user(result).items() if name in again}
+    return read(data, exclude=reasons) if reasons else data
+
+
+def _history_until(
+    old: xr.Dataset, plan: xr.Dataset, merged: xr.Dataset, last: int, settings: Settings
+) -> np.ndarray:
+    """`PLAN_THEN` of the past looks, now that ``merged`` takes over from ``plan``."""
+    texts = np.full(old["llr"].shape, "", dtype=object)
+    if PLAN_THEN in old:
+        texts[:] = old[PLAN_THEN].values
+    if last >= 0:
+        begun = old["cv"].notnull().any("look").values
+        # Spending never looks ahead, so what was planned then does not matter.
+        texts[:, last] = np.where(
+            begun, differences(plan, merged, last if settings.spending else None), ""
+        )
+    return texts
+
+
+def _overspending(old: xr.Dataset, merged: xr.Dataset, last: int) -> Overspending | None:
+    changed = old[PLAN_THEN].values[:, : last + 1] != ""
+    if not changed.any():
+        return None
+    today = old.assign({KEPT_COLUMNS[str(name)]: merged[name] for name in plan_at(old, 0)})
+    finals = [
+        planned_sizes(plan_at(today, look), None)
+        for look in np.flatnonzero(changed.any(0)).tolist()
+    ]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Overspending(changed.any(1), planned_sizes(merged, None) / np.fmin.reduce(finals))
+
+
+def _with_past(out: xr.Dataset, old: xr.Dataset, merged: xr.Dataset, past: Bools) -> xr.Dataset:
+    """The new looks' decisions after the old ones, which stand as they were made."""
+    before, planned = xr.DataArray(past, dims="look"), old["status_uncalibrated"] == PLANNED
     for name, variable in list(out.items()):
         if "look" in variable.dims and name in old:
-            out[name] = variable.where(~before, old[name])
+            # A look that was passed over keeps no size that the plan has since lost.
+            keep = before & ~planned if name in KEPT_COLUMNS.values() else before
+            out[name] = variable.where(~keep, old[name])
     for name in ("status", "status_uncalibrated"):
         out[name] = out[name].where(~(before & (out[name] == PLANNED)), NOT_TESTED)
+    texts = old[PLAN_THEN].values.copy()
+    newest = np.flatnonzero(out["llr"].notnull().any("outcome")).max(initial=0)
+    if not past[newest]:
+        texts[:, newest] = differences(merged, plan_at(out, 0), None)
+    return out.assign({PLAN_THEN: (CELL, texts.astype(str))}) if (texts != "").any() else out
+
+
+def _add_revisions(out: xr.Dataset, old: xr.Dataset, revisions: np.ndarray) -> None:
     if changed := np.argwhere(revisions != "").tolist():
         outcome, look = changed[0]
         warn(
@@ -141,7 +214,6 @@ def _update_one(
         )
     earlier = old["revision"].values if "revision" in old else ""
     out["revision"] = CELL, np.where(revisions != "", revisions, earlier).astype(str)
-    return conclude(_with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
 
 
 def _widened(data: xr.Dataset, axes: dict[str, np.ndarray]) -> xr.Dataset:
@@ -153,19 +225,11 @@ def _widened(data: xr.Dataset, axes: dict[str, np.ndarray]) -> xr.Dataset:
     return data.reindex(axes, fill_value=fill)
 
 
-def _planned_sizes(old: xr.Dataset, merged: xr.Dataset) -> dict[object, float]:
-    column = size_column(merged)
-    sizes: Floats = old["planned_size"].fillna(merged[column].max("look") if column else 0).values
-    return {name: size for name, size in zip(old["outcome"].values, sizes, strict=True) if size > 0}
-
-
-def _bias_for(
-    result: xr.Dataset, data: xr.Dataset, bias: Bias | None, settings: Settings, progress: bool
-) -> BiasFit:
+def _checked_fit(result: xr.Dataset, bias: Bias | None, settings: Settings) -> BiasFit | None:
     if bias is None:
         if not result.attrs["bias_per_look"]:
             raise InputError("This result used one bias for all looks: pass it again as bias=.")
-        return fit_for(data, settings, progress)
+        return None
     fit = fit_of(bias)
     if (fit.inference, fit.prior) != (settings.inference, settings.prior):
         raise InputError("bias must use the same inference and prior as the result did.")
@@ -180,7 +244,7 @@ def _with_exclusions(out: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     lists = [d[names].to_dataframe() for d in (result, out) if d.sizes.get(_EXCLUSION)]
     if not lists:
         return out
-    table = pd.concat(lists).drop_duplicates()
+    table = pd.concat(lists).drop_duplicates([name for name in names if name != "excluded_row"])
     joined = {
         name: (
             _EXCLUSION,

@@ -7,7 +7,8 @@ from .._support.arrays import Bools
 from .._support.labels import labelled
 from ..calibration import cellwise
 from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
-from .decisions import Decisions
+from .evidence import STAND_IN_NAMES
+from .loop import Rule
 from .plans import size_column
 
 SIGNAL = "signal"
@@ -17,11 +18,16 @@ NO_DESIGN = "no design"
 PLANNED = "planned"
 NEEDS_DESIGN = (
     "There are no thresholds or signals where a row has no size. MaxSPRT needs the size of every "
-    "look: a column expected (Poisson), or total and p (binomial). LLRs and p-values stand."
+    "look: a column expected (Poisson), or total and null_share (binomial). LLRs and p-values "
+    "stand."
 )
 
+_FOR_STAND_INS = (*STAND_IN_NAMES, "estimate_to_signal", "estimate_to_signal_calibrated")
 _BOTH = {
-    "cv": "critical value",
+    "events_to_signal": "the boundary: fewest cumulative events that signal; infinite if none can",
+    "estimate_to_signal": "the boundary where a stand-in decides, as a log ratio",
+    "alpha_spent": "chance of a false signal by this look",
+    "cv": "critical value: the boundary as an LLR",
     "p_sequential": "sequential p-value",
     "signal": "this look crosses the threshold; see the status where False",
     "borderline": "simulation error, of paths or of NUTS draws, could reverse this decision",
@@ -47,20 +53,26 @@ LONG_NAMES = {
     "cv_calibrated_lower": "2.5% posterior quantile of the single-draw critical value",
     "cv_calibrated_upper": "97.5% posterior quantile of the single-draw critical value",
     "probability_above_cv": "posterior probability that the LLR exceeds the critical value",
+    "decided_by": "what is held to the boundary: counts, pooled counts or a stand-in",
+    "stand_in_observed": "events of the count that stands in for an estimate or profile",
+    "stand_in_expected": "expected events of that count",
+    "stand_in_scale": "its log ratio per unit of the outcome's",
+    "fit_seed": "seed of this look's NUTS fit",
+    "plan_then": "sizes and shares, by look, that stood at this look and have since changed",
     "revision": "how later data differed from what this look was decided on",
 }
 
 
-def status_of(tests: Decisions, calibrated: Bools | bool = True) -> np.ndarray:
-    usable = np.isfinite(tests.statistic)
+def status_of(rule: Rule, calibrated: Bools | bool = True) -> np.ndarray:
+    usable, exists = np.isfinite(rule.evidence.llr), rule.evidence.plans.exists
     later = np.logical_or.accumulate(usable[:, ::-1], axis=1)[:, ::-1]
     cases = [
-        (~later & tests.plans.exists, PLANNED),
+        (~later & exists, PLANNED),
         (~usable, NOT_TESTED),
-        (~tests.plans.exists, NO_DESIGN),
+        (~exists, NO_DESIGN),
         (usable & np.logical_not(calibrated), NOT_CALIBRATED),
-        (tests.signal, SIGNAL),
-        (~tests.can_signal, CANNOT_SIGNAL),
+        (rule.record.signal, SIGNAL),
+        (np.isinf(rule.record.events_to_signal), CANNOT_SIGNAL),
     ]
     return np.select([case for case, _ in cases], [status for _, status in cases], NO_SIGNAL)
 
@@ -96,8 +108,8 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
         )
     if (status == NO_DESIGN).any():
         notes.append(NEEDS_DESIGN)
-    if "null_share" in result and result.attrs["boundary"] == "flat":
-        share = result["null_share"]
-        if (share.max("look") - share.min("look") > 1e-9).any():
-            notes.append("Where p changes between looks, thresholds use that of the last look.")
+    unused = [
+        name for name in _FOR_STAND_INS if name in result and np.isnan(result[name].values).all()
+    ]
+    result = result.drop_vars(unused)
     return labelled(result, LONG_NAMES, **(result.attrs | {"notes": "\n".join(notes)}))

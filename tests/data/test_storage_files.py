@@ -76,9 +76,9 @@ def test_newer_foreign_absent_and_oversized_files(dataset, tmp_path, monkeypatch
     with pytest.raises(InputError, match="No such file"):
         read_netcdf(path)
     with monkeypatch.context() as patch:
-        patch.setattr(netcdf, "FORMAT_VERSION", 2)
+        patch.setattr(netcdf, "FORMAT_VERSION", 99)
         write_netcdf(dataset, path, kind="result")
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"format 99.*Upgrade"):
         read_netcdf(path)
     dataset[["value"]].to_netcdf(path, engine="h5netcdf")
     with pytest.raises(InputError, match="not saved by bayescal"):

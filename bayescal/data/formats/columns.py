@@ -3,7 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+import pandas as pd
+
 from ..._support.errors import InputError
+from .entries import is_blank, texts
 from .table import Table
 
 # Each field's names in tiers, best first. Two columns in one tier are ambiguous.
@@ -155,5 +158,19 @@ def _keep_whole_families(
             f"{table.name} needs the columns {_FAMILIES}. It has {seen}. "
             "Name yours with columns=, as in columns={'observed': 'n_cases'}."
         )
-    if not has("observed"):
-        forget("expected", "total", "p", "z")
+    if not has("observed") and has("total") and not _surely_a_share(found, table, mapping):
+        forget("total", "p", "z")
+
+
+def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, str | None]) -> bool:
+    """Beside estimates alone, p and z are test results unless they hold still as totals grow."""
+    field = "p" if "p" in found else "z"
+    if field in mapping or key(found[field]) == "nullshare":
+        return True
+    frame = table.frame.loc[:, ~table.frame.columns.duplicated()]
+    rows = pd.DataFrame({name: texts(frame[found[name]]) for name in (field, "total")})
+    rows["outcome"] = texts(frame[found["outcome"]]) if "outcome" in found else ""
+    rows = rows[rows[field].map(lambda cell: not is_blank(cell))]
+    groups = (rows.assign(outcome="").groupby("outcome"), rows.groupby("outcome"))
+    distinct = (group.nunique() for group in groups)
+    return any((each[field] == 1).all() and (each["total"] > 1).any() for each in distinct)

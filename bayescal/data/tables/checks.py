@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from ..._support.errors import InputError
 from .. import limits
@@ -18,9 +19,9 @@ def check(draft: Draft, *, cumulative: bool, exclude: Mapping[str, str]) -> int:
     if exclude:
         for i, outcome in enumerate(draft.outcome.tolist()):
             if str(outcome) in exclude:
-                row = np.zeros_like(draft.given)
-                row[i] = draft.unlisted()[i]
-                draft.drop(row, VALUES, exclude[str(outcome)])
+                draft.exclude(i, exclude[str(outcome)])
+    if draft.values.keys() & {"expected", "total"}:
+        draft.values.setdefault("observed", np.full(draft.given.shape, np.nan))
     if "observed" in draft.values:
         _check_counts(draft, cumulative)
     elif not cumulative:
@@ -65,6 +66,7 @@ def _check_counts(draft: Draft, cumulative: bool) -> None:
             "the share of cases exposed under the null must lie between 0 and 1, not at {value}.",
         )
         draft.refuse(observed > size, "observed", "{value} is above the total of {other}.", size)
+        _inherit_share(draft)
         draft.drop(np.isnan(share) & (size > 0), COUNTS, "the null share p is missing")
         share[np.isnan(size) & np.isnan(observed)] = np.nan
     draft.drop(np.isnan(size) & ~np.isnan(observed), COUNTS, f"{size_name} is missing")
@@ -84,6 +86,14 @@ def _check_counts(draft: Draft, cumulative: bool) -> None:
             observed,
         )
     _check_growth(draft, size_name)
+
+
+def _inherit_share(draft: Draft) -> None:
+    """A planned look without a share takes the last one given."""
+    share = draft.values["p"]
+    planned = (draft.values["total"] > 0) & ~draft.holds(("observed", "p", "log_rr", "point"))
+    last = pd.DataFrame(np.where((share > 0) & (share < 1), share, np.nan)).ffill(axis=1)
+    share[planned] = last.to_numpy()[planned]
 
 
 def _check_ranges(draft: Draft, size_name: str) -> None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ..._support.errors import InputError
 from . import looks
+from .reasons import PARTLY, is_ours
 
 COUNTS = ("observed", "expected", "total", "p")
 ESTIMATE = ("log_rr", "se_log_rr")
@@ -78,7 +79,15 @@ class Draft:
             raise self.error(name, i, j, cause + more)
 
     def note(self, name: str, i: int, j: int, reason: str) -> None:
+        assert is_ours(reason), f"List {reason!r} in reasons.py, or it passes for a user's."
         self.notes.setdefault((i, j), (self.row(name, i, j), []))[1].append(reason)
+
+    def exclude(self, i: int, reason: str) -> None:
+        """Blank an outcome at the user's request, and list its rows."""
+        for j in np.flatnonzero(self.unlisted()[i]).tolist():
+            self.notes[i, j] = self.row(VALUES[0], i, j), [reason]
+            for values in self.values.values():
+                values[i, j] = np.nan
 
     def drop(self, mask: np.ndarray, names: tuple[str, ...], reason: str) -> None:
         """Blank these variables in the masked cells, and list the cells with the reason."""
@@ -121,7 +130,7 @@ class Draft:
                 row,
                 str(self.outcome[i]),
                 look_names[j],
-                "; ".join(reasons) + (" (the rest of the row is used)" if kept[i, j] else ""),
+                "; ".join(reasons) + (PARTLY if kept[i, j] else ""),
             )
             for (i, j), (row, reasons) in sorted(self.notes.items())
         ]

@@ -9,7 +9,7 @@ from .. import limits
 from ..formats import entries
 from . import controls, looks
 from .checks import check
-from .draft import ESTIMATE, EXCLUSIONS, PROFILE, VALUES, Draft
+from .draft import COUNTS, ESTIMATE, EXCLUSIONS, PROFILE, VALUES, Draft
 from .groups import own_part, report_failures, split_groups, stack_groups
 from .request import Request
 
@@ -176,6 +176,8 @@ def _families(data: xr.Dataset) -> dict[str, str]:
         wanted += ESTIMATE
     if names & set(PROFILE[:2]):
         wanted += PROFILE if "gradient" in names else PROFILE[:2]
+    if "observed" not in names and set(wanted) - set(COUNTS):
+        wanted = [name for name in wanted if name != "observed"]
     sources = {name: share if name == "p" else name for name in wanted}
     if not sources or not names >= set(sources.values()):
         raise InputError(

@@ -1,10 +1,11 @@
 """Alpha spending: a boundary that follows the accrual that really happens."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,8 +23,9 @@ from .boundary import Batch, Decision, LookTest, Solution, agreeing_p, alpha_spe
 class AlphaSpending:
     """Spend alpha·(size / planned_size)**rho by each look.
 
-    Each look gets the lowest threshold that, under its bias distribution and given the earlier
-    thresholds, keeps the chance of any signal so far within what has been spent.
+    A look may spend that, less what the earlier looks did spend. Its boundary is the lowest count
+    for which, under its own bias distribution, the chance that the first signal comes now stays
+    within this.
 
     Parameters
     ----------
@@ -44,6 +46,23 @@ class AlphaSpending:
                 check.positive(f"planned_size of outcome {outcome}", size)
         elif self.planned_size is not None:
             check.positive("planned_size", self.planned_size)
+
+
+def spending_attributes(spending: AlphaSpending | None) -> dict[str, object]:
+    """The options, in forms that netCDF can hold."""
+    if spending is None:
+        return {}
+    size: object = spending.planned_size
+    if isinstance(size, Mapping):
+        size = {str(outcome): float(each) for outcome, each in size.items()}
+    return {"spending_rho": spending.rho, "spending_planned_size": json.dumps(size, default=float)}
+
+
+def spending_from_attributes(attrs: Mapping[str, Any]) -> AlphaSpending | None:
+    if "spending_rho" not in attrs:
+        return None
+    size = json.loads(attrs.get("spending_planned_size", "null"))
+    return AlphaSpending(rho=attrs["spending_rho"], planned_size=size)
 
 
 @dataclass(frozen=True)

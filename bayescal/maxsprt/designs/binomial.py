@@ -3,13 +3,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arrays import Floats, floats
-from ..._support.errors import warn
+from ..._support import check
+from ..._support.arrays import Bools, Floats, floats
+from ..._support.errors import InputError, warn
+from .changing_share import MAX_TABULATED_CASES, changing_share_law
 from .constant_share import ConstantShareLaw
-from .counts import CountProcess
-from .design import Design, null_share
+from .counts import CountProcess, Law
+from .design import Design, null_share, short_list
 
 ROUNDED = "Totals that are not whole numbers were rounded, look by look, on the cumulative scale."
+TOO_MANY_CASES = (
+    f"Past {MAX_TABULATED_CASES:,} cases, shares that differ between looks are pooled. That "
+    "overstates chance variation, and so errs towards fewer signals."
+)
 
 
 def whole_totals(cumulative: Floats) -> Floats:
@@ -17,8 +23,15 @@ def whole_totals(cumulative: Floats) -> Floats:
     return np.floor(cumulative + 0.5 + 1e-9)
 
 
-def binomial_process(totals: Floats, p: float, min_events: int) -> CountProcess:
-    return CountProcess.of(totals, min_events, ConstantShareLaw(floats(totals), p))
+def binomial_process(
+    totals: Floats, pooled: Floats, own: Floats, tabulated: Bools, min_events: int
+) -> CountProcess:
+    """From cumulative totals and shares, each look's own share, and the looks that need tables."""
+    if (pooled == pooled[0]).all() and not tabulated.any():
+        law: Law = ConstantShareLaw(floats(totals), float(pooled[0]))
+    else:
+        law = changing_share_law(totals, pooled, own, tabulated)
+    return CountProcess.of(totals, min_events, law)
 
 
 class BinomialDesign(Design):
@@ -29,9 +42,10 @@ class BinomialDesign(Design):
     sizes : array_like
         The cases, exposed or not, that each look adds. Fractional cumulative totals are
         rounded, with a warning.
-    p : float
-        The share of cases that are exposed, under no effect and no bias.
-    z : float
+    p : float or array_like
+        The share of cases that are exposed, under no effect and no bias: one for all looks, or
+        one for the cases that each look adds.
+    z : float or array_like
         Instead of ``p``: unexposed time (or controls) per unit of exposed, (1 − p) / p.
     min_events : int
         The fewest cumulative exposed cases that may signal.
@@ -43,26 +57,55 @@ class BinomialDesign(Design):
     def __init__(
         self,
         sizes: ArrayLike,
-        p: float | None = None,
+        p: ArrayLike | None = None,
         *,
-        z: float | None = None,
+        z: ArrayLike | None = None,
         min_events: int = 1,
     ) -> None:
-        self._p = null_share(p, z)
         super().__init__(sizes, min_events)
+        self._p = _look_shares(p, z, self._cumulative.size)
         if np.abs(np.cumsum(np.asarray(sizes, dtype=float)) - self._cumulative).max() > 1e-6:
             warn(ROUNDED)
+        if np.ptp(self._p) and self.total > MAX_TABULATED_CASES:
+            warn(TOO_MANY_CASES)
 
     def _set(self, cumulative: Floats, min_events: int) -> None:
         super()._set(whole_totals(cumulative), min_events)
 
     @property
-    def p(self) -> float:
-        """The exposed share under the null."""
-        return self._p
+    def p(self) -> Floats | float:
+        """The exposed share under the null: one number, or one for each look, as it was given."""
+        return self._p if isinstance(self._p, float) else self._p.copy()
 
     def _process(self) -> CountProcess:
-        return binomial_process(self._cumulative[self._cumulative > 0], self._p, self.min_events)
+        started = self._cumulative > 0
+        totals = self._cumulative[started]
+        if isinstance(self._p, float):
+            return CountProcess.of(totals, self.min_events, ConstantShareLaw(totals, self._p))
+        own = self._p[started]
+        varies = np.logical_or.accumulate(own != own[0])
+        pooled = np.where(varies, np.cumsum(self.sizes[started] * own) / totals, own[0])
+        tabulated = varies & (totals <= MAX_TABULATED_CASES)
+        return binomial_process(totals, pooled, own, tabulated, self.min_events)
 
     def _options(self) -> str:
-        return f"p={self._p:g}, {super()._options()}"
+        shown = f"{self._p:g}" if isinstance(self._p, float) else short_list(self._p)
+        return f"p={shown}, {super()._options()}"
+
+
+def _look_shares(p: ArrayLike | None, z: ArrayLike | None, looks: int) -> Floats | float:
+    name, given = ("p", p) if z is None else ("z", z)
+    several = isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) > 0
+    if (p is None) == (z is None) or not several:
+        return null_share(p, z)
+    values = check.vector(name, given)
+    if values.size == 1:
+        return null_share(values, None) if z is None else null_share(None, values)
+    if values.size != looks:
+        raise InputError(
+            f"{name} must be one number, or one for each of {looks} looks, not {values.size}."
+        )
+    each = check.probability if z is None else check.positive
+    for look, value in enumerate(values, 1):
+        each(f"{name} at look {look}", value)
+    return values if z is None else 1 / (1 + values)

@@ -68,9 +68,7 @@ class Design(ABC):
         return f"min_events={self.min_events}"
 
     def __repr__(self) -> str:
-        sizes = [f"{size:g}" for size in self.sizes.tolist()]
-        shown = sizes if len(sizes) <= 12 else [*sizes[:6], "...", *sizes[-3:]]
-        return f"{type(self).__name__}([{', '.join(shown)}], {self._options()})"
+        return f"{type(self).__name__}({short_list(self.sizes)}, {self._options()})"
 
     def _repr_html_(self) -> str:
         table = pd.DataFrame(
@@ -90,7 +88,13 @@ def process_of(design: object) -> Process:
     return design._process()
 
 
-def null_share(p: float | None, z: float | None) -> float:
+def short_list(values: Floats) -> str:
+    texts = [f"{value:g}" for value in values.tolist()]
+    shown = texts if len(texts) <= 12 else [*texts[:6], "...", *texts[-3:]]
+    return f"[{', '.join(shown)}]"
+
+
+def null_share(p: ArrayLike | None, z: ArrayLike | None) -> float:
     if (p is None) == (z is None):
         raise InputError("Give either p, the exposed share under the null, or z = (1 - p) / p.")
     return check.probability("p", p) if z is None else 1 / (1 + check.positive("z", z))

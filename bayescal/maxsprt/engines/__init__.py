@@ -4,6 +4,8 @@ import math
 
 from ..._support import check
 from ..._support.errors import InputError
+from ..designs.counts import CountProcess
+from .crossings import affordable
 from .engine import Engine
 from .exact import EXACT
 from .monte_carlo import MonteCarlo
@@ -29,3 +31,8 @@ def checked_engine(method: str, simulations: int | None, seed: int | None, alpha
             f'{math.ceil(10 / alpha):,}, or method="exact".'
         )
     return MonteCarlo(paths, check.seed_or_fresh(seed))
+
+
+def sharpest(engine: Engine, process: CountProcess) -> Engine:
+    """For work that decides nothing: the exact engine, unless the counts are too large."""
+    return EXACT if affordable(process, process.looks - 1) else engine

@@ -13,7 +13,8 @@ import numpy as np
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import hot, kernel
 from ..designs.counts import Count, Law, Statistic, bounds_at
-from .count_chances import at_least, count_chances, count_row, row_buffer
+from ..designs.rows import count_row, row_buffer
+from .count_chances import at_least, count_chances
 
 _NEGLIGIBLE = 1e-15
 _CUT = 1e-28

@@ -13,7 +13,7 @@ from ..._support.arrays import Floats, Ints
 from ..._support.compiling import hot, kernel
 from ..._support.threads import thread_count, thread_map
 from ..designs.counts import CountProcess, Law
-from .count_chances import row_buffer, thinning_row
+from ..designs.rows import row_buffer, thinning_row
 
 _CUT = 1e-13  # Less likely than this, relative to the mode, no path of 10^8 would go.
 _MAX_ENTRIES = 20_000_000

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from ..._support.arrays import Floats
+from ..._support.arrays import Bools, Floats
 from ...bias.fitting import fit_controls
-from ...bias.loo import calibrators
+from ...bias.loo import Calibrator, Calibrators
 from ...bias.prior import Prior, family_only
 from ...calibration.p_values import calibrated_p, uncalibrated_p
 from ...data.cells import Cells
-from ...maxsprt import EXACT
-from ...surveillance.decisions import Decisions, statistic_of
-from ...surveillance.plans import Plans
+from ...maxsprt import EXACT, checked_boundary
+from ...surveillance.evidence import gather_evidence
+from ...surveillance.loop import Detail, Rule, decide
+from ...surveillance.plans import planned_sizes
 from .scenario import Scenario, simulate
 
 RULES = (
@@ -30,32 +31,39 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
     ``signal_look`` counts 0 for an outcome that never signals.
     """
     data = simulate(scenario, seed=seed)
-    cells, plans = Cells.of(data), Plans(data, 1, None)
-    statistic = statistic_of(data, cells, 1)
-    judged = np.arange(len(statistic)) >= (scenario.n_controls or 0)
-    statistic[~judged] = np.nan
+    flat = checked_boundary(alpha, None)
+    judged = np.arange(data.sizes["outcome"]) >= (scenario.n_controls or 0)
+    tested = data.isel(outcome=judged)
+    cells = Cells.of(tested)
+    evidence = gather_evidence(tested, cells, 1, planned_sizes(tested, None))
 
-    def sequential() -> Decisions:
-        return Decisions(plans, statistic, EXACT, alpha, until_signal=True)
+    def under(calibrators: Calibrators | None) -> tuple[Bools, Bools, Bools]:
+        """Where a single look's p signals, where MaxSPRT does, and where they could."""
+        rule = Rule(evidence, flat, EXACT, Detail.FIRST_SIGNAL)
+        significant, reached = np.zeros((2, *cells.usable.shape), dtype=bool)
 
-    p = cells.spread(uncalibrated_p(cells.likelihoods))
-    signals = [p < alpha, sequential().uncalibrated().signal]
-    tested = [cells.usable] * 2
+        def single_look(look: int, fit: Calibrator) -> None:
+            reached[fit.outcomes, look] = True
+            # Only an outcome's first signal counts.
+            rest = fit.outcomes[~significant[fit.outcomes].any(1)]
+            likelihoods = cells.at(look, rest)
+            p = (
+                calibrated_p(likelihoods, fit.mixture)
+                if calibrators
+                else uncalibrated_p(likelihoods)
+            )
+            significant[rest, look] = p < alpha
+
+        decide([rule], calibrators, then=single_look)
+        return significant, rule.record.signal, reached
+
+    found = [under(None)]
     for inference, model in (("mle", family_only(prior)), ("grid", prior)):
-        bias, tests = fit_controls(data, inference, model, seed=seed), sequential()
-        significant, calibrated = np.zeros((2, *statistic.shape), dtype=bool)
-        for look in range(scenario.looks):
-            who = np.flatnonzero(cells.usable[:, look] & judged)
-            for fit in calibrators(bias, data, look, who, leave_one_out=False):
-                tests.calibrate({look: [fit]})
-                calibrated[fit.outcomes, look] = True
-                # Only an outcome's first signal counts.
-                rest = fit.outcomes[~significant[fit.outcomes].any(1)]
-                significant[rest, look] = calibrated_p(cells.at(look, rest), fit.mixture) < alpha
-        signals += [significant, tests.signal]
-        tested += [calibrated] * 2
+        fit = fit_controls(data, inference, model, seed=seed)
+        found.append(under(Calibrators.of(fit, tested, leave_one_out=False)))
 
-    signal, untested = np.array(signals), 1 - np.mean(tested, axis=2)
-    count = np.broadcast_to(data["observed"].values[:, -1], untested.shape)
+    signal = np.array([x for single, sequential, _ in found for x in (single, sequential)])
+    untested = np.repeat([1 - reached.mean(1) for _, _, reached in found], 2, axis=0)
+    count = np.broadcast_to(tested["observed"].values[:, -1], untested.shape)
     each = np.array([signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count])
-    return each[..., judged].reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)
+    return each.reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)

@@ -1,0 +1,170 @@
+"""The one loop that decides. Every surveillance and every study goes through it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.arrays import Ints
+from .._support.progress import track
+from .._support.threads import thread_map
+from ..bias.loo import Calibrator, Calibrators
+from ..bias.points import Points
+from ..likelihoods import NO_BIAS, Mixture
+from ..maxsprt import Batch, Boundary, CountProcess, Engine, LookTest
+from ..maxsprt.boundaries.boundary import Decision
+from .evidence import Evidence
+from .ledger import Ledger
+from .record import Record
+from .stand_in import shown_cv
+
+_CELLS_IN_MEMORY = 5000  # Each can hold thousands of leave-one-out weights.
+_BATCHES_PER_JOB = 32
+Stage = Mapping[int, list[Calibrator]]
+"""Some looks in order, each with the distributions of τ for its outcomes."""
+
+
+class Detail(Enum):
+    FIRST_SIGNAL = auto()
+    """Only ``signal``, and only as far as each outcome's first."""
+    DECISIONS = auto()
+    ALPHA_SPENT = auto()
+
+
+class _Entry(NamedTuple):
+    outcome: int
+    look: int
+    test: LookTest
+
+
+_Job = list[tuple[Mixture, list[_Entry]]]
+
+
+class Rule:
+    """A boundary applied to some evidence, and the record of what it has decided."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        boundary: Boundary,
+        engine: Engine,
+        detail: Detail,
+        record: Record | None = None,
+    ) -> None:
+        self.evidence, self.boundary, self.engine = evidence, boundary, engine
+        self.record = Record.blank(evidence.llr.shape) if record is None else record
+        self.ledger = Ledger(evidence, self.record, engine)
+        self.in_turn = boundary.in_turn or detail is Detail.FIRST_SIGNAL
+        self._detail, self._testable = detail, evidence.testable
+
+    def test(self, outcome: int, look: int) -> LookTest:
+        return (self.ledger if self.boundary.in_turn else self.evidence).test(outcome, look)
+
+    def apply(self, stage: Stage, progress: bool) -> None:
+        self.ledger.turn_page()
+        wanted = self._testable
+        if self._detail is Detail.FIRST_SIGNAL:
+            wanted = wanted & ~self.record.signal.any(1, keepdims=True)
+        cells = [
+            (outcome, look, fit.mixture)
+            for look, fits in stage.items()
+            for fit in fits
+            for outcome in fit.outcomes[wanted[fit.outcomes, look]].tolist()
+        ]
+        jobs = self._jobs(cells)
+        quick = self._detail is Detail.FIRST_SIGNAL and not self.boundary.in_turn
+        done = map(self._screen, jobs) if quick else thread_map(self._decide, jobs)
+        list(track(done, "Thresholds", len(jobs), progress))
+        if self._detail is Detail.ALPHA_SPENT or self.boundary.in_turn:
+            for cell in cells:
+                self.ledger.enter(*cell)
+
+    def _jobs(self, cells: list[tuple[int, int, Mixture]]) -> list[_Job]:
+        """Tests by process and then by bias, which is how they can share work."""
+        grouped: dict[CountProcess, dict[Mixture, list[_Entry]]] = defaultdict(dict)
+        for outcome, look, mixture in cells:
+            test = self.test(outcome, look)
+            mixture = self.evidence.bias_on_scale(outcome, look, mixture)
+            grouped[test.process].setdefault(mixture, []).append(_Entry(outcome, look, test))
+        return [
+            batches[start : start + _BATCHES_PER_JOB]
+            for batches in (list(by_bias.items()) for by_bias in grouped.values())
+            for start in range(0, len(batches), _BATCHES_PER_JOB)
+        ]
+
+    def _screen(self, job: _Job) -> None:
+        for mixture, entries in job:
+            signals = self.boundary.signals(self.engine, Batch(mixture, [e.test for e in entries]))
+            for entry, signal in zip(entries, signals, strict=True):
+                self.record.signal[entry.outcome, entry.look] = signal
+
+    def _decide(self, job: _Job) -> None:
+        batches = [Batch(mixture, [entry.test for entry in entries]) for mixture, entries in job]
+        decided = self.boundary.decide(self.engine, batches)
+        for (_, entries), decisions in zip(job, decided, strict=True):
+            for entry, decision in zip(entries, decisions, strict=True):
+                self._write(entry, decision)
+
+    def _write(self, entry: _Entry, decision: Decision) -> None:
+        record, evidence, at = self.record, self.evidence, (entry.outcome, entry.look)
+        signal, too_few = entry.test.events >= decision.events_to_signal, evidence.too_few(*at)
+        if (stand_in := evidence.stand_in(*at)) is None:
+            record.events_to_signal[at] = decision.events_to_signal
+        else:
+            record.estimate_to_signal[at] = stand_in.log_ratio(decision.events_to_signal - 0.5)
+            record.events_to_signal[at] = evidence.plans.min_events if too_few else math.nan
+        cv, llr = self.cv_of(*at, decision), evidence.llr.item(at)
+        # The LLR comes from the data's own sizes, which may have been rounded for the boundary.
+        if not too_few:
+            cv = min(cv, math.nextafter(llr, -1)) if signal else max(cv, llr)
+        record.cv[at], record.signal[at], record.futile[at] = cv, signal, decision.futile
+        record.p[at], record.p_error[at] = decision.p, decision.p_error
+        record.alpha_error[at] = decision.alpha_error
+
+    def cv_of(self, outcome: int, look: int, decision: Decision) -> float:
+        """A decision's boundary on the scale of the cell's own LLR."""
+        if (stand_in := self.evidence.stand_in(outcome, look)) is None:
+            return decision.cv
+        return shown_cv(
+            stand_in, decision.events_to_signal, self.evidence.wald_error[outcome, look]
+        )
+
+
+def decide(
+    rules: Sequence[Rule],
+    calibrators: Calibrators | None,
+    *,
+    then: Callable[[int, Calibrator], None] | None = None,
+    progress: bool = False,
+) -> None:
+    """Apply rules that share their evidence, calibrated or not, to each look that has data.
+
+    ``then(look, calibrator)`` is called once those outcomes are decided, perhaps on a thread.
+    """
+    has_data = np.isfinite(rules[0].evidence.llr)
+
+    def fits_at(look: int) -> list[Calibrator]:
+        outcomes = np.flatnonzero(has_data[:, look])
+        if calibrators is None:
+            return [Calibrator(outcomes, Points.equal(0.0, 0.0), NO_BIAS, False)]
+        return calibrators.at(look, outcomes)
+
+    stages = _stages(has_data.sum(0), any(rule.in_turn for rule in rules))
+    alone = progress and len(stages) == 1
+    for looks in track(stages, "Testing looks", len(stages), progress and not alone):
+        stage = dict(zip(looks, thread_map(fits_at, looks), strict=True))
+        for rule in rules:
+            rule.apply(stage, alone)
+        if then is not None:
+            items = [(look, fit) for look, fits in stage.items() for fit in fits]
+            list(track(thread_map(lambda x: then(*x), items), "P-values", len(items), alone))
+
+
+def _stages(cells: Ints, in_turn: bool) -> list[list[int]]:
+    """The looks with data, in sets that can be decided together, and so share work."""
+    looks = np.flatnonzero(cells)
+    stage = looks if in_turn else np.cumsum(cells[looks]) // _CELLS_IN_MEMORY
+    return [looks[stage == number].tolist() for number in np.unique(stage)]

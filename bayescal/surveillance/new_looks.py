@@ -1,0 +1,163 @@
+"""New data against a result's plan and history. Both come on the same axes."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._support.arrays import Bools, Floats
+from .._support.errors import InputError
+from .._support.labels import look_label, look_list
+from ..data.cells import CELL, Cells
+from ..data.tables.draft import ESTIMATE, PROFILE
+from ..likelihoods.look_shares import LookShares
+from .analysis import KEPT_COLUMNS
+from .evidence import STAND_IN
+from .plans import size_column
+
+
+def check_flags(result: xr.Dataset, data: xr.Dataset) -> None:
+    before, now = xr.align(result["negative_control"], data["negative_control"], join="inner")
+    if (switched := before["outcome"].values[before.values != now.values]).size:
+        raise InputError(
+            f"Outcome {switched[0]}, column negative_control: it differs from the result's. "
+            "To stop using a control, read the new data with exclude=."
+        )
+
+
+def check_plan(
+    old: xr.Dataset, new: xr.Dataset, fresh: Bools, known: Bools, planned_looks: int
+) -> None:
+    looks, column = old["look"].values, size_column(old)
+    if looks.dtype.kind in "ifM" and (np.diff(looks) <= np.diff(looks) * 0).any():
+        raise InputError(
+            f"The plan has no {look_list(looks[planned_looks:])}, and a look cannot be put in "
+            "between: the earlier thresholds did not allow for it."
+        )
+    if not fresh.any():
+        raise InputError("The data hold no look after the last one in the result.")
+    if column is None:
+        return
+    allowed = old[column].notnull().values
+    # A look after the last planned size, not a gap before it, would extend the plan.
+    allowed = np.logical_or.accumulate(allowed[:, ::-1], axis=1)[:, ::-1]
+    allowed[~known | old[column].isnull().all("look").values, :planned_looks] = True
+    if old.attrs["boundary"] != "flat":
+        reached = old[column].where(old["llr"].notnull(), 0).max("look") >= old["planned_size"]
+        allowed |= ~reached.values[:, None]
+    to_come = np.arange(looks.size) >= fresh.any(0).argmax()
+    beyond = np.argwhere((fresh | new[column].notnull().values) & to_come & ~allowed)
+    if beyond.size:
+        outcome, look = old["outcome"].values[beyond[0, 0]], look_label(looks[beyond[0, 1]])
+        raise InputError(
+            f"Look {look} of outcome {outcome} is beyond the plan. The earlier thresholds spent "
+            "alpha on the planned looks alone, so more looks would raise the type 1 error. "
+            "Planned looks (rows with a size and no observed count) must be given from the start."
+        )
+
+
+def find_revisions(old: xr.Dataset, new: xr.Dataset, cells: Cells, past: Bools) -> np.ndarray:
+    """For each past cell that the new data restate differently, what changed."""
+    text = np.full(cells.position.shape, "", dtype=object)
+    pairs = {c: (old[kept].values, new[c].values) for c, kept in KEPT_COLUMNS.items() if c in new}
+    # Counts were compared above, and their LLR rests on looks that the new data may not hold.
+    given = np.isin(cells.families, ["normal", "profile"])
+    own_llr = given & np.isin(old["decided_by"].values, [STAND_IN, ""])
+    fallback = {
+        "estimate": np.where(given, cells.spread(cells.likelihoods.mode), np.nan),
+        "llr": np.where(own_llr, cells.spread(cells.likelihoods.llr), np.nan),
+    }
+    for columns in (pairs, {n: (old[n].values, v) for n, v in fallback.items()}):
+        unexplained = text == ""
+        for name, (was, now) in columns.items():
+            differs = (
+                past & unexplained & ~np.isnan(now) & ~np.isclose(now, was, rtol=1e-9, atol=1e-12)
+            )
+            for i, j in np.argwhere(differs):
+                _note(text, i, j, name, was[i, j], now[i, j])
+    return text
+
+
+def _note(text: np.ndarray, i: int, j: int, name: str, was: float, now: float) -> None:
+    before = "missing" if np.isnan(was) else f"{was:.10g}"
+    text[i, j] += f"{'; ' if text[i, j] else ''}{name} was {before}, now {now:.10g}"
+
+
+def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools) -> xr.Dataset:
+    """The new looks' data, with today's plan at every look. ``plan`` is the last one."""
+    merged, column = new.copy(), size_column(new)
+    if column is not None:
+        merged["observed"] = new["observed"].fillna(old["observed"])
+        merged.update({name: new[name].fillna(plan[name]) for name in plan})
+        # Sizes that nothing has confirmed give way to those that have been seen.
+        assumed = (new[column].isnull() & old["llr"].isnull() & old["observed"].isnull()).values
+        _check_growth(merged, new, past, assumed, column)
+        sizes = _accrued(merged[column].values, assumed, merged["observed"].values)
+        merged[column] = CELL, sizes
+        if column == "total":
+            merged["p"] = CELL, _projected_shares(plan, sizes, merged["p"].values, assumed)
+    for name in ("observed", *ESTIMATE, *PROFILE):
+        if name in merged:
+            merged[name] = merged[name].where(xr.DataArray(~past, dims="look"))
+    return merged
+
+
+def _check_growth(
+    merged: xr.Dataset, new: xr.Dataset, past: Bools, assumed: Bools, column: str
+) -> None:
+    for name in ("observed", column):
+        last = (
+            pd.DataFrame(np.where(past & ~assumed, merged[name].values, np.nan))
+            .ffill(axis=1)
+            .values[:, -1:]
+        )
+        if (fell := np.argwhere(~past & (new[name].values < last))).size:
+            i, j = fell[0]
+            raise InputError(
+                f"Outcome {new['outcome'].values[i]}, look "
+                f"{look_label(new['look'].values[j])}, column {name}: "
+                f"{new[name].values[i, j]:g} is below the earlier {last[i, 0]:g}. "
+                "Counts are cumulative; if history was revised, include the revised rows."
+            )
+
+
+def _accrued(sizes: Floats, assumed: Bools, observed: Floats) -> Floats:
+    """A look that was missed leaves the plan, and accrual that runs ahead overtakes it."""
+    counted_later = np.logical_or.accumulate(np.isfinite(observed)[:, ::-1], axis=1)[:, ::-1]
+    sizes = np.where(assumed & counted_later, np.nan, sizes)
+    next_given = np.fmin.accumulate(np.where(assumed, np.nan, sizes)[:, ::-1], axis=1)[:, ::-1]
+    sizes = np.where(assumed & (sizes > next_given), next_given, sizes)
+    return np.where(np.isnan(sizes), np.nan, np.fmax.accumulate(sizes, axis=1))
+
+
+def _projected_shares(plan: xr.Dataset, totals: Floats, p: Floats, assumed: Bools) -> Floats:
+    """A cumulative share rests on the looks before it, so planned ones follow the real data.
+
+    A planned look keeps the share of its own cases. If it only held the last share, it still does.
+    """
+    was_total, was_p = plan["total"].values, plan["p"].values
+    was, p = LookShares.of(was_total, was_p), np.where(np.isnan(totals), np.nan, p)
+    moved = (totals > 0) & ((totals != was_total) | (p != was_p))
+    follows = assumed & (totals > 0) & np.logical_or.accumulate(moved, axis=1) & was.fixed
+    for i, j in np.argwhere(follows).tolist():
+        if (earlier := np.flatnonzero(totals[i, :j] > 0)).size:
+            last = earlier[-1]
+            p[i, j] = p[i, last]
+            if was.own[i, j] != was.pooled[i, j]:
+                p[i, j] += (was.own[i, j] - p[i, last]) * (1 - totals[i, last] / totals[i, j])
+    return p
+
+
+def note_final_sizes(revisions: np.ndarray, plan: xr.Dataset, merged: xr.Dataset) -> None:
+    """List a change in where the plan ends, which moves a flat threshold."""
+    if (column := size_column(merged)) is not None:
+        sizes = merged[column].values
+        was, now = np.fmax.reduce(plan[column].values, axis=1), np.fmax.reduce(sizes, axis=1)
+        for i in np.flatnonzero(np.abs(now - was) > 1e-9 * was).tolist():
+            _note(
+                revisions,
+                i,
+                np.flatnonzero(np.isfinite(sizes[i]))[-1],
+                "final size",
+                was[i],
+                now[i],
+            )

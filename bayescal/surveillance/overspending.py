@@ -1,0 +1,68 @@
+"""The true alpha of a flat threshold, once the plan that it was solved for has changed."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._support.arrays import Bools, Floats
+from .._support.errors import warn
+from ..bias.loo import Calibrator
+from ..maxsprt.boundaries.boundary import alpha_spent_by
+from ..maxsprt.engines import sharpest
+from ..maxsprt.engines.engine import MARGIN
+from .evidence import STAND_IN
+from .loop import Rule
+
+_GROWTH = 1.05
+
+
+@dataclass(eq=False)
+class Overspending:
+    changed: Bools
+    """Over outcome: whether some look was decided under another plan than today's."""
+    growth: Floats
+    """Today's final size over the smallest that a look was decided under."""
+    _over: dict[int, dict[str, float]] = field(default_factory=dict)
+
+    def check(self, rule: Rule, name: str, look: int, fit: Calibrator, refitted: bool) -> None:
+        """Note the outcomes, at their newest look, whose alpha will have passed the nominal one."""
+        evidence, alpha = rule.evidence, rule.boundary.alpha
+        limit = alpha * (1 + 1e-6) + MARGIN * rule.engine.standard_error(alpha)
+        for outcome in fit.outcomes[self.changed[fit.outcomes]].tolist():
+            if np.flatnonzero(np.isfinite(rule.record.p[outcome])).max(initial=-1) != look:
+                continue
+            # A null that moves between looks takes the total either side of alpha by itself.
+            moves = refitted or (evidence.decided_by[outcome] == STAND_IN).any()
+            if moves and self.growth[outcome] < _GROWTH:
+                continue
+            if (total := _true_alpha(rule, outcome, look, fit)) > limit:
+                self._over.setdefault(outcome, {})[name] = total
+
+    def warn(self, outcomes: np.ndarray, alpha: float) -> None:
+        if self._over:
+            worst = max(sorted(self._over), key=lambda outcome: max(self._over[outcome].values()))
+            figures = " and ".join(
+                f"{100 * x:.3g}% {name}" for name, x in self._over[worst].items()
+            )
+            warn(
+                f"Accrual has left the plan, and taken the flat threshold of {len(self._over)} "
+                f"outcomes past alpha = {alpha:g}. For outcome {outcomes[worst]} the true alpha by "
+                f"the end of the plan is {figures}. Alpha spending holds alpha whatever accrues."
+            )
+
+
+def _true_alpha(rule: Rule, outcome: int, look: int, fit: Calibrator) -> float:
+    """What has been spent, and what the looks to come will spend if the plan now holds."""
+    test, total = rule.ledger.test(outcome, look), rule.record.alpha_spent[outcome, look]
+    process, earlier = test.process, test.earlier
+    mixture = rule.evidence.bias_on_scale(outcome, look, fit.mixture)
+    bounds = rule.boundary.solve(
+        sharpest(rule.engine, process), process, mixture, process.sizes[-1]
+    ).events_to_signal
+    assert earlier is not None
+    assert bounds is not None
+    bounds[test.look] = rule.ledger.bounds(outcome, look, test)[test.look]
+    for later in range(test.look + 1, process.looks):
+        earlier = earlier.then(bounds[later - 1 : later])
+        total += alpha_spent_by(rule.engine, earlier, mixture, bounds[later])
+    return float(total)

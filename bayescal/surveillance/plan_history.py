@@ -1,0 +1,56 @@
+"""Each look's plan as it stood.
+
+A result's sizes are those of each look when it was decided, and then the newest plan's. The text
+variable ``plan_then`` takes them back in time. At a look it holds, as JSON, the sizes and shares
+by look that differ from the plan of the look after it; at the newest, from the result's own.
+"""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from .._support.arrays import Floats
+from .._support.labels import look_label
+from ..data.cells import CELL
+
+PLAN_THEN = "plan_then"
+_COLUMNS = {"expected": "expected", "total": "total", "p": "null_share"}
+
+
+def _columns(data: xr.Dataset) -> list[str]:
+    return ["total", "p"] if "total" in data else ["expected"] if "expected" in data else []
+
+
+def plan_at(result: xr.Dataset, look: int) -> xr.Dataset:
+    """Sizes and shares under their names in data, as they stood at a look."""
+    plan = {name: result[_COLUMNS[name]].values.copy() for name in _columns(result)}
+    if PLAN_THEN in result:
+        place = {look_label(label): j for j, label in enumerate(result["look"].values)}
+        texts = result[PLAN_THEN].values
+        for later, outcome in np.argwhere(texts.T[look:] != "")[::-1].tolist():
+            for label, values in json.loads(texts[outcome, look + later]).items():
+                for column, value in zip(plan.values(), values, strict=True):
+                    if label in place:
+                        column[outcome, place[label]] = np.nan if value is None else value
+    coords = {dim: result[dim] for dim in CELL}
+    return xr.Dataset({name: (CELL, values) for name, values in plan.items()}, coords)
+
+
+def differences(plan: xr.Dataset, other: xr.Dataset, until: int | None) -> np.ndarray:
+    """Over outcome: the text that turns ``other`` into ``plan``, for looks up to ``until``."""
+    texts = np.full(plan.sizes["outcome"], "", dtype=object)
+    if not (names := _columns(plan)):
+        return texts
+    then, now = (np.stack([x[name].values for name in names], axis=-1) for x in (plan, other))
+    differs = ~((then == now) | (np.isnan(then) & np.isnan(now))).all(-1)
+    if until is not None:
+        differs[:, until + 1 :] = False
+    labels = [look_label(label) for label in plan["look"].values]
+    for i in np.flatnonzero(differs.any(1)):
+        texts[i] = json.dumps({labels[j]: _listed(then[i, j]) for j in np.flatnonzero(differs[i])})
+    return texts
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.tolist()]

@@ -1,0 +1,70 @@
+"""The record that one rule's decisions leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._support.arrays import Bools, Floats
+from ..data.cells import CELL
+from ..maxsprt.engines.engine import MARGIN
+
+CARRIED = ("events_to_signal", "estimate_to_signal", "alpha_spent")
+"""All that a later look needs of an earlier one's decision."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Arrays over (outcome, look), filled in look by look. Undecided cells stay missing."""
+
+    events_to_signal: Floats
+    estimate_to_signal: Floats
+    alpha_spent: Floats
+    """Cumulative."""
+    cv: Floats
+    p: Floats
+    p_error: Floats
+    alpha_error: Floats
+    sampling_error: Floats
+    """Of ``p``, from NUTS draws; found only where it could matter."""
+    signal: Bools
+    futile: Bools
+
+    @classmethod
+    def blank(cls, shape: tuple[int, ...]) -> "Record":
+        def missing() -> Floats:
+            return np.full(shape, np.nan)
+
+        return cls(
+            events_to_signal=missing(),
+            estimate_to_signal=missing(),
+            alpha_spent=missing(),
+            cv=missing(),
+            p=missing(),
+            p_error=missing(),
+            alpha_error=missing(),
+            sampling_error=np.zeros(shape),
+            signal=np.zeros(shape, dtype=bool),
+            futile=np.zeros(shape, dtype=bool),
+        )
+
+    @classmethod
+    def carried(cls, result: xr.Dataset, suffix: str) -> "Record":
+        """To go on from a result's uncalibrated or ``_calibrated`` decisions."""
+        record = cls.blank(result["llr"].shape)
+        for name in CARRIED:
+            if name + suffix in result:
+                getattr(record, name)[:] = result[name + suffix].values
+        return record
+
+    def variables(self, suffix: str, alpha: float, simulated: bool) -> dict[str, tuple]:
+        error = np.hypot(self.alpha_error, self.sampling_error)
+        arrays = {
+            **{name: getattr(self, name) for name in CARRIED},
+            "cv": self.cv,
+            "p_sequential": self.p,
+            "signal": self.signal,
+            "borderline": (np.abs(self.p - alpha) < MARGIN * error) & (self.p < 1),
+        }
+        out = {name + suffix: (CELL, values) for name, values in arrays.items()}
+        return out | ({f"p_sequential{suffix}_se": (CELL, self.p_error)} if simulated else {})
