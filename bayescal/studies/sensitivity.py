@@ -27,7 +27,7 @@ from ..data.cells import Cells, one_analysis
 from ..maxsprt import checked_boundary, checked_engine
 from ..surveillance.evidence import gather_evidence, warn_of_approximations
 from ..surveillance.loop import Detail, Rule, decide
-from ..surveillance.plans import planned_sizes
+from ..surveillance.plans import planned_sizes, reshared_looks
 from ..surveillance.run import known_outcomes
 from ..surveillance.verdicts import NEEDS_DESIGN
 
@@ -122,7 +122,11 @@ def sensitivity(
         chosen = np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
     tested = data.isel(outcome=chosen)
     evidence = gather_evidence(
-        tested, Cells.of(tested), check.whole("min_events", min_events), planned_sizes(tested, None)
+        tested,
+        Cells.of(tested),
+        check.whole("min_events", min_events),
+        planned_sizes(tested, None),
+        reshared_looks(data),
     )
     if not evidence.plans.exists.any():
         raise InputError(NEEDS_DESIGN)

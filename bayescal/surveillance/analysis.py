@@ -15,7 +15,7 @@ from ..data.cells import CELL, Cells
 from .evidence import gather_evidence, warn_of_approximations
 from .loop import Detail, Rule, decide
 from .overspending import Overspending
-from .plans import planned_sizes
+from .plans import planned_sizes, reshared_looks
 from .record import Record
 from .settings import Settings
 from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
@@ -47,29 +47,31 @@ def analyse(
     if bias is None:
         bias = fit_for(data, settings, progress)
         warn_if_zeros_omitted(bias)
-    calibrators = Calibrators.of(bias, data, settings.leave_one_out, settings.min_controls)
-    if outcomes is not None:
-        chosen = np.isin(data["outcome"].values.astype(str), outcomes)
-        data, calibrators = data.isel(outcome=chosen), calibrators.only(chosen)
-    result = run_tests(data, calibrators, settings, progress)
+    names = data["outcome"].values.astype(str)
+    chosen = np.isin(names, names if outcomes is None else outcomes)
+    result = run_tests(data, chosen, bias, settings, progress)
     return conclude(result.assign_attrs(all_outcomes=int(outcomes is None)))
 
 
 def run_tests(
     data: xr.Dataset,
-    calibrators: Calibrators,
+    chosen: Bools,
+    bias: BiasFit,
     settings: Settings,
     progress: bool,
     earlier: xr.Dataset | None = None,
     overspending: Overspending | None = None,
 ) -> xr.Dataset:
-    """Test every cell that has data. ``earlier`` is the result so far, on the same axes."""
-    bias, cells = calibrators.fit, Cells.of(data)
+    """Test the chosen outcomes wherever they have data. ``earlier`` is their result so far."""
+    calibrators = Calibrators.of(bias, data, settings.leave_one_out, settings.min_controls)
+    calibrators, reshared = calibrators.only(chosen), reshared_looks(data)
+    data = data.isel(outcome=chosen)
+    cells = Cells.of(data)
     if settings.threshold_draws and not bias.uncertain:
         raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
     settled = None if earlier is None else earlier["planned_size"].values
     sizes = planned_sizes(data, settings.spending, settled)
-    evidence = gather_evidence(data, cells, settings.min_events, sizes, earlier)
+    evidence = gather_evidence(data, cells, settings.min_events, sizes, reshared, earlier)
     if settings.spending and not evidence.plans.exists.any():
         raise InputError(f"Alpha spending cannot be used. {NEEDS_DESIGN}")
     warn_of_approximations(evidence, data)

@@ -12,6 +12,7 @@ from .._support.labels import look_label
 from ..data.cells import CELL, Cells, likelihood_columns
 from ..likelihoods import Mixture
 from ..likelihoods.agreement import profile_is_own, same_excess
+from ..likelihoods.count_llr import binomial_llrs
 from ..maxsprt import LookTest
 from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
 from ..maxsprt.designs.poisson import poisson_process
@@ -83,9 +84,13 @@ def gather_evidence(
     cells: Cells,
     min_events: int,
     planned_size: Floats,
+    reshared: Bools,
     earlier: xr.Dataset | None = None,
 ) -> Evidence:
-    """``earlier`` is a result on the same axes, with the looks that ``data`` no longer hold."""
+    """``reshared`` is from `reshared_looks`, of all the outcomes whether tested or not.
+
+    ``earlier`` is a result on the same axes, with the looks that ``data`` no longer hold.
+    """
     family = cells.families
     observed = data["observed"].values if "observed" in data else np.full(family.shape, np.nan)
     if min_events > 1 and (unknown := np.argwhere(cells.usable & np.isnan(observed))).size:
@@ -95,16 +100,15 @@ def gather_evidence(
         )
     llr = cells.spread(cells.likelihoods.llr)
     by_counts = cells.usable & (family != "normal") & (family != "profile")
-    reshared = np.zeros(family.shape, dtype=bool)
+    reshared = np.tile(reshared, (len(family), 1))
     if "observed" in data and (family == "profile").any():
-        own, reshared, counts_llr = _profiles_of_counts(data, cells)
-        by_counts |= own
-        llr[own] = counts_llr[own]
-    plans = plans_of(
-        data,
-        min_events,
-        reshared | (earlier is not None and earlier["decided_by"].values == POOLED),
-    )
+        own, by_case, counts_llr = _profiles_of_counts(data, cells)
+        by_counts, reshared, llr[own] = by_counts | own, reshared | by_case, counts_llr[own]
+    if earlier is not None:
+        reshared |= earlier["decided_by"].values == POOLED
+    plans = plans_of(data, min_events, reshared)
+    if (pooled := by_counts & plans.pooled).any():
+        llr[pooled] = binomial_llrs(observed[pooled], plans.sizes[pooled], data["p"].values[pooled])
     decided_by = np.select(
         [~(cells.usable & plans.exists), ~by_counts, plans.pooled], ["", STAND_IN, POOLED], COUNTS
     )
@@ -161,11 +165,6 @@ def _profiles_of_counts(data: xr.Dataset, cells: Cells) -> tuple[Bools, Bools, F
         )
         if "total" in data:
             reshared[both] = ~same[both] & same_excess(own, given)
-    if reshared.any() and "stratum_cases" in columns:
-        pooled = xr.DataArray(np.logical_or.accumulate(reshared, axis=1), dims=CELL)
-        counts = Cells.of_counts(
-            columns.assign(stratum_cases=columns["stratum_cases"].where(~pooled))
-        )
     return same | reshared, reshared, counts.spread(counts.likelihoods.llr)
 
 
@@ -196,6 +195,12 @@ def warn_of_approximations(evidence: Evidence, data: xr.Dataset) -> None:
             f"share, as in a self-controlled series, or there are over {MAX_TABULATED_CASES:,}. "
             "Each look is judged at its pooled share, and the link between looks is approximate. "
             "If p is the share of each look's new cases, pass those with cumulative=False.",
+        ),
+        (
+            evidence.plans.dwindling & (evidence.decided_by == COUNTS),
+            "have a share p that falls steadily. Cases are taken to keep the share of the look "
+            "that added them. In a self-controlled series they do not, and under a stated "
+            "bias false signals can run to 1.5 times alpha: give its profiles beside the counts.",
         ),
         (
             evidence.decided_by == STAND_IN,

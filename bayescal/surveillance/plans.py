@@ -13,6 +13,8 @@ from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
 from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
 from ..maxsprt.designs.poisson import poisson_process
 
+_MANY = 0.05
+
 
 def size_column(data: xr.Dataset) -> str | None:
     return next((name for name in ("total", "expected") if name in data), None)
@@ -29,6 +31,8 @@ class Plans:
         """A look's place in its outcome's process."""
         self.pooled: Bools = np.zeros(sizes.shape, dtype=bool)
         """Where one pooled share has to stand for shares that differ."""
+        self.dwindling: Bools = np.zeros(sizes.shape, dtype=bool)
+        """Where each look has its own share, but they fall as those of an SCCS would."""
         self._processes: dict[bytes, CountProcess] = {}
 
     def process(self, outcome: int, look: int) -> CountProcess:
@@ -55,6 +59,9 @@ class BinomialPlans(Plans):
         self._tabulated = shares.varies & shares.fixed & (self._totals <= MAX_TABULATED_CASES)
         self._reshared = np.logical_or.accumulate(reshared, axis=1)
         self.pooled = self.exists & shares.varies & (~self._tabulated | self._reshared)
+        never_rose = np.logical_and.accumulate(np.diff(shares.pooled, prepend=1) <= 0, axis=1)
+        halved = shares.pooled < shares.pooled[:, :1] / 2
+        self.dwindling = self.exists & ~self.pooled & never_rose & halved & (self.place >= 3)
         self._by_outcome: dict[tuple[int, bool], CountProcess] = {}
 
     def process(self, outcome: int, look: int) -> CountProcess:
@@ -77,6 +84,20 @@ class BinomialPlans(Plans):
     def warn_if_rounded(self) -> None:
         if (np.abs(self.sizes - self._totals) > 1e-6).any():
             warn(ROUNDED)
+
+
+def reshared_looks(data: xr.Dataset) -> Bools:
+    """Over look: whether the analysis as a whole has shown that its old cases change share.
+
+    That belongs to the study design. It shows in some outcomes only, and biases the others too.
+    """
+    if "total" not in data:
+        return np.zeros(data.sizes["look"], dtype=bool)
+    counted = np.isfinite(data["observed"].values)
+    shares = LookShares.of(data["total"].values, data["p"].values)
+    shown = np.logical_or.accumulate(counted & ~shares.fixed, axis=1).sum(0)
+    started = np.logical_or.accumulate(counted, axis=1).sum(0)
+    return np.logical_or.accumulate((shown >= 2) & (shown >= _MANY * started))
 
 
 def plans_of(data: xr.Dataset, min_events: int, reshared: Bools) -> Plans:

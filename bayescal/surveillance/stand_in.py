@@ -43,7 +43,12 @@ def for_estimate(estimate: float, error: float, skew: float, progress: float) ->
     scale = max(skew, _least_scale(error, progress))
     observed = max(round((scale * error) ** -2), 1)
     scale = 1 / (error * math.sqrt(observed))
-    return StandIn(observed, observed * math.exp(-min(scale * max(estimate, 0), 50)), scale)
+    return _peaking_at(scale * estimate, observed, scale)
+
+
+def _peaking_at(peak: float, observed: int, scale: float) -> StandIn:
+    # A ratio far below 1 cannot signal, and would only make the design vast.
+    return StandIn(observed, observed * math.exp(-min(max(peak, -3), 50)), scale)
 
 
 def estimate_skew(estimates: Floats, errors: Floats, information: Floats, at_most: float) -> float:
@@ -56,10 +61,7 @@ def estimate_skew(estimates: Floats, errors: Floats, information: Floats, at_mos
     if estimates.size < 3 or not spread @ spread > 1e-12:
         return at_most
     precision = -np.log(errors**2 * information)
-    slope = spread @ precision / (spread @ spread)
-    residuals = precision - precision.mean() - slope * spread
-    slope_error = math.sqrt(residuals @ residuals / (spread.size - 2) / (spread @ spread))
-    return min(slope + slope_error, at_most)
+    return min(spread @ precision / (spread @ spread), at_most)
 
 
 def for_profile(profile: Likelihoods, progress: float) -> StandIn:
@@ -74,14 +76,14 @@ def for_profile(profile: Likelihoods, progress: float) -> StandIn:
     if mismatch(scale) > 0:
         scale = optimize.brentq(mismatch, scale, 1.0) if mismatch(1.0) < 0 else 1.0
     observed = max(round(far / _fall(3 * scale * width)), 1)
-    peak = _distance(llr / observed)
+    peak = _distance(llr / observed) if llr > 0 else scale * min(centre, 0)
     # Where there is a clear peak, put it in the same place: bias is measured against it.
     scale = peak / centre if llr > 0.5 and np.isfinite(profile.mode[0]) else scale
-    return StandIn(observed, observed * math.exp(-min(peak, 50)), scale)
+    return _peaking_at(peak, observed, scale)
 
 
 def _distance(fall: float) -> float:
-    return optimize.brentq(lambda x: _fall(x) - fall, 0, fall + 2) if fall > 0 else 0.0
+    return optimize.brentq(lambda x: _fall(x) - fall, 0, fall + 2)
 
 
 def shown_cv(stand_in: StandIn, bound: float, error: float) -> float:

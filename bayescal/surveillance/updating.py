@@ -11,7 +11,6 @@ from .._support.errors import InputError, warn
 from .._support.labels import look_label
 from ..bias.bias import Bias, fit_of
 from ..bias.fit import BiasFit
-from ..bias.loo import Calibrators
 from ..calibration.cellwise import NOT_TESTED
 from ..data import read, split_groups
 from ..data.cells import CELL, Cells
@@ -140,12 +139,10 @@ def _update_one(
         note_final_sizes(revisions, plan, merged)
 
     fit = given or fit_for(merged, settings, progress)
-    calibrators = Calibrators.of(fit, merged, settings.leave_one_out, settings.min_controls)
-    old, plan, merged = (each.isel(outcome=rows) for each in (old, plan, merged))
-    old[PLAN_THEN] = CELL, _history_until(old, plan, merged, last, settings)
-    watch = None if settings.spending else _overspending(old, merged, last)
-    out = run_tests(merged, calibrators.only(rows), settings, progress, old, watch)
-    out = _with_past(out, old, merged, past)
+    old, plan, today = (each.isel(outcome=rows) for each in (old, plan, merged))
+    old[PLAN_THEN] = CELL, _history_until(old, plan, today, last, settings)
+    watch = None if settings.spending else _overspending(old, today, last)
+    out = _with_past(run_tests(merged, rows, fit, settings, progress, old, watch), old, today, past)
     _add_revisions(out, old, revisions[rows])
     if watch is not None:
         watch.warn(out["outcome"].values, settings.alpha)

@@ -11,7 +11,7 @@ from ...data.cells import Cells
 from ...maxsprt import EXACT, checked_boundary
 from ...surveillance.evidence import gather_evidence
 from ...surveillance.loop import Detail, Rule, decide
-from ...surveillance.plans import planned_sizes
+from ...surveillance.plans import planned_sizes, reshared_looks
 from .scenario import Scenario, simulate
 
 RULES = (
@@ -35,7 +35,7 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
     judged = np.arange(data.sizes["outcome"]) >= (scenario.n_controls or 0)
     tested = data.isel(outcome=judged)
     cells = Cells.of(tested)
-    evidence = gather_evidence(tested, cells, 1, planned_sizes(tested, None))
+    evidence = gather_evidence(tested, cells, 1, planned_sizes(tested, None), reshared_looks(data))
 
     def under(calibrators: Calibrators | None) -> tuple[Bools, Bools, Bools]:
         """Where a single look's p signals, where MaxSPRT does, and where they could."""
