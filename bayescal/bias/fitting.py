@@ -111,8 +111,8 @@ def fit_controls(
     prior = checked_prior(prior, inference)
     min_controls = check.whole("min_controls", min_controls, minimum=1)
     seed = check.seed_or_fresh(seed)
-    controls = likelihood_columns(data).reset_coords(drop=True)
-    controls = controls.isel(outcome=np.flatnonzero(data["negative_control"].values))
+    controls = data.isel(outcome=np.flatnonzero(data["negative_control"].values))
+    controls = likelihood_columns(controls).reset_coords(drop=True)
     cells = Cells.of_columns(controls)
     looks = [cells.at(i) for i in range(data.sizes["look"])]
     enough = [look if len(look) >= min_controls else None for look in looks]

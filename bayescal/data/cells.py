@@ -1,6 +1,7 @@
 """From a validated Dataset to the likelihood of each (outcome, look) cell."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -58,6 +59,8 @@ class Cells:
     likelihoods: Likelihoods
     position: Ints
     """Over (outcome, look): the place in ``likelihoods``, or -1 if nothing can be tested."""
+    columns: xr.Dataset
+    """The `likelihood_columns` that they came from."""
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "Cells":
@@ -78,13 +81,13 @@ class Cells:
                 values = data[name].transpose("outcome", "look", ...).values
                 columns[name] = values.reshape(shape[0] * shape[1], *values.shape[2:])
         likelihoods, usable = Likelihoods.from_columns(columns)
-        return cls(likelihoods, np.where(usable, np.cumsum(usable) - 1, -1).reshape(shape))
+        return cls(likelihoods, np.where(usable, np.cumsum(usable) - 1, -1).reshape(shape), data)
 
     @property
     def usable(self) -> Bools:
         return self.position >= 0
 
-    @property
+    @cached_property
     def families(self) -> np.ndarray:
         """Each cell's family by name, or ""."""
         return self.spread(self.likelihoods.family_names.astype(str), "")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr, stdtrit
 
 from .._support.arrays import Floats, floats
+from .._support.compiling import hot
 from .lattice import condense, discretise
 
 
@@ -27,6 +28,19 @@ def normal_scales(df: float) -> tuple[Floats, Floats]:
     keep = log_weight > -23
     weight = np.exp(log_weight[keep])
     return np.exp(-log_precision[keep] / 2), weight / weight.sum()
+
+
+@hot
+def _summarise(
+    mu: Floats, sigma: Floats, weight: Floats, scales: Floats
+) -> tuple[float, float, float, float]:
+    centre, variance, low, high, reach = 0.0, 0.0, np.inf, -np.inf, 9 * scales.max()
+    for i in range(mu.size):
+        centre += weight[i] * mu[i]
+    for i in range(mu.size):
+        variance += weight[i] * (sigma[i] ** 2 + (mu[i] - centre) ** 2)
+        low, high = min(low, mu[i] - reach * sigma[i]), max(high, mu[i] + reach * sigma[i])
+    return centre, math.sqrt(variance), low, high
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +72,23 @@ class Mixture:
         """The distribution of a multiple of τ."""
         return Mixture(self.mu * factor, self.sigma * factor, self.weight, self.df)
 
-    @cached_property
+    @property
     def centre(self) -> float:
-        return float(self.weight @ self.mu)
+        return self._summary[0]
 
-    @cached_property
+    @property
     def spread(self) -> float:
         """The standard deviation if t is normal; otherwise a scale of the same kind."""
-        return math.sqrt(self.weight @ (self.sigma**2 + (self.mu - self.centre) ** 2))
+        return self._summary[1]
 
-    @cached_property
+    @property
     def extent(self) -> tuple[float, float]:
         """Limits beyond which τ has no weight to speak of."""
-        reach = 9 * self.sigma * normal_scales(self.df)[0].max()
-        return float((self.mu - reach).min()), float((self.mu + reach).max())
+        return self._summary[2:]
+
+    @cached_property
+    def _summary(self) -> tuple[float, float, float, float]:
+        return _summarise(self.mu, self.sigma, self.weight, normal_scales(self.df)[0])
 
     @cached_property
     def _normals(self) -> Floats:

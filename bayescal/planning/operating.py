@@ -185,7 +185,7 @@ def sample_size(
                 "reachable": cap > target or best is not None,
                 "look_size": ("planned_look", best.sizes if best else design.sizes * np.nan),
             },
-            solutions.planned_looks(design.sizes.size),
+            {"planned_look": np.arange(1, design.sizes.size + 1)},
         )
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:

@@ -25,28 +25,31 @@ def planned_size(design: Design, spending: AlphaSpending | None) -> float:
     return design.total if stated is None else float(stated)
 
 
-def over_planned_looks(design: Design, values: Floats | float) -> xr.Variable:
-    """A boundary's values, with infinity at the first looks if they have no size yet."""
+def over_planned_looks(design: Design, values: Floats | float) -> tuple[tuple[str, ...], Floats]:
+    """Dimensions and values of a boundary: infinite at the first looks if they have no size yet."""
     if not isinstance(values, np.ndarray):
-        # A plain number would cost xarray as long to wrap as the exact engine takes.
-        return xr.Variable((), np.array(values), fastpath=True)
-    padded = np.concatenate((np.full(design.sizes.size - values.size, np.inf), values))
-    return xr.Variable(("planned_look",), padded, fastpath=True)
+        return (), np.array(values)
+    return ("planned_look",), np.concatenate(
+        (np.full(design.sizes.size - values.size, np.inf), values)
+    )
 
 
 def as_dataset(design: Design, found: Solution, extra: Mapping[str, float]) -> xr.Dataset:
     values = {"cv": found.cv, "attained_alpha": found.attained_alpha, **extra}
-    coords = None
     if found.events_to_signal is not None:
         values["events_to_signal"] = found.events_to_signal
-        coords = planned_looks(design.sizes.size)
-    return xr.Dataset({name: over_planned_looks(design, x) for name, x in values.items()}, coords)
+    arrays = {name: over_planned_looks(design, value)[1] for name, value in values.items()}
+    shapes = tuple((name, array.shape) for name, array in arrays.items())
+    return _template(shapes).copy(data=arrays)
 
 
-@lru_cache(8)
-def planned_looks(looks: int) -> xr.Coordinates:
-    """Kept, since building an index takes as long as an exact threshold."""
-    return xr.Coordinates({"planned_look": np.arange(1, looks + 1)})
+@lru_cache(16)
+def _template(shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> xr.Dataset:
+    """Kept, since building a Dataset takes as long as an exact threshold."""
+    out = xr.Dataset(
+        {name: (("planned_look",) * len(shape), np.empty(shape)) for name, shape in shapes}
+    )
+    return out.assign_coords({dim: np.arange(1, size + 1) for dim, size in out.sizes.items()})
 
 
 def warn_if_futile(futile: list[bool], alpha: float) -> None:

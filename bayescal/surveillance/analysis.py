@@ -85,8 +85,8 @@ def run_tests(
     spread = np.full((*testable.shape, len(DRAW_NAMES)), np.nan)
 
     def after_plain(look: int, fit: Calibrator) -> None:
-        if overspending is not None:
-            overspending.check(plain, "uncalibrated", look, fit, refitted=False)
+        assert overspending is not None
+        overspending.check(plain, "uncalibrated", look, fit, refitted=False)
 
     def after_calibrated(look: int, fit: Calibrator) -> None:
         add_sampling_error(calibrated, look, fit)
@@ -100,7 +100,7 @@ def run_tests(
         if overspending is not None:
             overspending.check(calibrated, "calibrated", look, fit, refitted=bias.by_look)
 
-    decide([plain], None, then=after_plain)
+    decide([plain], None, then=after_plain if overspending else None)
     decide([calibrated], calibrators, then=after_calibrated, progress=progress)
 
     variables: dict[str, object] = {

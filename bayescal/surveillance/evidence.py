@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from .._support.arrays import Bools, Floats
 from .._support.errors import InputError, warn
 from .._support.labels import look_label
-from ..data.cells import CELL, Cells, likelihood_columns
+from ..data.cells import CELL, Cells
 from ..likelihoods import Mixture
 from ..likelihoods.agreement import profile_is_own, same_excess
 from ..likelihoods.count_llr import binomial_llrs
@@ -102,7 +102,7 @@ def gather_evidence(
     by_counts = cells.usable & (family != "normal") & (family != "profile")
     reshared = np.tile(reshared, (len(family), 1))
     if "observed" in data and (family == "profile").any():
-        own, by_case, counts_llr = _profiles_of_counts(data, cells)
+        own, by_case, counts_llr = _profiles_of_counts(cells)
         by_counts, reshared, llr[own] = by_counts | own, reshared | by_case, counts_llr[own]
     if earlier is not None:
         reshared |= earlier["decided_by"].values == POOLED
@@ -152,9 +152,9 @@ def estimate_stand_in(
     return for_estimate(estimate[now], error[now], skew, _progress(plans, planned_size, *now))
 
 
-def _profiles_of_counts(data: xr.Dataset, cells: Cells) -> tuple[Bools, Bools, Floats]:
+def _profiles_of_counts(cells: Cells) -> tuple[Bools, Bools, Floats]:
     """Where a profile is of the counts; where it gives cases shares of their own; their LLR."""
-    columns = likelihood_columns(data)
+    columns = cells.columns
     counts = Cells.of_counts(columns)
     both = counts.usable & (cells.families == "profile")
     same, reshared = np.zeros((2, *both.shape), dtype=bool)
@@ -163,7 +163,7 @@ def _profiles_of_counts(data: xr.Dataset, cells: Cells) -> tuple[Bools, Bools, F
         same[both] = profile_is_own(
             own, *(columns[n].values[both] for n in ("point", "log_likelihood"))
         )
-        if "total" in data:
+        if "total" in columns:
             reshared[both] = ~same[both] & same_excess(own, given)
     return same | reshared, reshared, counts.spread(counts.likelihoods.llr)
 

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -137,11 +138,13 @@ def decide(
     rules: Sequence[Rule],
     calibrators: Calibrators | None,
     *,
+    among: Callable[[int, Calibrator], Ints] | None = None,
     then: Callable[[int, Calibrator], None] | None = None,
     progress: bool = False,
 ) -> None:
     """Apply rules that share their evidence, calibrated or not, to each look that has data.
 
+    ``among(look, calibrator)`` may narrow a calibrator's outcomes to those worth testing.
     ``then(look, calibrator)`` is called once those outcomes are decided, perhaps on a thread.
     """
     has_data = np.isfinite(rules[0].evidence.llr)
@@ -149,8 +152,15 @@ def decide(
     def fits_at(look: int) -> list[Calibrator]:
         outcomes = np.flatnonzero(has_data[:, look])
         if calibrators is None:
-            return [Calibrator(outcomes, Points.equal(0.0, 0.0), NO_BIAS, False)]
-        return calibrators.at(look, outcomes)
+            fits = [Calibrator(outcomes, Points.equal(0.0, 0.0), NO_BIAS, False)]
+        else:
+            fits = calibrators.at(look, outcomes)
+        return [replace(fit, outcomes=among(look, fit)) for fit in fits] if among else fits
+
+    def follow_up(decided: tuple[int, list[Calibrator]]) -> None:
+        assert then is not None
+        for fit in decided[1]:
+            then(decided[0], fit)
 
     stages = _stages(has_data.sum(0), any(rule.in_turn for rule in rules))
     alone = progress and len(stages) == 1
@@ -159,8 +169,7 @@ def decide(
         for rule in rules:
             rule.apply(stage, alone)
         if then is not None:
-            items = [(look, fit) for look, fits in stage.items() for fit in fits]
-            list(track(thread_map(lambda x: then(*x), items), "P-values", len(items), alone))
+            list(track(thread_map(follow_up, stage.items()), "P-values", len(stage), alone))
 
 
 def _stages(cells: Ints, in_turn: bool) -> list[list[int]]:

@@ -63,6 +63,6 @@ def _true_alpha(rule: Rule, outcome: int, look: int, fit: Calibrator) -> float:
     assert bounds is not None
     bounds[test.look] = rule.ledger.bounds(outcome, look, test)[test.look]
     for later in range(test.look + 1, process.looks):
-        earlier = earlier.then(bounds[later - 1 : later])
+        earlier = earlier.then([bounds[later - 1]])
         total += alpha_spent_by(rule.engine, earlier, mixture, bounds[later])
     return float(total)

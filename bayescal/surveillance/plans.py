@@ -29,18 +29,22 @@ class Plans:
         """Over (outcome, look): whether there is a size to test against."""
         self.place: Ints = np.cumsum(self.exists, axis=1) - 1
         """A look's place in its outcome's process."""
+        self.looks: list[Ints] = [np.flatnonzero(row) for row in self.exists]
+        """The other way round: each outcome's looks."""
         self.pooled: Bools = np.zeros(sizes.shape, dtype=bool)
         """Where one pooled share has to stand for shares that differ."""
         self.dwindling: Bools = np.zeros(sizes.shape, dtype=bool)
         """Where each look has its own share, but they fall as those of an SCCS would."""
         self._processes: dict[bytes, CountProcess] = {}
+        self._by_outcome: dict[object, CountProcess] = {}
 
     def process(self, outcome: int, look: int) -> CountProcess:
         """The whole plan, as far as it is known at this look."""
-        sizes = self.sizes[outcome, self.exists[outcome]]
-        if (key := sizes.tobytes()) not in self._processes:
-            self._processes[key] = poisson_process(sizes, self.min_events)
-        return self._processes[key]
+        if outcome not in self._by_outcome:
+            sizes = self.sizes[outcome, self.looks[outcome]]
+            process = poisson_process(sizes, self.min_events)
+            self._by_outcome[outcome] = self._processes.setdefault(sizes.tobytes(), process)
+        return self._by_outcome[outcome]
 
     def information(self, outcome: int) -> Floats:
         """Over look: the count's variance under no effect, as a guide to how precision grows."""
@@ -62,7 +66,6 @@ class BinomialPlans(Plans):
         never_rose = np.logical_and.accumulate(np.diff(shares.pooled, prepend=1) <= 0, axis=1)
         halved = shares.pooled < shares.pooled[:, :1] / 2
         self.dwindling = self.exists & ~self.pooled & never_rose & halved & (self.place >= 3)
-        self._by_outcome: dict[tuple[int, bool], CountProcess] = {}
 
     def process(self, outcome: int, look: int) -> CountProcess:
         reshared = bool(self._reshared[outcome, look])

@@ -65,7 +65,7 @@ def test_exact_threshold_is_the_lowest_that_holds_alpha(sizes, p, min_events, mu
 @pytest.mark.parametrize("earlier", [[3, 9], [4, np.inf], [np.inf, 12], [np.inf, np.inf]])
 def test_the_chance_of_a_first_signal_after_given_boundaries(p, earlier):
     sizes, mixture, paths = [4, 9, 30], BIASES["plug-in"], 200_000
-    crossings = Crossings.of(process_of(design_of(sizes, p)), np.array(earlier, dtype=float))
+    crossings = Crossings.of(process_of(design_of(sizes, p))).then(earlier)
     bounds = [5, 15, 22, 43] if p else [5, 45, 60, 120]
     want = np.array(
         [np.diff(obvious.boundary_curve(sizes, [*earlier, b], 0.2, 0.2, p))[-1] for b in bounds]

@@ -86,9 +86,9 @@ class Spending:
                 "or BinomialDesign."
             )
         bounds, cv = np.empty((2, process.looks))
-        earlier, spent = Crossings.of(process, bounds[:0]), 0.0
+        earlier, spent = Crossings.of(process), 0.0
         for look, size in enumerate(process.sizes.tolist()):
-            earlier = earlier.then(bounds[earlier.look : look])
+            earlier = earlier.then(bounds[earlier.look : look].tolist())
             test = LookTest(process, look, 0.0, size / planned_size, earlier, spent)
             (decision,) = self._decide_alike(engine, mixture, [test])
             bounds[look], cv[look] = decision.events_to_signal, decision.cv

@@ -63,9 +63,10 @@ class StrataCount(NamedTuple):
 
     def resolution(self, lowest: float, highest: float) -> tuple[float, float, float]:
         # The extreme shares bound the τ at which any look's count can matter.
-        shares = [self.pooled.p, *self.shares.tolist()]
-        step, low, _ = BinomialCount(self.most(), max(shares)).resolution(lowest, highest)
-        return step, low, BinomialCount(self.most(), min(shares)).resolution(lowest, highest)[2]
+        largest = BinomialCount(self.most(), max(self.pooled.p, self.shares.max()))
+        smallest = BinomialCount(self.most(), min(self.pooled.p, self.shares.min()))
+        step, low, _ = largest.resolution(lowest, highest)
+        return step, low, smallest.resolution(lowest, highest)[2]
 
 
 @with_kernel_methods

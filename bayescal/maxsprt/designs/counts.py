@@ -106,7 +106,12 @@ class CountProcess(Process):
     @cached_property
     def most(self) -> Floats:
         """The highest possible count at each look."""
-        return _most(self.law, self.looks)
+        return _limits(self.law, self.looks)[1]
+
+    @cached_property
+    def expected(self) -> Floats:
+        """The mean count at each look, with no effect and no bias."""
+        return _limits(self.law, self.looks)[0]
 
     def bounds(self, cut: float) -> Ints:
         """`Statistic.first_above` at every look."""
@@ -129,6 +134,7 @@ class CountProcess(Process):
         return self.scores(looks, counts.ravel()).reshape(counts.shape)
 
 
+@kernel
 def out_of_reach(count: float) -> float:
     """A mean so small that it reaches the count with probability under exp(-26) (Chernoff)."""
     return count * math.exp(-1 - 26 / count)
@@ -143,10 +149,11 @@ def bounds_at(statistic: Statistic, looks: int, cut: float) -> Ints:
 
 
 @kernel
-def _most(law: Law, looks: int) -> Floats:
-    out = np.empty(looks)
+def _limits(law: Law, looks: int) -> Floats:
+    out = np.empty((2, looks))
     for look in range(looks):
-        out[look] = law.total(look).most()
+        count = law.total(look)
+        out[0, look], out[1, look] = count.moments(0.0)[0], count.most()
     return out
 
 

@@ -26,8 +26,12 @@ def count_atoms(law: Law, look: int, mixture: Mixture, highest: float) -> tuple[
             f"This bias is so wide that the threshold lies beyond {_MAX_COUNT:,.0f} events. "
             "Use a larger alpha, more controls or lighter tails."
         )
-    lowest = int(law.total(0).moments(0.0)[0]) + 1
-    return mixture.atoms(*law.total(look).resolution(lowest, highest))
+    return mixture.atoms(*_resolution(law, look, float(highest)))
+
+
+@kernel
+def _resolution(law: Law, look: int, highest: float) -> tuple[float, float, float]:
+    return law.total(look).resolution(math.floor(law.total(0).moments(0.0)[0]) + 1.0, highest)
 
 
 @hot

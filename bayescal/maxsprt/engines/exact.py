@@ -40,7 +40,7 @@ def _solver(process: Process, mixture: Mixture) -> ExactCounts | ExactContinuous
 def _too_large(process: CountProcess) -> InputError:
     return InputError(
         f"The exact method is limited to {MAX_EXACT_EXPECTED:,.0f} expected events, and this "
-        f'design has {process.final.moments(0.0)[0]:,.0f}: use method="monte_carlo".'
+        f'design has {process.expected.max():,.0f}: use method="monte_carlo".'
     )
 
 

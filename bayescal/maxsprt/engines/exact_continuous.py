@@ -9,7 +9,9 @@ from ..._support.arrays import Floats
 from ...likelihoods import Mixture
 from ..designs.continuous import ContinuousProcess
 from ..designs.poisson import PoissonLaw
-from .exact_counts import signal_chance, signal_curve
+from .count_chances import count_atoms
+from .exact_counts import signal_curve
+from .recursion import signal_chances
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,10 @@ class ExactContinuous:
 
     def exceeds(self, cut: float) -> float:
         times, counts = self.process.deadlines(cut)
-        return signal_chance(PoissonLaw(times), counts, self.mixture)
+        law, last = PoissonLaw(times), times.size - 1
+        return signal_chances(law, counts, *count_atoms(law, last, self.mixture, counts[-1]), last)[
+            0
+        ]
 
     def cut(self, alpha: float) -> tuple[float, float]:
         if (at_zero := self.exceeds(0.0)) <= alpha:

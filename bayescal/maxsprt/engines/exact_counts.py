@@ -19,16 +19,18 @@ def signal_curve(law: Law, bounds: Ints, mixture: Mixture) -> Floats:
     return signal_chances(law, bounds, *mixture.atoms(step, low, 60.0), 0)
 
 
-def signal_chance(law: Law, bounds: Ints, mixture: Mixture) -> float:
-    """P(signal by the last look), for a boundary that is highest there."""
-    last = bounds.size - 1
-    return signal_chances(law, bounds, *count_atoms(law, last, mixture, bounds[last]), last)[0]
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class ExactCounts:
     process: CountProcess
     mixture: Mixture
+    _resolved: int = 0
+    """The highest final count that ``_atoms`` serve. Those of the cut serve most p-values too."""
+    _atoms: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+
+    def _atoms_for(self, highest: int) -> tuple[Floats, Floats]:
+        if highest <= self._resolved:
+            return self._atoms
+        return count_atoms(self.process.law, self.process.looks - 1, self.mixture, highest)
 
     def cut(self, alpha: float) -> tuple[float, float]:
         """The lowest c with P(largest score > c) <= alpha, and that probability."""
@@ -40,22 +42,23 @@ class ExactCounts:
         while True:
             ceiling = process.statistic.score(last, float(min(highest, final.most())))
             search = alpha, min(guess, ceiling), ceiling
-            atoms = count_atoms(process.law, last, mixture, highest)
-            cut, attained = lowest_cut(process.law, process.statistic, last + 1, *search, *atoms)
+            self._atoms, self._resolved = self._atoms_for(highest), highest
+            cut, attained = lowest_cut(
+                process.law, process.statistic, last + 1, *search, *self._atoms
+            )
             if math.isfinite(cut):
                 return cut, attained
             highest *= 2
 
     def exceeds(self, cut: float) -> float:
-        return signal_chance(self.process.law, self.process.bounds(cut), self.mixture)
+        law, bounds = self.process.law, self.process.bounds(cut)
+        return signal_chances(law, bounds, *self._atoms_for(bounds[-1]), bounds.size - 1)[0]
 
     def within(self, cut: float, alpha: float) -> bool:
         """Whether `exceeds` is at most alpha. The last look alone mostly shows that it is not."""
-        law, bounds, last = self.process.law, self.process.bounds(cut), self.process.looks - 1
-        atoms = count_atoms(law, last, self.mixture, bounds[last])
-        if at_least(self.process.final, bounds[last], *atoms) > alpha:
-            return False
-        return bool(signal_chances(law, bounds, *atoms, last)[0] <= alpha)
+        bound = self.process.bounds(cut)[-1]
+        at_last_look = at_least(self.process.final, bound, *self._atoms_for(bound))
+        return bool(at_last_look <= alpha and self.exceeds(cut) <= alpha)
 
     def stopping(self, boundary: Floats | float) -> tuple[float, float]:
         bounds = np.minimum(boundary, self.process.most + 1).astype(np.int64)

@@ -60,7 +60,9 @@ class MonteCarlo:
     ) -> FirstSignal:
         sizes = earlier.process.sizes[: earlier.look + 1]
         process = replace(
-            earlier.process, sizes=sizes, statistic=CountUnlessCrossed(earlier.bounds)
+            earlier.process,
+            sizes=sizes,
+            statistic=CountUnlessCrossed(np.array(earlier.bounds, dtype=float)),
         )
         if not earlier.possible:
             case, rarest = (

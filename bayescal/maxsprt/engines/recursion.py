@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import hot, kernel
-from ..designs.counts import Count, Law, Statistic, bounds_at
+from ..designs.counts import Law, Statistic, bounds_at
 from ..designs.rows import count_row, row_buffer
 from .count_chances import at_least, count_chances
 
@@ -98,6 +98,15 @@ def carry(law: Law, look: int, window: Floats, bound: int, top: int) -> Floats:
 
 
 @kernel
+def _signal_chance(
+    law: Law, look: int, window: Floats, bound: int, points: Floats, weights: Floats
+) -> float:
+    start = bound - window.size
+    row = count_chances(law.total(look), start, bound, points, weights)
+    return min(_weigh(row, start, window, bound), 1.0)
+
+
+@kernel
 def signal_chances(law: Law, bounds: Ints, points: Floats, weights: Floats, first: int) -> Floats:
     """P(a count has reached its bound by look t), for each t from ``first`` on."""
     chances, window = np.empty(bounds.size - first), np.empty(0)
@@ -105,26 +114,46 @@ def signal_chances(law: Law, bounds: Ints, points: Floats, weights: Floats, firs
         if t > 0:
             window = carry(law, t, window, bounds[t - 1], bounds[t] - 1)
         if t >= first:
-            start = bounds[t] - window.size
-            row = count_chances(law.total(t), start, bounds[t], points, weights)
-            chances[t - first] = min(_weigh(row, start, window, bounds[t]), 1.0)
+            chances[t - first] = _signal_chance(law, t, window, bounds[t], points, weights)
     return chances
 
 
 @kernel
 def first_signal_chance(
-    count: Count, window: Floats, edge: int, bound: int, points: Floats, weights: Floats
+    law: Law, look: int, window: Floats, edge: int, bound: int, points: Floats, weights: Floats
 ) -> float:
     """P(count >= bound and no earlier signal), where ``window`` and ``edge`` give the earlier u."""
     if bound >= edge:
         return 0.0
-    start, chance = max(bound, edge - window.size), 0.0
+    count, start, chance = law.total(look), max(bound, edge - window.size), 0.0
     row = count_chances(count, start, edge, points, weights)
     for i in range(edge - start):
         chance += row[i] * (1 - window[edge - 1 - start - i])
     if bound < start:
         chance += at_least(count, bound, points, weights) - row.sum()
     return max(chance, 0.0)
+
+
+@kernel
+def lowest_first_bound(
+    law: Law,
+    look: int,
+    window: Floats,
+    edge: int,
+    low: int,
+    high: int,
+    budget: float,
+    points: Floats,
+    weights: Floats,
+) -> int:
+    """The first bound above ``low`` whose `first_signal_chance` is within budget; ``high``'s is."""
+    while high - low > 1:
+        middle = (low + high) // 2
+        if first_signal_chance(law, look, window, edge, middle, points, weights) <= budget:
+            high = middle
+        else:
+            low = middle
+    return high
 
 
 @kernel
@@ -142,9 +171,15 @@ def lowest_cut(
     low, high, attained = 0.0, np.inf, np.nan
     # The chance is close to a normal tail in sqrt(c), so on these scales a secant aims well.
     target, x_last, y_last = math.sqrt(-math.log(alpha)), 0.0, 0.5
+    windows, bounds = [np.empty(0) for _ in range(looks)], np.zeros(looks, dtype=np.int64)
     for attempt in range(10_000):
-        bounds = bounds_at(statistic, looks, c)
-        chance = signal_chances(law, bounds, points, weights, looks - 1)[0]
+        before, bounds, moved = bounds, bounds_at(statistic, looks, c), False
+        for t in range(looks):
+            # As the search closes in, the first looks' bounds stop moving.
+            moved = moved or bounds[t] != before[t]
+            if moved and t > 0:
+                windows[t] = carry(law, t, windows[t - 1], bounds[t - 1], bounds[t] - 1)
+        chance = _signal_chance(law, looks - 1, windows[-1], bounds[-1], points, weights)
         below, above = _neighbours(law, statistic, bounds)
         if chance <= alpha:
             high, attained = below, chance

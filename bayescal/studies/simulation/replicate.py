@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._support.arrays import Bools, Floats
+from ..._support.arrays import Bools, Floats, Ints
 from ...bias.fitting import fit_controls
 from ...bias.loo import Calibrator, Calibrators
 from ...bias.prior import Prior, family_only
@@ -23,6 +23,7 @@ RULES = (
     "calibrated_maxsprt_posterior",
 )
 MEASURES = ("signal_rate", "signal_look", "untested", "count")
+_SLACK = 1.5  # For a profile, whose p is not quite that of its counts.
 
 
 def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> Floats:
@@ -42,10 +43,11 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
         rule = Rule(evidence, flat, EXACT, Detail.FIRST_SIGNAL)
         significant, reached = np.zeros((2, *cells.usable.shape), dtype=bool)
 
-        def single_look(look: int, fit: Calibrator) -> None:
+        def single_look(look: int, fit: Calibrator) -> Ints:
             reached[fit.outcomes, look] = True
             # Only an outcome's first signal counts.
-            rest = fit.outcomes[~significant[fit.outcomes].any(1)]
+            done = significant[fit.outcomes].any(1) & rule.record.signal[fit.outcomes].any(1)
+            rest = fit.outcomes[~done]
             likelihoods = cells.at(look, rest)
             p = (
                 calibrated_p(likelihoods, fit.mixture)
@@ -53,8 +55,10 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
                 else uncalibrated_p(likelihoods)
             )
             significant[rest, look] = p < alpha
+            # A count's own tail is at least this p, and its sequential p at least that tail.
+            return rest[p < _SLACK * alpha]
 
-        decide([rule], calibrators, then=single_look)
+        decide([rule], calibrators, among=single_look)
         return significant, rule.record.signal, reached
 
     found = [under(None)]
