@@ -91,9 +91,10 @@ class Calibrators:
             spare = fit.n_controls[index] - self.min_controls
             if spare < 0:
                 return []
-            # As text, since adding one named outcome turns a file's numeric ids into text.
-            fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
-            place = pd.Index(fitted).get_indexer(self.left_out[outcomes])
+            if ((names := self.left_out[outcomes]) != "").any():
+                # As text, since adding one named outcome turns a file's numeric ids into text.
+                fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
+                place = pd.Index(fitted).get_indexer(names)
         served = [(outcomes[place < 0], points)] if (place < 0).any() else []
         if spare > 0 and (place >= 0).any():
             leave_out, _ = without_each(fit, index)

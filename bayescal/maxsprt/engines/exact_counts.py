@@ -56,9 +56,11 @@ class ExactCounts:
 
     def within(self, cut: float, alpha: float) -> bool:
         """Whether `exceeds` is at most alpha. The last look alone mostly shows that it is not."""
-        bound = self.process.bounds(cut)[-1]
-        at_last_look = at_least(self.process.final, bound, *self._atoms_for(bound))
-        return bool(at_last_look <= alpha and self.exceeds(cut) <= alpha)
+        law, bounds = self.process.law, self.process.bounds(cut)
+        atoms = self._atoms_for(bounds[-1])
+        if at_least(self.process.final, bounds[-1], *atoms) > alpha:
+            return False
+        return bool(signal_chances(law, bounds, *atoms, bounds.size - 1)[0] <= alpha)
 
     def stopping(self, boundary: Floats | float) -> tuple[float, float]:
         bounds = np.minimum(boundary, self.process.most + 1).astype(np.int64)
