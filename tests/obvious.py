@@ -19,6 +19,22 @@ def llr(count, size, p=None):
     return np.where(count > expected * (1 + 1e-12), value, 0.0)
 
 
+def strata_log_likelihood(count, beta, cases, shares):
+    """Relative to no effect. ``count`` and ``beta`` broadcast."""
+    return count * beta - np.log1p(shares * np.expm1(beta)[..., None]) @ cases
+
+
+def strata_llr(cases, shares):
+    """The LLR of every possible count, by ternary search."""
+    counts = np.arange(sum(cases) + 1)
+    low, high = np.zeros(counts.size), np.full(counts.size, 40.0)
+    for _ in range(60):
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        rises = np.less(*(strata_log_likelihood(counts, x, cases, shares) for x in (left, right)))
+        low, high = np.where(rises, left, low), np.where(rises, high, right)
+    return np.maximum(strata_log_likelihood(counts, low, cases, shares), 0)
+
+
 def signal_curve(sizes, thresholds, tau, p=None, min_events=1, top=400):
     """P(signal by each look | τ), carrying the paths that have not signalled forwards."""
     top = top if p is None else int(sum(sizes)) + 1

@@ -1,9 +1,10 @@
-"""Null outcomes whose decisions rest on an approximation, for the tests and the benchmarks."""
+"""Untidy data, for the tests and the benchmarks."""
 
 import warnings
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 import bayescal as bc
 
@@ -21,6 +22,58 @@ def dataset(**columns):
         },
         {"outcome": np.arange(shape[0]), "look": np.arange(shape[1]) + 1},
     ).assign(negative_control=("outcome", np.zeros(shape[0], dtype=bool)))
+
+
+def changing_share(cases, shares, observed=0):
+    """Cumulative rows from each look's own cases and share."""
+    totals = np.cumsum(cases, axis=-1)
+    p = np.cumsum(np.multiply(cases, shares), axis=-1) / np.maximum(totals, 1)
+    return dataset(observed=np.atleast_2d(observed), total=totals, p=p)
+
+
+def random_plans(rng, *, binomial, outcomes=3, looks=5, ratio=1.5):
+    """Uneven sizes, drifting shares, gaps and late entry.
+
+    Also gives each outcome's sizes, and binomial shares, for the looks that it has.
+    """
+    present = rng.random((outcomes, looks)) > 0.25
+    present[0], present[:, -1] = True, True
+    if binomial:
+        added = rng.integers(0, 9, (outcomes, looks))
+        # A look takes in the cases of those that were missed, so they have its share.
+        block = np.cumsum(present, axis=1) - present
+        drift = rng.choice([0, 0.01, 0.8], (outcomes, 1)) * rng.standard_normal(added.shape)
+        shares = special.expit(
+            rng.normal(-0.7, 0.7, (outcomes, 1)) + np.take_along_axis(drift, block, 1)
+        )
+        added[:, -1] += 1
+        observed = rng.binomial(added, special.expit(special.logit(shares) + np.log(ratio)))
+        data = changing_share(added, shares, observed.cumsum(1))
+    else:
+        added, shares = rng.lognormal(0, 1, (outcomes, looks)), None
+        data = dataset(observed=rng.poisson(ratio * added).cumsum(1), expected=added.cumsum(1))
+    for name in {"observed", "expected", "total", "p"} & set(data):
+        data[name].values[~present] = np.nan
+    truth = [
+        (np.diff(added[i].cumsum()[has], prepend=0), shares[i, has] if binomial else None)
+        for i, has in enumerate(present)
+    ]
+    return data, present, truth
+
+
+def with_own_estimates(data):
+    """The counts' own ratio and standard error, rounded as in a report."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if "expected" in data:
+            ratio, variance = data.observed / data.expected, 1 / data.observed
+        else:
+            others = data.total - data.observed
+            ratio = data.observed / others * (1 - data.p) / data.p
+            variance = 1 / data.observed + 1 / others
+        columns = {"log_rr": np.log(ratio), "se_log_rr": np.sqrt(variance)}
+    return data.assign(
+        {name: x.round(2).where(np.isfinite(variance)) for name, x in columns.items()}
+    )
 
 
 def with_estimates(kind, size, log_ratios, rng):
@@ -63,3 +116,29 @@ def quiet_surveil(data, mu, sigma, **options):
         warnings.simplefilter("ignore", bc.BayescalWarning)
         options = {"method": "exact", "progress": False, **options}
         return bc.surveil(data, bias=bc.Bias.normal(mu, sigma), **options)
+
+
+def false_signals(result):
+    return result.signal_calibrated.any("look").mean().item()
+
+
+def refitted_spending(controls, studies, seed, fresh=100):
+    """Per study: the share of fresh null outcomes that signal, and whether any is locked out."""
+    scenario = bc.Scenario(
+        size=40, mu=0.2, sigma=0.2, rate_ratios=(1,), n_outcomes=fresh, n_controls=controls
+    )
+    found = []
+    for study in range(studies):
+        data = bc.simulate(scenario, seed=1000 * seed + study)
+        result = bc.surveil(
+            data,
+            inference="grid",
+            method="exact",
+            spending=bc.AlphaSpending(),
+            outcomes=data.outcome.values[controls:],
+            progress=False,
+        )
+        found.append(
+            (false_signals(result), np.isinf(result.events_to_signal_calibrated).any().item())
+        )
+    return np.array(found).T

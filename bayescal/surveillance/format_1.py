@@ -119,13 +119,15 @@ def with_alpha_spent(result: xr.Dataset, settings: Settings, fit: BiasFit | None
         for outcome in outcomes.tolist():
             if outcome in known:
                 ledgers[1].enter(outcome, look, known[outcome])
-            elif isinstance(boundary := settings.boundary, Spending):
-                # The bias of that look is gone, so take it to have spent all that it might.
-                share = boundary.share(evidence.test(outcome, look).fraction)
-                calibrated.alpha_spent[outcome, look] = settings.alpha * share
-            else:
-                mu, sigma = result["mu"].values[look], result["sigma"].values[look]
-                ledgers[1].enter(outcome, look, Mixture.of(mu, sigma, df=tail_df(settings.prior)))
+                continue
+            # Of that look's fit only the centre and spread are left, which understate a posterior.
+            mu, sigma = result["mu"].values[look], result["sigma"].values[look]
+            ledgers[1].enter(outcome, look, Mixture.of(mu, sigma, df=tail_df(settings.prior)))
+            if isinstance(boundary := settings.boundary, Spending):
+                allowed = settings.alpha * boundary.share(evidence.test(outcome, look).fraction)
+                calibrated.alpha_spent[outcome, look] = max(
+                    calibrated.alpha_spent[outcome, look], allowed
+                )
     result = result.assign(
         alpha_spent=(CELL, plain.alpha_spent), alpha_spent_calibrated=(CELL, calibrated.alpha_spent)
     )

@@ -62,7 +62,7 @@ class BinomialPlans(Plans):
         self._shares = shares = LookShares.of(self._totals, p)
         self._tabulated = shares.varies & shares.fixed & (self._totals <= MAX_TABULATED_CASES)
         self._reshared = np.logical_or.accumulate(reshared, axis=1)
-        self.pooled = self.exists & shares.varies & (~self._tabulated | self._reshared)
+        self.pooled = self.exists & (self._reshared | (shares.varies & ~self._tabulated))
         never_rose = np.logical_and.accumulate(np.diff(shares.pooled, prepend=1) <= 0, axis=1)
         halved = shares.pooled < shares.pooled[:, :1] / 2
         self.dwindling = self.exists & ~self.pooled & never_rose & halved & (self.place >= 3)
@@ -96,7 +96,9 @@ def reshared_looks(data: xr.Dataset) -> Bools:
     """
     if "total" not in data:
         return np.zeros(data.sizes["look"], dtype=bool)
-    counted = np.isfinite(data["observed"].values)
+    # Only the newest counts may be at hand, but the sizes of the looks before them are real too.
+    seen = np.logical_or.accumulate(np.isfinite(data["observed"].values).any(0)[::-1])[::-1]
+    counted = seen & (data["total"].values > 0)
     shares = LookShares.of(data["total"].values, data["p"].values)
     shown = np.logical_or.accumulate(counted & ~shares.fixed, axis=1).sum(0)
     started = np.logical_or.accumulate(counted, axis=1).sum(0)

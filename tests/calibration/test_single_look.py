@@ -152,3 +152,45 @@ def test_too_few_controls_is_a_status(study_data, function):
         result = function(data, bias=bc.fit_bias(data, inference="mle"))
     assert result.status.values[:, 0].tolist() == ["could not be calibrated"] * 5 + ["calibrated"]
     assert result.estimate_lower.notnull().all()
+
+
+@pytest.mark.parametrize("draws", [1, 2000])
+def test_an_effect_that_only_the_far_tail_of_the_bias_can_explain(draws):
+    rng = np.random.default_rng(1)
+    mu, sigma = (
+        rng.normal(0, 0.02 * (draws > 1), draws),
+        rng.normal(0.2, 0.003 * (draws > 1), draws),
+    )
+    data = bc.read(pd.DataFrame({"log_rr": [3], "se_log_rr": [0.05]}), negative_controls=[])
+    found = bc.calibrated_effects(data, bias=bc.Bias.from_draws(mu, sigma), effect_scale=0.1)
+    variance = 0.1**2 + 0.05**2 + sigma**2
+    weights = stats.norm.pdf(3, mu, np.sqrt(variance))
+    want = np.average((3 - mu) * 0.1**2 / variance, weights=weights)
+    assert found.effect.item() == pytest.approx(want, abs=1e-3)
+    assert draws > 1 or want == pytest.approx(0.571, abs=1e-3)
+
+
+@pytest.mark.parametrize("group", ["c0", "any label"])
+def test_a_positive_control_is_calibrated_without_its_source(group):
+    names = [f"c{i}" for i in range(8)]
+    table = pd.DataFrame(
+        {
+            "outcome": [*names, "planted"],
+            "log_rr": [1.0, *np.linspace(-0.2, 0.2, 7), 1 + np.log(2)],
+            "se_log_rr": 0.05,
+            "expected": 400,
+            "true_log_rr": [0] * 8 + [np.log(2)],
+            "control_group": [group, *names[1:], group],
+        }
+    )
+    whole, without = (bc.fit_bias(rows, inference="mle") for rows in (table, table[1:]))
+    want = bc.calibrate(table, bias=without).sel(outcome="planted")
+    got = bc.calibrate(table, bias=whole).sel(outcome="planted")
+    assert got.estimate_calibrated_upper.item() == pytest.approx(
+        want.estimate_calibrated_upper.item(), abs=1e-3
+    )
+    with pytest.warns(bc.BayescalWarning, match="stand-in"):
+        result = bc.surveil(table, bias=whole, outcomes=["planted"], method="exact")
+    assert result.p_calibrated.item() == pytest.approx(want.p_calibrated.item(), abs=1e-6)
+    kept = bc.calibrate(table, bias=whole, leave_one_out=False).sel(outcome="planted")
+    assert kept.estimate_calibrated < want.estimate_calibrated - 0.1

@@ -67,7 +67,8 @@ def test_confounding_shrinks_the_interval_round_the_wrong_value():
     last = data.isel(look=-1)
     assert (abs(last.log_rr + np.diff(special.logit(risks))) < Z * last.se_log_rr).all()
     assert (last.log_rr > 1.96 * last.se_log_rr).all()
-    rates = bc.error_rates(bc.surveil(data, inference="grid", method="exact"))
+    with pytest.warns(bc.BayescalWarning, match="stand-in"):
+        rates = bc.error_rates(bc.surveil(data, inference="grid", method="exact"))
     assert rates.signals.sel(rule="maxsprt") == 8
     assert rates.signals.sel(rule="calibrated_maxsprt") <= 2
 

@@ -141,15 +141,16 @@ def test_estimates_alone_say_what_a_threshold_needs():
     assert bc.error_rates(result).n_controls.values.tolist() == [1, 0, 1, 0]
 
 
-def test_an_estimate_beside_counts_gives_the_likelihood():
+def test_an_adjusted_estimate_beside_counts_gives_the_likelihood():
     data = poisson_data(np.array([[9.0, 0]]).T, 3.0, 0)
     data["log_rr"] = xr.full_like(data.observed, 0.5).where(data.observed > 0)
-    result = bc.surveil(
-        data.assign(se_log_rr=0 * data.log_rr + 0.25), bias=BIAS, method="exact"
-    ).squeeze()
+    with pytest.warns(bc.BayescalWarning, match="stand-in"):
+        result = bc.surveil(
+            data.assign(se_log_rr=0 * data.log_rr + 0.25), bias=BIAS, method="exact"
+        ).squeeze()
     assert result.likelihood.values.tolist() == ["normal", "poisson"]
+    assert result.decided_by.values.tolist() == ["stand-in", "counts"]
     assert result.llr.values.tolist() == [2, 0]
-    assert result.cv[0] == bc.critical_value(bc.PoissonDesign([3]), method="exact").cv
 
 
 def test_small_and_fractional_binomial_plans():

@@ -18,6 +18,8 @@ from ..engines.crossings import Crossings
 from ..engines.engine import ROUNDING, Engine, FirstSignal
 from .boundary import Batch, Decision, LookTest, Solution, agreeing_p, alpha_spent_by
 
+_CRUMB = 1e-9
+
 
 @dataclass(frozen=True, kw_only=True)
 class AlphaSpending:
@@ -114,7 +116,9 @@ class Spending:
         return [decision.p <= self.alpha for decision in self.decide(engine, [batch])[0]]
 
     def _budget(self, test: LookTest) -> float:
-        return max(self.alpha * self.share(test.fraction) * ROUNDING - test.spent, 0.0)
+        left = self.alpha * self.share(test.fraction) * ROUNDING - test.spent
+        # Even with nothing left, a count that is all but impossible under the null should signal.
+        return max(left, self.alpha * _CRUMB)
 
     def _first_signal(self, engine: Engine, mixture: Mixture, tests: list[LookTest]) -> FirstSignal:
         assert tests[0].earlier is not None
@@ -135,10 +139,8 @@ class Spending:
         share, budget = self.share(tests[0].fraction), self._budget(tests[0])
         first, most = self._first_signal(engine, mixture, tests), process.most[look]
         lowest = first.lowest_bound(process.statistic.first_above(look, 0.0), budget)
-        bound, cv = (
-            lowest if lowest <= most else math.inf,
-            process.score(look, min(lowest - 1, most)),
-        )
+        bound, highest_quiet = lowest if lowest <= most else math.inf, min(lowest - 1, most)
+        cv = process.score(look, highest_quiet) if math.isfinite(highest_quiet) else math.inf
         decisions = []
         for test in tests:
             p = agreeing_p(self._p(test, first), test.events >= bound, self.alpha)

@@ -16,6 +16,7 @@ from .recursion import carry, first_signal_chance, lowest_first_bound
 MAX_EXACT_EXPECTED = 2e6
 _UNREACHED = 2**62
 _MAX_RATIO = 3000
+_MAX_BOUND = 10**8
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +94,15 @@ class ExactFirstSignal:
             return 0.0
         return first_signal_chance(*self._state(), int(bound), *self._atoms(bound))
 
-    def lowest_bound(self, lowest: int, budget: float) -> int:
+    def lowest_bound(self, lowest: int, budget: float) -> float:
         high = self.earlier.edge
         if not self.earlier.possible:
             count = self.earlier.process.law.total(self.earlier.look)
-            high = count_ceiling(count, self.mixture.rough_quantile(budget))
-            while self.chance(high) > budget:
+            high = count_ceiling(count, min(self.mixture.rough_quantile(budget), 3.0))
+            while high <= _MAX_BOUND and self.chance(high) > budget:
                 high *= 2
+            if high > _MAX_BOUND:
+                return math.inf
         return lowest_first_bound(
             *self._state(), lowest - 1, max(high, lowest), budget, *self._atoms(high)
         )

@@ -40,8 +40,8 @@ class FirstSignal(Protocol):
     def chance(self, bound: float) -> float:
         """P(the count is at least ``bound`` now, and no earlier boundary was reached)."""
 
-    def lowest_bound(self, lowest: int, budget: float) -> int:
-        """The first bound from ``lowest`` up whose chance is within the budget."""
+    def lowest_bound(self, lowest: int, budget: float) -> float:
+        """The first from ``lowest`` up whose chance is within budget; infinite if out of sight."""
 
 
 class Engine(Protocol):
