@@ -1,6 +1,7 @@
 """`fit_bias`: from data to a `Bias`."""
 
 from dataclasses import asdict, replace
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from .._support.labels import look_list
 from .._support.progress import track
 from .._support.threads import thread_map
 from ..data.cells import Cells, likelihood_columns, one_analysis
+from ..data.sources import Source
 from ..likelihoods import Likelihoods
 from .bias import Bias
 from .fit import BiasFit
@@ -20,14 +22,15 @@ from .points import Points
 from .prior import Prior, family_only, tail_df
 from .sampler import Sampler, diagnose, warn_if_unconverged
 
-INFERENCES = ("nuts", "grid", "mle")
+Inference = Literal["nuts", "grid", "mle"]
+INFERENCES = get_args(Inference)
 MIN_CONTROLS = 5
 
 
 def fit_bias(
-    data: object,
+    data: Source,
     *,
-    inference: str = "nuts",
+    inference: Inference = "nuts",
     prior: Prior | None = None,
     min_controls: int = MIN_CONTROLS,
     seed: int | None = None,

@@ -13,6 +13,7 @@ from ..bias.bias import Bias, fit_of
 from ..bias.fitting import MIN_CONTROLS
 from ..bias.loo import Calibrators
 from ..data.cells import Cells, one_analysis
+from ..data.sources import Source
 from .cellwise import warn_uncalibrated
 from .error_model import fit_coefficients, model_p, positive_and_negative, true_effects
 from .p_values import calibrated_p, two_sided
@@ -26,7 +27,7 @@ LONG_NAMES = {
 
 
 def interval_coverage(
-    data: object, *, bias: Bias | None = None, level: ArrayLike | None = None
+    data: Source, *, bias: Bias | None = None, level: ArrayLike | None = None
 ) -> xr.Dataset:
     """Cross-validated coverage of uncalibrated and calibrated confidence intervals.
 

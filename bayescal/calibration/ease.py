@@ -15,6 +15,7 @@ from ..bias.bias import Bias, fit_of
 from ..bias.fitting import MIN_CONTROLS
 from ..bias.mle import fit_mle
 from ..data.cells import Cells, one_analysis
+from ..data.sources import Source
 from ..likelihoods import Likelihoods, normal_scales
 
 LONG_NAMES = {
@@ -106,8 +107,8 @@ def ease(
 
 
 def compare_ease(
-    first: object,
-    second: object,
+    first: Source,
+    second: Source,
     *,
     look: object = None,
     level: float = 0.95,

@@ -12,6 +12,7 @@ from .._support.labels import labelled
 from ..bias.bias import Bias, fit_of
 from ..bias.loo import Calibrator
 from ..data.cells import Cells, one_analysis
+from ..data.sources import Source
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
 from .p_values import with_atoms
@@ -29,7 +30,7 @@ _TAIL_DRAWS = 256
 
 
 def calibrated_effects(
-    data: object,
+    data: Source,
     *,
     bias: Bias,
     effect_location: float = 0.0,

@@ -10,6 +10,7 @@ from .._support.errors import InputError, warn
 from .._support.labels import labelled, look_label, look_list
 from ..bias.fitting import MIN_CONTROLS
 from ..data.cells import Cells, one_analysis
+from ..data.sources import Source
 from ..likelihoods import Likelihoods
 from .p_values import interval_targets, invert, p_given
 
@@ -21,7 +22,7 @@ COEFFICIENTS = {
 }
 
 
-def fit_error_model(data: object, *, min_controls: int = MIN_CONTROLS) -> xr.Dataset:
+def fit_error_model(data: Source, *, min_controls: int = MIN_CONTROLS) -> xr.Dataset:
     """Fit a bias whose mean is linear in the true log ratio θ, and whose SD is linear in abs(θ).
 
     Parameters

@@ -11,6 +11,7 @@ from ..bias.bias import Bias, fit_of
 from ..bias.fit import BiasFit
 from ..bias.loo import Calibrator
 from ..data.cells import CELL, Cells, one_analysis
+from ..data.sources import Source
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
 from .error_model import coefficients_at, model_interval
@@ -38,7 +39,7 @@ _DRAWS = 1000
 
 
 def calibrate(
-    data: object,
+    data: Source,
     *,
     bias: Bias | None = None,
     error_model: xr.Dataset | None = None,

@@ -39,7 +39,8 @@ def analyse(
     options = options | {"method": method, "seed": seed, "min_controls": min_controls}
     bias = None
     if "group" in data.dims:
-        result = surveil(data, inference=inference, **options)
+        options["inference"] = inference
+        result = surveil(data, **options)
     else:
         fit = fit_controls(data, inference, None, min_controls, seed, progress=True)
         warn_if_zeros_omitted(fit)

@@ -12,6 +12,7 @@ from ..likelihoods import FAMILIES, Likelihoods
 from ..likelihoods.agreement import estimate_is_own
 from ..likelihoods.look_shares import LookShares
 from .reader import read
+from .sources import Source
 from .tables.draft import COUNTS, ESTIMATE, PROFILE, VALUES
 
 _COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
@@ -19,9 +20,9 @@ CELL = ("outcome", "look")
 _STRATA = ("stratum_cases", "stratum_share")
 
 
-def one_analysis(source: object) -> xr.Dataset:
+def one_analysis(source: Source) -> xr.Dataset:
     """Read and validate data that must not hold several groups."""
-    data = read(source)  # type: ignore[arg-type]
+    data = read(source)
     if "group" in data.dims:
         raise InputError(
             f"These data hold {data.sizes['group']} groups, each with its own bias. Choose one, "

@@ -9,7 +9,7 @@ import xarray as xr
 from .._support.errors import InputError, warn
 from .formats.columns import check_mapping
 from .formats.table import Options
-from .sources import load
+from .sources import Source, load
 from .tables.draft import without_empty_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
@@ -17,7 +17,7 @@ from .tables.request import Request
 
 
 def read(
-    source: Any,
+    source: Source,
     *,
     negative_controls: Iterable[int | str] | str | os.PathLike[str] | None = None,
     cumulative: bool = True,

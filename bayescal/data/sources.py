@@ -2,11 +2,11 @@
 
 import os
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import pandas as pd
 import xarray as xr
@@ -18,6 +18,15 @@ from .formats.netcdf import read_netcdf
 from .formats.table import Options, Table
 from .ohdsi import exports
 
+if TYPE_CHECKING:
+    import polars as pl
+
+_One: TypeAlias = Union[
+    str, os.PathLike[str], pd.DataFrame, xr.Dataset, "pl.DataFrame", "pl.LazyFrame"
+]
+Source: TypeAlias = _One | Sequence[_One]
+"""Whatever `read` reads."""
+
 _SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds"}
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 
@@ -25,7 +34,7 @@ _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 Files = Mapping[str, Callable[[], bytes]]
 
 
-def load(source: Any, options: Options) -> list[Table] | xr.Dataset:
+def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
     if not isinstance(source, list | tuple):
         return _one(source, options, "the table")
     if not source:

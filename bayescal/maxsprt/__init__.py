@@ -9,7 +9,7 @@ from .designs.counts import CountProcess
 from .designs.design import Design, process_of
 from .designs.poisson import PoissonDesign
 from .designs.two_arm import PoissonRegressionDesign
-from .engines import checked_engine
+from .engines import Method, checked_engine
 from .engines.crossings import Crossings
 from .engines.engine import Engine
 from .engines.exact import EXACT, has_exact
@@ -26,6 +26,7 @@ __all__ = [
     "Design",
     "Engine",
     "LookTest",
+    "Method",
     "PoissonDesign",
     "PoissonRegressionDesign",
     "Solution",

@@ -15,6 +15,7 @@ from ..maxsprt import (
     AlphaSpending,
     Design,
     Engine,
+    Method,
     checked_boundary,
     checked_engine,
     has_exact,
@@ -58,7 +59,7 @@ def power(
     bias: Bias | None = None,
     alpha: float = 0.05,
     spending: AlphaSpending | None = None,
-    method: str | None = None,
+    method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:
@@ -120,7 +121,7 @@ def sample_size(
     bias: Bias | None = None,
     alpha: float = 0.05,
     spending: AlphaSpending | None = None,
-    method: str | None = None,
+    method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:

@@ -11,6 +11,7 @@ from ..maxsprt import (
     EXACT,
     AlphaSpending,
     Design,
+    Method,
     checked_boundary,
     checked_engine,
     process_of,
@@ -36,7 +37,7 @@ def critical_value(
     bias: Bias | None = None,
     alpha: float = 0.05,
     spending: AlphaSpending | None = None,
-    method: str = "monte_carlo",
+    method: Method = "monte_carlo",
     simulations: int | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:

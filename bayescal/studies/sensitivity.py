@@ -24,8 +24,10 @@ from ..bias.fitting import (
 from ..bias.loo import Calibrators
 from ..bias.prior import Prior, family_only
 from ..data.cells import Cells, one_analysis
+from ..data.sources import Source
 from ..maxsprt import checked_boundary, checked_engine
-from ..surveillance.evidence import gather_evidence, warn_of_approximations
+from ..surveillance.approximations import warn_of_approximations
+from ..surveillance.gathering import gather_evidence
 from ..surveillance.loop import Detail, Rule, decide
 from ..surveillance.plans import planned_sizes, reshared_looks
 from ..surveillance.run import known_outcomes
@@ -52,7 +54,7 @@ LONG_NAMES = {
 
 
 def sensitivity(
-    data: object,
+    data: Source,
     *,
     priors: Mapping[str, Prior] | None = None,
     inference: str | Sequence[str] = ("grid", "mle"),

@@ -12,17 +12,15 @@ from ..bias.loo import Calibrator, Calibrators
 from ..calibration.cellwise import outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import CELL, Cells
-from .evidence import gather_evidence, warn_of_approximations
+from .approximations import warn_of_approximations
+from .gathering import gather_evidence
 from .loop import Detail, Rule, decide
 from .overspending import Overspending
-from .plans import planned_sizes, reshared_looks
+from .plans import KEPT_COLUMNS, planned_sizes, reshared_looks
 from .record import Record
 from .settings import Settings
 from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
 from .verdicts import CANNOT_SIGNAL, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
-
-KEPT_COLUMNS = {"observed": "observed", "expected": "expected", "total": "total", "p": "null_share"}
-"""Input columns that a result holds, and their names there: its ``p`` is a p-value."""
 
 
 def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:

@@ -22,9 +22,9 @@ from .evidence import (
     STAND_IN,
     STAND_IN_NAMES,
     Evidence,
-    estimate_stand_in,
     recorded_evidence,
 )
+from .gathering import estimate_stand_in
 from .ledger import Ledger
 from .plan_history import plan_at
 from .plans import planned_sizes

@@ -5,14 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from .._support.arrays import Bools, Floats
-from .._support.errors import InputError
+from .._support.errors import InputError, warn
 from .._support.labels import look_label, look_list
 from ..data.cells import CELL, Cells
 from ..data.tables.draft import ESTIMATE, PROFILE
 from ..likelihoods.look_shares import LookShares
-from .analysis import KEPT_COLUMNS
 from .evidence import STAND_IN
-from .plans import size_column
+from .plans import KEPT_COLUMNS, size_column
 
 
 def check_flags(result: xr.Dataset, data: xr.Dataset) -> None:
@@ -161,3 +160,17 @@ def note_final_sizes(revisions: np.ndarray, plan: xr.Dataset, merged: xr.Dataset
                 was[i],
                 now[i],
             )
+
+
+def warn_if_shares_forgotten(merged: xr.Dataset, past: Bools, kept: Bools) -> None:
+    """A result holds no history of the controls that ``outcomes=`` left untested."""
+    if "total" not in merged:
+        return
+    totals = merged["total"].values
+    no_history = merged["negative_control"].values & ~kept & np.isnan(totals[:, past]).all(1)
+    if no_history.any() and LookShares.of(totals, merged["p"].values).varies[kept].any():
+        warn(
+            "Shares change between looks, and neither the result nor the new data have the "
+            f"earlier looks of {no_history.sum()} controls, so the fit pools their shares. Give "
+            "the whole table."
+        )

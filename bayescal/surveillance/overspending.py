@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import xarray as xr
 
 from .._support.arrays import Bools, Floats
 from .._support.errors import warn
@@ -12,6 +13,8 @@ from ..maxsprt.engines import sharpest
 from ..maxsprt.engines.engine import MARGIN
 from .evidence import STAND_IN
 from .loop import Rule
+from .plan_history import PLAN_THEN, plan_at
+from .plans import planned_sizes
 
 _GROWTH = 1.05
 
@@ -23,6 +26,17 @@ class Overspending:
     growth: Floats
     """Today's final size over the smallest that a look was decided under."""
     _over: dict[int, dict[str, float]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, history: xr.Dataset) -> "Overspending | None":
+        """From what `superseded` gave. None if no plan has changed."""
+        changed, today = history[PLAN_THEN].values != "", plan_at(history, history.sizes["look"])
+        if not changed.any():
+            return None
+        looks = np.flatnonzero(changed.any(0)).tolist()
+        smallest = np.fmin.reduce([planned_sizes(plan_at(history, look), None) for look in looks])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return cls(changed.any(1), planned_sizes(today, None) / smallest)
 
     def check(self, rule: Rule, name: str, look: int, fit: Calibrator, refitted: bool) -> None:
         """Note the outcomes, at their newest look, whose alpha will have passed the nominal one."""

@@ -13,9 +13,9 @@ import xarray as xr
 from .._support.arrays import Floats
 from .._support.labels import look_label
 from ..data.cells import CELL
+from .plans import KEPT_COLUMNS
 
 PLAN_THEN = "plan_then"
-_COLUMNS = {"expected": "expected", "total": "total", "p": "null_share"}
 
 
 def _columns(data: xr.Dataset) -> list[str]:
@@ -24,7 +24,7 @@ def _columns(data: xr.Dataset) -> list[str]:
 
 def plan_at(result: xr.Dataset, look: int) -> xr.Dataset:
     """Sizes and shares under their names in data, as they stood at a look."""
-    plan = {name: result[_COLUMNS[name]].values.copy() for name in _columns(result)}
+    plan = {name: result[KEPT_COLUMNS[name]].values.copy() for name in _columns(result)}
     if PLAN_THEN in result:
         place = {look_label(label): j for j, label in enumerate(result["look"].values)}
         texts = result[PLAN_THEN].values
@@ -37,7 +37,33 @@ def plan_at(result: xr.Dataset, look: int) -> xr.Dataset:
     return xr.Dataset({name: (CELL, values) for name, values in plan.items()}, coords)
 
 
-def differences(plan: xr.Dataset, other: xr.Dataset, until: int | None) -> np.ndarray:
+def superseded(
+    result: xr.Dataset, plan: xr.Dataset, today: xr.Dataset, last: int, *, whole: bool
+) -> xr.Dataset:
+    """The result with today's sizes, and with ``plan`` as that of its ``last`` look.
+
+    Unless the ``whole`` plan bore on that look, only its sizes up to then are kept.
+    """
+    texts = np.full(result["llr"].shape, "", dtype=object)
+    if PLAN_THEN in result:
+        texts[:] = result[PLAN_THEN].values
+    if last >= 0:
+        begun = result["cv"].notnull().any("look").values
+        texts[:, last] = np.where(begun, _differences(plan, today, None if whole else last), "")
+    sizes = {KEPT_COLUMNS[name]: today[name].variable for name in _columns(today)}
+    return result.assign(sizes | {PLAN_THEN: (CELL, texts)})
+
+
+def with_history(
+    result: xr.Dataset, history: xr.Dataset, today: xr.Dataset, newest: int
+) -> xr.Dataset:
+    """Add `PLAN_THEN`, from what `superseded` gave, if any plan differs from the result's sizes."""
+    texts = history[PLAN_THEN].values.copy()
+    texts[:, newest] = _differences(today, plan_at(result, 0), None)
+    return result.assign({PLAN_THEN: (CELL, texts.astype(str))}) if (texts != "").any() else result
+
+
+def _differences(plan: xr.Dataset, other: xr.Dataset, until: int | None) -> np.ndarray:
     """Over outcome: the text that turns ``other`` into ``plan``, for looks up to ``until``."""
     texts = np.full(plan.sizes["outcome"], "", dtype=object)
     if not (names := _columns(plan)):

@@ -13,6 +13,8 @@ from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
 from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
 from ..maxsprt.designs.poisson import poisson_process
 
+KEPT_COLUMNS = {"observed": "observed", "expected": "expected", "total": "total", "p": "null_share"}
+"""Input columns that a result holds, and their names there: its ``p`` is a p-value."""
 _MANY = 0.05
 
 

@@ -1,7 +1,7 @@
 """`surveil`: the package's main call."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -9,23 +9,27 @@ import xarray as xr
 from .._support import check
 from .._support.errors import InputError
 from ..bias.bias import Bias, fit_of
-from ..bias.fitting import MIN_CONTROLS, checked_prior
+from ..bias.fitting import MIN_CONTROLS, Inference, checked_prior
 from ..bias.prior import Prior
 from ..data import read, split_groups
-from ..maxsprt import AlphaSpending, checked_boundary, checked_engine
+from ..data.sources import Source
+from ..maxsprt import AlphaSpending, Method, checked_boundary, checked_engine
 from .analysis import analyse
 from .groups import for_each_group
 from .settings import Settings
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def surveil(
-    data: object,
+    data: Source,
     *,
     bias: Bias | None = None,
-    inference: str | None = None,
+    inference: Inference | None = None,
     prior: Prior | None = None,
     alpha: float = 0.05,
-    method: str = "monte_carlo",
+    method: Method = "monte_carlo",
     simulations: int | None = None,
     leave_one_out: bool = True,
     min_controls: int | None = None,
@@ -34,7 +38,7 @@ def surveil(
     outcomes: Iterable[object] | None = None,
     threshold_draws: int = 0,
     by: str | Sequence[str] | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -89,10 +93,10 @@ def surveil(
     if fit is not None:
         if inference is not None or prior is not None:
             raise InputError("Give either bias, or inference and prior to fit one here.")
-        inference, prior = fit.inference, fit.prior
+        how, prior = fit.inference, fit.prior
     else:
-        inference = "nuts" if inference is None else inference
-        prior = checked_prior(prior, inference)
+        how = "nuts" if inference is None else inference
+        prior = checked_prior(prior, how)
     fitted_with = fit.min_controls if fit is not None else 0
     min_controls = fitted_with or MIN_CONTROLS if min_controls is None else min_controls
     if check.whole("min_controls", min_controls, minimum=1) < fitted_with:
@@ -105,7 +109,7 @@ def surveil(
         alpha=check.probability("alpha", alpha),
         engine=checked_engine(method, simulations, seed, alpha),
         seed=seed,
-        inference=inference,
+        inference=how,
         prior=prior,
         leave_one_out=bool(leave_one_out),
         min_controls=int(min_controls),
@@ -113,7 +117,7 @@ def surveil(
         spending=spending,
         threshold_draws=check.whole("threshold_draws", threshold_draws, maximum=100_000),
     )
-    table = read(data, by=by)  # type: ignore[arg-type]
+    table = read(data, by=by)
     chosen = None if outcomes is None else known_outcomes(table, outcomes)
     if "group" in table.dims:
         if fit is not None and fit.controls is not None:

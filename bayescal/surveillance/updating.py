@@ -1,6 +1,6 @@
 """`update`: this month's look, added to last month's result."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,27 +14,37 @@ from ..bias.fit import BiasFit
 from ..calibration.cellwise import NOT_TESTED
 from ..data import read, split_groups
 from ..data.cells import CELL, Cells
-from ..data.tables.reasons import excluded_by_user
+from ..data.sources import Source
+from ..data.tables.draft import COUNTS
 from . import format_1
-from .analysis import KEPT_COLUMNS, fit_for, run_tests
+from .analysis import fit_for, run_tests
 from .groups import for_each_group
-from .new_looks import check_flags, check_plan, find_revisions, merge_looks, note_final_sizes
+from .kept_out import still_excluded, with_exclusions
+from .new_looks import (
+    check_flags,
+    check_plan,
+    find_revisions,
+    merge_looks,
+    note_final_sizes,
+    warn_if_shares_forgotten,
+)
 from .overspending import Overspending
-from .plan_history import PLAN_THEN, differences, plan_at
-from .plans import planned_sizes, size_column
+from .plan_history import plan_at, superseded, with_history
+from .plans import KEPT_COLUMNS, size_column
 from .rates import checked_result
 from .settings import Settings
 from .verdicts import PLANNED, conclude
 
-_EXCLUSION = "exclusion"
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def update(
     result: xr.Dataset,
-    data: object,
+    data: Source,
     *,
     bias: Bias | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Add new looks to a result, with the same settings. Past decisions stay as they were.
@@ -111,6 +121,9 @@ def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _update_one(
     result: xr.Dataset, data: xr.Dataset, bias: Bias | None, progress: bool
 ) -> xr.Dataset:
+    if size_column(result) is None and "observed" in data and data["observed"].isnull().all():
+        # Release 0.1 passed over a size beside an estimate, so its results go on without one.
+        data = data.drop_vars(COUNTS, errors="ignore")
     if size_column(data) != size_column(result):
         raise InputError("The new data must have the same count columns as those of the result.")
     if result["outcome"].dtype.kind != data["outcome"].dtype.kind:
@@ -118,7 +131,7 @@ def _update_one(
             d.assign_coords(outcome=d["outcome"].values.astype(str)) for d in (result, data)
         )
     check_flags(result, data)
-    data = _still_excluded(result, data)
+    data = still_excluded(result, data)
     axes = {dim: _union(result[dim].values, data[dim].values) for dim in CELL}
     known = pd.Index(axes["outcome"]).isin(result["outcome"].values)
     rows = known | bool(result.attrs["all_outcomes"])
@@ -138,53 +151,21 @@ def _update_one(
     if not settings.spending:
         note_final_sizes(revisions, plan, merged)
 
+    if given is None:
+        warn_if_shares_forgotten(merged, past, rows)
     fit = given or fit_for(merged, settings, progress)
     old, plan, today = (each.isel(outcome=rows) for each in (old, plan, merged))
-    old[PLAN_THEN] = CELL, _history_until(old, plan, today, last, settings)
-    watch = None if settings.spending else _overspending(old, today, last)
-    out = _with_past(run_tests(merged, rows, fit, settings, progress, old, watch), old, today, past)
+    history = superseded(old, plan, today, last, whole=not settings.spending)
+    watch = None if settings.spending else Overspending.of(history)
+    out = _with_past(run_tests(merged, rows, fit, settings, progress, old, watch), old, past)
+    out = with_history(out, history, today, int(np.flatnonzero(cells.usable.any(0))[-1]))
     _add_revisions(out, old, revisions[rows])
     if watch is not None:
         watch.warn(out["outcome"].values, settings.alpha)
-    return conclude(_with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
+    return conclude(with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
 
 
-def _still_excluded(result: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
-    again = set(data["outcome"].values.astype(str)) - set(excluded_by_user(data))
-    reasons = {name: reason for name, reason in excluded_by_user(result).items() if name in again}
-    return read(data, exclude=reasons) if reasons else data
-
-
-def _history_until(
-    old: xr.Dataset, plan: xr.Dataset, merged: xr.Dataset, last: int, settings: Settings
-) -> np.ndarray:
-    """`PLAN_THEN` of the past looks, now that ``merged`` takes over from ``plan``."""
-    texts = np.full(old["llr"].shape, "", dtype=object)
-    if PLAN_THEN in old:
-        texts[:] = old[PLAN_THEN].values
-    if last >= 0:
-        begun = old["cv"].notnull().any("look").values
-        # Spending never looks ahead, so what was planned then does not matter.
-        texts[:, last] = np.where(
-            begun, differences(plan, merged, last if settings.spending else None), ""
-        )
-    return texts
-
-
-def _overspending(old: xr.Dataset, merged: xr.Dataset, last: int) -> Overspending | None:
-    changed = old[PLAN_THEN].values[:, : last + 1] != ""
-    if not changed.any():
-        return None
-    today = old.assign({KEPT_COLUMNS[str(name)]: merged[name] for name in plan_at(old, 0)})
-    finals = [
-        planned_sizes(plan_at(today, look), None)
-        for look in np.flatnonzero(changed.any(0)).tolist()
-    ]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return Overspending(changed.any(1), planned_sizes(merged, None) / np.fmin.reduce(finals))
-
-
-def _with_past(out: xr.Dataset, old: xr.Dataset, merged: xr.Dataset, past: Bools) -> xr.Dataset:
+def _with_past(out: xr.Dataset, old: xr.Dataset, past: Bools) -> xr.Dataset:
     """The new looks' decisions after the old ones, which stand as they were made."""
     before, planned = xr.DataArray(past, dims="look"), old["status_uncalibrated"] == PLANNED
     for name, variable in list(out.items()):
@@ -194,11 +175,7 @@ def _with_past(out: xr.Dataset, old: xr.Dataset, merged: xr.Dataset, past: Bools
             out[name] = variable.where(~keep, old[name])
     for name in ("status", "status_uncalibrated"):
         out[name] = out[name].where(~(before & (out[name] == PLANNED)), NOT_TESTED)
-    texts = old[PLAN_THEN].values.copy()
-    newest = np.flatnonzero(out["llr"].notnull().any("outcome")).max(initial=0)
-    if not past[newest]:
-        texts[:, newest] = differences(merged, plan_at(out, 0), None)
-    return out.assign({PLAN_THEN: (CELL, texts.astype(str))}) if (texts != "").any() else out
+    return out
 
 
 def _add_revisions(out: xr.Dataset, old: xr.Dataset, revisions: np.ndarray) -> None:
@@ -231,23 +208,3 @@ def _checked_fit(result: xr.Dataset, bias: Bias | None, settings: Settings) -> B
     if (fit.inference, fit.prior) != (settings.inference, settings.prior):
         raise InputError("bias must use the same inference and prior as the result did.")
     return fit
-
-
-def _with_exclusions(out: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    """List the rows left out then as well as now."""
-    names = [
-        name for name in {**result.data_vars, **out.data_vars} if str(name).startswith("excluded_")
-    ]
-    lists = [d[names].to_dataframe() for d in (result, out) if d.sizes.get(_EXCLUSION)]
-    if not lists:
-        return out
-    table = pd.concat(lists).drop_duplicates([name for name in names if name != "excluded_row"])
-    joined = {
-        name: (
-            _EXCLUSION,
-            table[name].to_numpy(dtype=str),
-            (result if name in result else out)[name].attrs,
-        )
-        for name in names
-    }
-    return out.drop_vars(names, errors="ignore").assign(joined)

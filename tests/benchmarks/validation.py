@@ -1,6 +1,6 @@
 """The full-size forms of the simulation checks.
 
-python tests/benchmarks/validation.py [sbc] [coverage] [spending]
+python tests/benchmarks/validation.py [sbc] [coverage] [spending] [refitted] [estimates] [sccs]
 """
 
 import sys
@@ -11,7 +11,10 @@ from scipy import stats
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+import untidy
 from calibration_checks import coverages, sbc_ranks, spending_errors
+
+import bayescal as bc
 
 
 def percent(values):
@@ -39,7 +42,49 @@ def spending():
         print(f"| {accrual:.0%} | {' | '.join(cells)} |", flush=True)
 
 
+def refitted():
+    for controls in (30, 50):
+        errors, locked_out = untidy.refitted_spending(controls, 150, seed=2)
+        print(
+            f"| {controls} controls | {percent(errors)} | {locked_out.sum():.0f} locked out |",
+            flush=True,
+        )
+
+
+def both_rules(label, data, mu, sigma):
+    results = [
+        untidy.quiet_surveil(data, mu, sigma, spending=s) for s in (None, bc.AlphaSpending())
+    ]
+    cells = [percent(result.signal_calibrated.any("look").values) for result in results]
+    locked_out = sum((result.status[:, -1] == "cannot signal").sum().item() for result in results)
+    print(
+        f"| {label} | ({mu}, {sigma}) | {' | '.join(cells)} | {locked_out} locked out |", flush=True
+    )
+
+
+def estimates():
+    for kind in ("normal", "noisy", "thinned", "nudged"):
+        for size, mu, sigma in ((100, 0.2, 0.2), (20, 0, 0)):
+            rng = np.random.default_rng(3)
+            data = untidy.with_estimates(kind, size, rng.normal(mu, sigma, 8000), rng)
+            both_rules(f"{kind}, {size} expected", data, mu, sigma)
+
+
+def sccs():
+    for cases, profiles, bias in [
+        (100, True, 0),
+        (100, True, 0.2),
+        (100, False, 0),
+        (100, False, 0.2),
+        (1000, True, 0.2),
+        (1000, False, 0.2),
+    ]:
+        data = untidy.self_controlled(cases, bias, bias, 8000, seed=3, profiles=profiles)
+        both_rules(f"{cases} cases, {'profiles' if profiles else 'counts'}", data, bias, bias)
+
+
 if __name__ == "__main__":
     checks = {"sbc": sbc, "coverage": coverage, "spending": spending}
+    checks |= {"refitted": refitted, "estimates": estimates, "sccs": sccs}
     for name in sys.argv[1:] or checks:
         checks[name]()

@@ -114,10 +114,10 @@ def test_dates_and_exclusions_carry_through(study_data):
     assert np.isnat(result.first_signal.values[0])
 
 
-@settings(max_examples=24)
+@pytest.mark.parametrize("kind", ["poisson", "binomial", "own", "adjusted", "self-controlled"])
+@settings(max_examples=4)
 @given(
     seed=st.integers(0, 10**6),
-    kind=st.sampled_from(["poisson", "binomial", "own", "adjusted", "self-controlled"]),
     rho=st.sampled_from([None, 0.5, 2]),
     engine=st.sampled_from([{"method": "exact"}, {"simulations": 3000}]),
     whole_table=st.booleans(),
@@ -273,3 +273,12 @@ def test_tipping_points_keep_to_the_plan_as_it_stood(tmp_path):
         bc.tipping_point(one_shot, bias=bias, sigma=[0.1]).mu_tipping[0, 0]
         < then.mu_tipping[0, 0] - 0.02
     )
+
+
+def test_controls_without_their_history_of_shares_give_a_warning():
+    data = untidy.changing_share([20, 20], [0.3, 0.5], np.tile([7, 17], (7, 1)))
+    data = bc.read(data, negative_controls=range(6))
+    result = bc.surveil(until(data, 1), outcomes=[6], **QUICK)
+    assert bc.update(result, data).mu[1] == bc.surveil(data, **QUICK).mu[1]
+    with pytest.warns(bc.BayescalWarning, match="earlier looks of 6 controls"):
+        bc.update(result, data.sel(look=[2]))

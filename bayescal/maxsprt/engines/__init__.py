@@ -1,6 +1,7 @@
 """How probabilities are computed: exactly, or by Monte Carlo. Bias comes in as plain draws."""
 
 import math
+from typing import Literal, get_args
 
 from ..._support import check
 from ..._support.errors import InputError
@@ -10,7 +11,8 @@ from .engine import Engine
 from .exact import EXACT
 from .monte_carlo import MonteCarlo
 
-METHODS = ("monte_carlo", "exact")
+Method = Literal["monte_carlo", "exact"]
+METHODS = get_args(Method)
 SIMULATIONS = 1_000_000
 MAX_SIMULATIONS = 100_000_000
 MIN_ALPHA = 1e-10

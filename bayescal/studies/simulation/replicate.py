@@ -9,7 +9,7 @@ from ...bias.prior import Prior, family_only
 from ...calibration.p_values import calibrated_p, uncalibrated_p
 from ...data.cells import Cells
 from ...maxsprt import EXACT, checked_boundary
-from ...surveillance.evidence import gather_evidence
+from ...surveillance.gathering import gather_evidence
 from ...surveillance.loop import Detail, Rule, decide
 from ...surveillance.plans import planned_sizes, reshared_looks
 from .scenario import Scenario, simulate

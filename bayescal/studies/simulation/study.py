@@ -5,7 +5,7 @@ import os
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,10 @@ from ...maxsprt import checked_engine
 from .checkpoint import Checkpoint
 from .replicate import MEASURES, RULES, run_replicate
 from .scenario import Scenario
+
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 _SUMMARIES = {
     "type_1_error": "share of null outcomes that signal",
@@ -46,7 +50,7 @@ def run_study(
     seed: int = 0,
     checkpoint: str | os.PathLike[str] | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool = True,
 ) -> xr.Dataset:
     """Measure each rule's errors and time to signal by simulation.
