@@ -142,3 +142,20 @@ def refitted_spending(controls, studies, seed, fresh=100):
             (false_signals(result), np.isinf(result.events_to_signal_calibrated).any().item())
         )
     return np.array(found).T
+
+
+def rising_bias(seed, spending, controls=50, fresh=100):
+    """Null outcomes of 1,000 expected events, whose log bias climbs by 0.3 over the looks."""
+    rng = np.random.default_rng(seed)
+    tau = rng.normal(0, 0.1, (controls + fresh, 1)) + np.linspace(0, 0.3, LOOKS)
+    data = dataset(
+        observed=rng.poisson(100 * np.exp(tau)).cumsum(1), expected=100 * np.arange(1, LOOKS + 1)
+    )
+    return bc.surveil(
+        bc.read(data, negative_controls=range(controls)),
+        inference="grid",
+        method="exact",
+        spending=spending,
+        outcomes=range(controls, controls + fresh),
+        progress=False,
+    )

@@ -24,23 +24,23 @@ def estimate_is_own(counts: Likelihoods, columns: Mapping[str, Floats]) -> Bools
                 ratio = (observed + added) / others * (1 - p) / p
                 variance = 1 / (observed + added) + 1 / others
             candidates.append((np.log(ratio), np.sqrt(variance)))
-    rounding = np.maximum(
-        _rounding(estimate), _rounding(np.exp(estimate.clip(-50, 50)), relative=True)
-    )
+    ratio = np.exp(estimate.clip(-50, 50))
     for value, spread in candidates:
+        slack = 0.15 * spread
+        rounding = np.maximum(_rounding(estimate, slack), _rounding(ratio, slack * ratio) / ratio)
         same = np.isfinite(value) & (np.abs(estimate - value) <= 0.05 * spread + rounding)
         # An exact interval is wider than Wald's by about this much.
-        own |= same & (error <= spread * (1.1 + 0.5 * spread**2) + _rounding(error))
+        own |= same & (error <= spread * (1.1 + 0.5 * spread**2) + _rounding(error, slack))
     return own
 
 
-def _rounding(values: Floats, *, relative: bool = False) -> Floats:
-    """Half a unit of the last decimal, for numbers that show three or fewer."""
-    half = np.zeros(values.shape)
-    for decimals in (3, 2, 1):
-        shown = values.round(decimals)
-        half[(np.abs(values - shown) < 1e-9) & (shown != 0)] = 0.5 * 10.0**-decimals
-    return half / values if relative else half
+def _rounding(values: Floats, slack: Floats) -> Floats:
+    """Half a unit of the last decimal, for numbers that show three or fewer.
+
+    1.0 may as well be 1.00, so a single decimal earns no more than ``slack`` beyond two.
+    """
+    shows = {n: np.abs(values - values.round(n)) < 1e-9 for n in (1, 2, 3)}
+    return np.select(list(shows.values()), [np.clip(slack, 0.005, 0.05), 0.005, 0.0005])
 
 
 def profile_is_own(counts: Likelihoods, points: Floats, values: Floats) -> Bools:

@@ -12,7 +12,7 @@ from ..bias.loo import Calibrator, Calibrators
 from ..calibration.cellwise import outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import CELL, Cells
-from .approximations import warn_of_approximations
+from .approximations import warn_of_approximations, warn_of_risen_bias
 from .gathering import gather_evidence
 from .loop import Detail, Rule, decide
 from .overspending import Overspending
@@ -121,6 +121,8 @@ def run_tests(
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, settings.min_controls, bias.inference)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile)
+    if settings.spending:
+        warn_of_risen_bias(out, settings.alpha, earlier)
     fitted = {"bias_per_look": bias.by_look, **bias.settings}
     return labelled(out, {}, **settings.attributes(), **fitted)
 

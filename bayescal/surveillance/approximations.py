@@ -39,3 +39,20 @@ def warn_of_approximations(evidence: Evidence, data: xr.Dataset) -> None:
                 f"{applies.any(1).sum()} outcomes, such as {data['outcome'].values[outcome]} at "
                 f"look {look_label(data['look'].values[look])}, {text}"
             )
+
+
+def warn_of_risen_bias(out: xr.Dataset, alpha: float, earlier: xr.Dataset | None) -> None:
+    """Spending takes an outcome's bias as constant: one that was quiet then must have a low one."""
+    signal = out["signal_calibrated"].values
+    if earlier is not None:
+        signal = signal | earlier["signal_calibrated"].values
+    first = signal & (signal.cumsum(1) == 1)
+    if (weak := np.argwhere(first & (out["p_calibrated"].values > 2 * alpha))).size:
+        outcome, look = weak[0]
+        warn(
+            f"{len(weak)} calibrated signals, such as that of {out['outcome'].values[outcome]} at "
+            f"look {look_label(out['look'].values[look])} (p_calibrated "
+            f"{out['p_calibrated'].values[outcome, look]:.2f}), are unremarkable under their own "
+            "look's bias, which is above that of the earlier looks. If the bias itself is rising, "
+            "alpha spending gives too many signals: compare with the flat boundary."
+        )

@@ -1,5 +1,6 @@
 """What each (outcome, look) is judged by. A statistic meets only its own null distribution."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ class Evidence:
 
     def stand_in(self, outcome: int, look: int) -> StandIn | None:
         fields = self.stand_ins[outcome, look].tolist()
-        return StandIn(*fields) if fields[0] > 0 else None
+        return None if math.isnan(fields[0]) else StandIn(*fields)
 
     def too_few(self, outcome: int, look: int) -> bool:
         return bool(self.observed[outcome, look] < self.plans.min_events)

@@ -81,7 +81,8 @@ def estimate_stand_in(
 ) -> StandIn:
     now = outcome, look
     so_far = np.flatnonzero((np.isfinite(error[outcome]) & plans.exists[outcome])[: look + 1])
-    counts_skew = 1.0 if share is None else 1 - 2 * expit(logit(share[now]) + estimate[now])
+    # A binomial's skew changes on the way up to the estimate; its LLR feels that a third along.
+    counts_skew = 1.0 if share is None else 1 - 2 * expit(logit(share[now]) + estimate[now] / 3)
     history = estimate[outcome, so_far], error[outcome, so_far], plans.information(outcome)[so_far]
     skew = estimate_skew(*history, counts_skew)
     return for_estimate(estimate[now], error[now], skew, _progress(plans, planned_size, *now))

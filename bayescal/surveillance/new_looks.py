@@ -90,6 +90,10 @@ def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools)
         # Sizes that nothing has confirmed give way to those that have been seen.
         assumed = (new[column].isnull() & old["llr"].isnull() & old["observed"].isnull()).values
         _check_growth(merged, new, past, assumed, column)
+        # A boundary belongs to the size it was set for. On a larger, restated one it would seem
+        # to have been crossed already, and a first signal now would seem to cost nothing.
+        decided = old["cv"].notnull()
+        merged.update({name: plan[name].where(decided, merged[name]) for name in plan})
         sizes = _accrued(merged[column].values, assumed, merged["observed"].values)
         merged[column] = CELL, sizes
         if column == "total":
@@ -120,11 +124,11 @@ def _check_growth(
 
 
 def _accrued(sizes: Floats, assumed: Bools, observed: Floats) -> Floats:
-    """A look that was missed leaves the plan, and accrual that runs ahead overtakes it."""
+    """A missed look leaves the plan, and sizes that later ones contradict give way to them."""
     counted_later = np.logical_or.accumulate(np.isfinite(observed)[:, ::-1], axis=1)[:, ::-1]
     sizes = np.where(assumed & counted_later, np.nan, sizes)
     next_given = np.fmin.accumulate(np.where(assumed, np.nan, sizes)[:, ::-1], axis=1)[:, ::-1]
-    sizes = np.where(assumed & (sizes > next_given), next_given, sizes)
+    sizes = np.where(sizes > next_given, next_given, sizes)
     return np.where(np.isnan(sizes), np.nan, np.fmax.accumulate(sizes, axis=1))
 
 

@@ -66,7 +66,11 @@ def estimate_skew(estimates: Floats, errors: Floats, information: Floats, at_mos
 
 def for_profile(profile: Likelihoods, progress: float) -> StandIn:
     """A profile shows its own skew. The stand-in has its LLR, and its shape below the peak."""
-    centre, width, llr = profile.centre[0], profile.width[0], profile.llr[0]
+    mode, centre, width, llr = profile.mode[0], profile.centre[0], profile.width[0], profile.llr[0]
+    if mode == -math.inf:
+        # As for no events at all, where the slope at no effect is the expected number.
+        below, above = profile.log_likelihood([-0.01, 0.01])[0]
+        return StandIn(0, max((below - above) / 0.02, 1e-6), 1.0)
     near, far = np.maximum(-profile.log_likelihood(centre - width * np.array([1, 3]))[0], 1e-6)
 
     def mismatch(scale: float) -> float:
@@ -75,11 +79,16 @@ def for_profile(profile: Likelihoods, progress: float) -> StandIn:
     scale = _least_scale(width, progress)
     if mismatch(scale) > 0:
         scale = optimize.brentq(mismatch, scale, 1.0) if mismatch(1.0) < 0 else 1.0
+    if llr > 0.5 and centre > 0:
+        # Bias is measured against the peak, so that must be in the same place. One beyond the
+        # grid is taken at its edge.
+        observed = max(round(llr / _fall(scale * centre)), 1)
+        peak = _distance(llr / observed)
+        return _peaking_at(peak, observed, peak / centre)
     observed = max(round(far / _fall(3 * scale * width)), 1)
-    peak = _distance(llr / observed) if llr > 0 else scale * min(centre, 0)
-    # Where there is a clear peak, put it in the same place: bias is measured against it.
-    scale = peak / centre if llr > 0.5 and np.isfinite(profile.mode[0]) else scale
-    return _peaking_at(peak, observed, scale)
+    return _peaking_at(
+        _distance(llr / observed) if llr > 0 else scale * min(centre, 0), observed, scale
+    )
 
 
 def _distance(fall: float) -> float:

@@ -16,6 +16,7 @@ from ..data import read, split_groups
 from ..data.cells import CELL, Cells
 from ..data.sources import Source
 from ..data.tables.draft import COUNTS
+from ..data.tables.reasons import excluded_by_user
 from . import format_1
 from .analysis import fit_for, run_tests
 from .groups import for_each_group
@@ -173,8 +174,11 @@ def _with_past(out: xr.Dataset, old: xr.Dataset, past: Bools) -> xr.Dataset:
             # A look that was passed over keeps no size that the plan has since lost.
             keep = before & ~planned if name in KEPT_COLUMNS.values() else before
             out[name] = variable.where(~keep, old[name])
+    over = before | out["outcome"].astype(str).isin(
+        list(excluded_by_user(out) | excluded_by_user(old))
+    )
     for name in ("status", "status_uncalibrated"):
-        out[name] = out[name].where(~(before & (out[name] == PLANNED)), NOT_TESTED)
+        out[name] = out[name].where(~((out[name] == PLANNED) & over), NOT_TESTED)
     return out
 
 

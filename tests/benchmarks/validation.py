@@ -1,9 +1,11 @@
 """The full-size forms of the simulation checks.
 
-python tests/benchmarks/validation.py [sbc] [coverage] [spending] [refitted] [estimates] [sccs]
+python tests/benchmarks/validation.py [sbc] [coverage] [spending] [refitted] [rising]
+    [estimates] [sccs]
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +53,12 @@ def refitted():
         )
 
 
+def rising():
+    for spending in (None, bc.AlphaSpending()):
+        errors = [untidy.false_signals(untidy.rising_bias(seed, spending)) for seed in range(40)]
+        print(f"| {spending or 'flat'} | {percent(errors)} |", flush=True)
+
+
 def both_rules(label, data, mu, sigma):
     results = [
         untidy.quiet_surveil(data, mu, sigma, spending=s) for s in (None, bc.AlphaSpending())
@@ -84,7 +92,8 @@ def sccs():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", bc.BayescalWarning)
     checks = {"sbc": sbc, "coverage": coverage, "spending": spending}
-    checks |= {"refitted": refitted, "estimates": estimates, "sccs": sccs}
+    checks |= {"refitted": refitted, "rising": rising, "estimates": estimates, "sccs": sccs}
     for name in sys.argv[1:] or checks:
         checks[name]()

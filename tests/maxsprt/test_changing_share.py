@@ -74,6 +74,8 @@ def test_matching_ratios_by_look_and_sample_size():
     spending = bc.AlphaSpending(rho=2)
     sized = bc.sample_size(design, rate_ratio=3, spending=spending).squeeze()
     scaled = bc.BinomialDesign(sized.look_size, p=design.p)
+    uneven = bc.BinomialDesign([15, 15, 10, 10], p=[0.5, 0.4, 1 / 3, 0.43])
+    assert bc.sample_size(uneven, rate_ratio=2, power=0.6).sample_size <= 50
     assert bc.power(scaled, rate_ratio=3, spending=spending).power.item() == sized.power >= 0.9
 
 

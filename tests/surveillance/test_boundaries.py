@@ -9,7 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from obvious import share_error
 from scipy import stats
-from untidy import changing_share, dataset, random_plans, refitted_spending, with_own_estimates
+from untidy import (
+    changing_share,
+    dataset,
+    random_plans,
+    refitted_spending,
+    rising_bias,
+    with_own_estimates,
+)
 
 import bayescal as bc
 
@@ -174,6 +181,7 @@ def test_each_look_spends_under_its_own_bias_what_the_earlier_ones_left(study_da
         assert result.alpha_spent_calibrated[t] == pytest.approx(spent, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*unremarkable")
 def test_spending_holds_alpha_under_a_refitted_bias():
     errors, locked_out = refitted_spending(controls=30, studies=30, seed=1)
     assert errors.mean() == pytest.approx(0.05, abs=obvious.Z * stats.sem(errors))
@@ -210,3 +218,17 @@ def test_error_rates_count_the_controls_that_could_signal():
     rates = bc.error_rates(result)
     assert rates.n_controls.values.tolist() == [3, 3, 3, 3]
     assert rates.n_could_signal.values.tolist() == [3, 2, 3, 2]
+
+
+def test_a_signal_that_only_a_rising_bias_explains_gives_a_warning():
+    with pytest.warns(bc.BayescalWarning, match="unremarkable under their own look's bias"):
+        rising_bias(1, bc.AlphaSpending())
+
+
+@pytest.mark.parametrize("method", ["exact", "monte_carlo"])
+@pytest.mark.parametrize(("totals", "p"), [([1, 1], [0.19, 0.2]), ([2, 3], [0.3, 0.6])])
+def test_an_earlier_look_may_have_the_highest_llr(totals, p, method):
+    with pytest.warns(bc.BayescalWarning) as caught:
+        result = bc.surveil(dataset(observed=[[0, 0]], total=totals, p=p), bias=NONE, method=method)
+    assert "too few cases" in str(caught[-1].message)
+    assert (result.status == "cannot signal").all()

@@ -138,3 +138,33 @@ def test_threshold_draws_are_on_the_scale_of_an_adjusted_llr(spending):
     assert (result.cv_calibrated_lower < result.cv_calibrated).all()
     assert (result.cv_calibrated < result.cv_calibrated_upper).all()
     assert result.probability_above_cv[:, -1].values.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("observed", "expected"), [(200, 10), (50, 1), (20, 1), (500, 1)])
+def test_a_profile_that_peaks_beyond_its_grid_signals(observed, expected):
+    point = xr.DataArray(np.linspace(np.log(0.1), np.log(10), 200), dims="knot")
+    data = dataset(expected=[[expected]]).assign(
+        point=point, log_likelihood=observed * point - expected * np.exp(point)
+    )
+    assert quiet_surveil(data, 0.4, 0.62).signal_calibrated.item()
+
+
+@RULES
+def test_profiles_of_a_few_events_without_their_counts_decide_as_the_counts_would(spending):
+    counts = untidy.with_estimates("own", 1, np.full(150, 0.7), np.random.default_rng(1))
+    counts = counts.drop_vars(["log_rr", "se_log_rr"])
+    point = xr.DataArray(np.linspace(-6, 6, 1201), dims="knot")
+    values = counts.observed * point - counts.expected * np.exp(point)
+    profiles = counts.drop_vars("observed").assign(point=point, log_likelihood=values)
+    got, want = (quiet_surveil(data, 0, 0, spending=spending) for data in (profiles, counts))
+    assert want.signal.any("look").sum() > 10
+    assert (got.signal == want.signal).all()
+
+
+@pytest.mark.parametrize(
+    ("observed", "expected", "estimate", "error"), [(10450, 10000, 0, 0.0102), (450, 407, 0.1, 0.1)]
+)
+def test_a_round_number_is_not_taken_for_rounding(observed, expected, estimate, error):
+    data = dataset(observed=[[observed]], expected=expected, log_rr=estimate, se_log_rr=error)
+    result = quiet_surveil(data, 0, 0)
+    assert (result.decided_by.item(), result.status.item()) == ("stand-in", "no signal")

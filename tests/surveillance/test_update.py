@@ -282,3 +282,22 @@ def test_controls_without_their_history_of_shares_give_a_warning():
     assert bc.update(result, data).mu[1] == bc.surveil(data, **QUICK).mu[1]
     with pytest.warns(bc.BayescalWarning, match="earlier looks of 6 controls"):
         bc.update(result, data.sel(look=[2]))
+
+
+@pytest.mark.parametrize("restated", [50, 5])
+@pytest.mark.parametrize("spending", [None, bc.AlphaSpending()])
+def test_a_boundary_keeps_the_size_that_it_was_set_for(spending, restated):
+    options = {"bias": bc.Bias.normal(0, 0), "method": "exact", "spending": spending}
+    first = bc.surveil(dataset(observed=[[20, np.nan]], expected=[20, 100]), **options)
+    with pytest.warns(bc.BayescalWarning, match="expected was 20"):
+        result = bc.update(
+            first, dataset(observed=[[20, 101]], expected=[restated, 100]), bias=options["bias"]
+        )
+    one_shot = bc.surveil(dataset(observed=[[20, 101]], expected=[20, 100]), **options)
+    names = ["events_to_signal", "alpha_spent", "status"]
+    xr.testing.assert_equal(result[names], one_shot[names])
+
+
+def test_an_outcome_excluded_midway_has_no_planned_looks(study_data, early):
+    result = bc.update(early, bc.read(until(study_data, 3), exclude=["RR 4 #2"]))
+    assert result.status[-1].values.tolist() == ["signal", "signal", "not tested", "not tested"]

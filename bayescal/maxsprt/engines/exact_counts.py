@@ -40,7 +40,10 @@ class ExactCounts:
         highest = count_ceiling(final, tau + mixture.spread / 2) + process.min_events
         guess = final.llr(final.moments(tau)[0]) - math.log(alpha)
         while True:
-            ceiling = process.statistic.score(last, float(min(highest, final.most())))
+            if highest < final.most():
+                ceiling = process.statistic.score(last, float(highest))
+            else:  # Where shares change, the highest score of all may be an earlier look's.
+                ceiling = process.scores(np.arange(last + 1), process.most).max()
             search = alpha, min(guess, ceiling), ceiling
             self._atoms, self._resolved = self._atoms_for(highest), highest
             cut, attained = lowest_cut(
