@@ -13,7 +13,7 @@ from ..bias.prior import tail_df
 from ..data.cells import CELL, Cells
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import CountProcess
-from ..maxsprt.boundaries.spending import Spending
+from ..maxsprt.boundaries.spending import PLANNED_SIZE, Spending
 from ..maxsprt.designs.binomial import whole_totals
 from ..maxsprt.designs.constant_share import ConstantShareLaw
 from ..maxsprt.designs.poisson import poisson_process
@@ -148,19 +148,16 @@ def with_planned_size(result: xr.Dataset, joining: np.ndarray) -> xr.Dataset:
 
     One size for all was the option, unless it is also where each of their plans ends.
     """
-    if (
-        not joining.size
-        or "spending_rho" not in result.attrs
-        or "spending_planned_size" in result.attrs
-    ):
+    if "spending_rho" not in result.attrs or PLANNED_SIZE in result.attrs:
         return result
     sizes, final = result["planned_size"].values, planned_sizes(plan_at(result, 0), None)
-    (stated, *others), started = np.unique(sizes[sizes > 0]).tolist(), final > 0
-    if not others and (final[started] != stated).any():
-        return result.assign_attrs(spending_planned_size=json.dumps(stated))
-    warn(
-        f"{joining.size} outcomes, such as {joining[0]}, join a result of bayescal 0.1, which did "
-        "not record planned_size. Each spends all of alpha by its last look in the new data, so "
-        "give its planned looks."
-    )
+    stated = np.unique(sizes[sizes > 0])
+    if is_format_1(result) and stated.size == 1 and (final[final > 0] != stated[0]).any():
+        return result.assign_attrs({PLANNED_SIZE: json.dumps(stated[0])})
+    if joining.size:
+        warn(
+            f"{joining.size} outcomes, such as {joining[0]}, join a result of bayescal 0.1, which "
+            "did not record planned_size. Each spends all of alpha by its last look in the new "
+            "data, so give its planned looks."
+        )
     return result

@@ -66,7 +66,7 @@ class Ledger:
         if (earlier := self._shared.get(key)) is None:
             earlier = self._latest.get(outcome)
             if earlier is None or earlier.process is not test.process or earlier.look > test.look:
-                earlier = Crossings.of(test.process)
+                earlier = Crossings.of(test.process, simulated=bool(self._engine.simulations))
             earlier = self._shared.setdefault(key, earlier.then(bounds[earlier.look : test.look]))
         self._latest[outcome] = earlier
         return earlier

@@ -112,7 +112,7 @@ class Rule:
     def _write(self, entry: _Entry, decision: Decision) -> None:
         record, evidence, at = self.record, self.evidence, (entry.outcome, entry.look)
         signal, too_few = entry.test.events >= decision.events_to_signal, evidence.too_few(*at)
-        if (stand_in := evidence.stand_in(*at)) is None:
+        if (stand_in := evidence.stand_in(*at)) is None or math.isinf(decision.events_to_signal):
             record.events_to_signal[at] = decision.events_to_signal
         else:
             record.estimate_to_signal[at] = stand_in.log_ratio(decision.events_to_signal - 0.5)
@@ -127,7 +127,7 @@ class Rule:
 
     def cv_of(self, outcome: int, look: int, decision: Decision) -> float:
         """A decision's boundary on the scale of the cell's own LLR."""
-        if (stand_in := self.evidence.stand_in(outcome, look)) is None:
+        if (stand_in := self.evidence.stand_in(outcome, look)) is None or math.isinf(decision.cv):
             return decision.cv
         return shown_cv(
             stand_in, decision.events_to_signal, self.evidence.wald_error[outcome, look]

@@ -17,6 +17,7 @@ from ..data.cells import CELL, Cells
 from ..data.sources import Source
 from ..data.tables.draft import COUNTS
 from ..data.tables.reasons import excluded_by_user
+from ..maxsprt.boundaries.spending import PLANNED_SIZE
 from . import format_1
 from .analysis import fit_for, run_tests
 from .groups import for_each_group
@@ -163,6 +164,8 @@ def _update_one(
     _add_revisions(out, old, revisions[rows])
     if watch is not None:
         watch.warn(out["outcome"].values, settings.alpha)
+    if PLANNED_SIZE not in result.attrs:
+        out.attrs.pop(PLANNED_SIZE, None)  # Unknown, which is not the same as not given.
     return conclude(with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
 
 

@@ -70,9 +70,10 @@ def test_looks_whose_fit_is_gone_count_as_having_spent_all_they_might(tmp_path):
 
 
 def test_an_outcome_that_joins_is_warned_of_an_unknown_planned_size():
-    old = load("spending_fitted").isel(outcome=slice(-1))
+    old, others = load("spending_fitted"), {"outcome": slice(-1)}
+    old = bc.update(old.isel(others), load("data").isel(others).sel(look=[3]))
     with pytest.warns(bc.BayescalWarning) as caught:
-        bc.update(old, load("data").sel(look=[3, 4]))
+        bc.update(old, load("data").sel(look=[4]))
     assert "did not record planned_size" in str(caught[0].message)
 
 

@@ -54,3 +54,20 @@ def test_files_of_format_1_still_open_and_work():
     assert np.array_equal(updated.cv_calibrated[:, 0], result.cv_calibrated[:, 0], equal_nan=True)
     assert updated.status[-1].values.tolist() == ["signal", "signal"]
     assert study.type_1_error.dims == ("scenario", "rule")
+
+
+def test_files_of_format_2_still_open_and_work():
+    """Simulated binomial counts with drifting shares, saved by 0.2.0. Never regenerate them."""
+    data, bias, result = (
+        bc.load(FORMAT_1.with_name("format_2") / f"{n}.nc") for n in ("data", "bias", "result")
+    )
+    assert bias.summary().mu[1] == result.mu[1]
+    assert bc.control_diagnostics(bias.sel(look=2)).elpd.notnull().all()
+    assert {"counts", "stand-in"} <= set(result.decided_by.values.ravel())
+    assert (result.plan_then != "").any()
+    with pytest.warns(bc.BayescalWarning, match="stand-in"):
+        updated = bc.update(result, data.sel(look=[3]))
+    assert updated.n_controls.values.tolist() == [8, 8, 8]
+    assert (updated.alpha_spent[1:, 2] >= result.alpha_spent[1:, 1]).all()
+    assert updated.status[-2:, -1].values.tolist() == ["signal", "signal"]
+    assert np.isfinite(bc.tipping_point(result, bias=bias, sigma=0).mu_tipping).any()

@@ -232,3 +232,14 @@ def test_an_earlier_look_may_have_the_highest_llr(totals, p, method):
         result = bc.surveil(dataset(observed=[[0, 0]], total=totals, p=p), bias=NONE, method=method)
     assert "too few cases" in str(caught[-1].message)
     assert (result.status == "cannot signal").all()
+
+
+@pytest.mark.parametrize(("size", "sigma"), [(1, 12), (5e6, 0.1)])
+@pytest.mark.parametrize("spending", [None, bc.AlphaSpending()])
+def test_counts_too_large_to_follow_exactly_have_their_alpha_simulated(spending, size, sigma):
+    data, paths = dataset(observed=[[0, 0]], expected=[size, 2 * size]), 20_000
+    options = {"bias": bc.Bias.normal(0, sigma), "spending": spending, "seed": 1}
+    result = bc.surveil(data, simulations=paths, **options).squeeze()
+    # Beside so wide a bias, chance hardly matters.
+    want = stats.norm.sf(np.log(result.events_to_signal_calibrated / data.expected).min() / sigma)
+    assert result.alpha_spent_calibrated[-1] == pytest.approx(want, abs=share_error(0.05, paths))

@@ -96,7 +96,7 @@ def alpha_spent_by(engine: Engine, earlier: Crossings, mixture: Mixture, bound: 
     """P(the first signal comes at the next look): exact where it can be, whatever the engine."""
     if math.isinf(bound):
         return 0.0
-    sharpest = engine if earlier.window is None else EXACT
+    sharpest = engine if earlier.window is None or bound > earlier.limit else EXACT
     return sharpest.first_signal(earlier, mixture, 0.5, bound).chance(bound)
 
 

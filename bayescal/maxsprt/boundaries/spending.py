@@ -18,6 +18,7 @@ from ..engines.crossings import Crossings
 from ..engines.engine import ROUNDING, Engine, FirstSignal
 from .boundary import Batch, Decision, LookTest, Solution, agreeing_p, alpha_spent_by
 
+PLANNED_SIZE = "spending_planned_size"
 _CRUMB = 1e-9
 
 
@@ -57,13 +58,13 @@ def spending_attributes(spending: AlphaSpending | None) -> dict[str, object]:
     size: object = spending.planned_size
     if isinstance(size, Mapping):
         size = {str(outcome): float(each) for outcome, each in size.items()}
-    return {"spending_rho": spending.rho, "spending_planned_size": json.dumps(size, default=float)}
+    return {"spending_rho": spending.rho, PLANNED_SIZE: json.dumps(size, default=float)}
 
 
 def spending_from_attributes(attrs: Mapping[str, Any]) -> AlphaSpending | None:
     if "spending_rho" not in attrs:
         return None
-    size = json.loads(attrs.get("spending_planned_size", "null"))
+    size = json.loads(attrs.get(PLANNED_SIZE, "null"))
     return AlphaSpending(rho=attrs["spending_rho"], planned_size=size)
 
 
@@ -88,7 +89,7 @@ class Spending:
                 "or BinomialDesign."
             )
         bounds, cv = np.empty((2, process.looks))
-        earlier, spent = Crossings.of(process), 0.0
+        earlier, spent = Crossings.of(process, simulated=bool(engine.simulations)), 0.0
         for look, size in enumerate(process.sizes.tolist()):
             earlier = earlier.then(bounds[earlier.look : look].tolist())
             test = LookTest(process, look, 0.0, size / planned_size, earlier, spent)

@@ -33,11 +33,14 @@ class Crossings:
     """u is 1 from this count up."""
     window: Floats | None = None
     """u below the edge, as `carry` gives it. None if the counts are too large to be exact."""
+    limit: float = math.inf
+    """The highest count that is worth following exactly."""
 
     @classmethod
-    def of(cls, process: CountProcess) -> "Crossings":
-        """Before the first look."""
-        return cls(process, (), window=np.empty(0) if affordable(process, 0) else None)
+    def of(cls, process: CountProcess, *, simulated: bool = False) -> "Crossings":
+        """Before the first look. A ``simulated`` test has another way to follow large counts."""
+        window = np.empty(0) if affordable(process, 0) else None
+        return cls(process, (), window=window, limit=MAX_EXACT_EXPECTED if simulated else math.inf)
 
     @property
     def look(self) -> int:
@@ -57,12 +60,12 @@ class Crossings:
                 window = None if window is None else window[edge - int(bound) :]
                 edge = int(bound)
             later = _UNREACHED if edge == _UNREACHED else _next_edge(self.process.law, look, edge)
-            if not affordable(self.process, look):
+            if not affordable(self.process, look) or self.limit < later < _UNREACHED:
                 window = None
             elif window is not None and edge < _UNREACHED:
                 window = carry(self.process.law, look, window, edge, later - 1)
             edge = later
-        return Crossings(self.process, (*self.bounds, *bounds), edge, window)
+        return Crossings(self.process, (*self.bounds, *bounds), edge, window, self.limit)
 
 
 def affordable(process: CountProcess, look: int) -> bool:
