@@ -55,6 +55,8 @@ def gather_evidence(
             earlier[n].values[before] for n in ("estimate", "estimate_se")
         )
     stand_ins = np.full((*family.shape, len(STAND_IN_NAMES)), np.nan)
+    if earlier is not None and STAND_IN_NAMES[0] in earlier:
+        stand_ins = np.stack([earlier[name].values for name in STAND_IN_NAMES], axis=-1)
     share = data["p"].values if "total" in data else None
     for i, j in np.argwhere(decided_by == STAND_IN).tolist():
         if family[i, j] == "profile":

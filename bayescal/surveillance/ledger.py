@@ -7,6 +7,7 @@ from ..maxsprt import Crossings, Engine, LookTest
 from ..maxsprt.boundaries.boundary import alpha_spent_by
 from .evidence import Evidence
 from .record import Record
+from .stand_in import carried_bound
 
 
 class Ledger:
@@ -54,12 +55,11 @@ class Ledger:
                 k if k > 0 and math.isnan(cut) else math.inf
                 for k, cut in zip(events, cuts, strict=True)
             ]
-        return [
-            math.floor(size * math.exp(min(stand_in.scale * cut, 60))) + 1.0
-            if math.isfinite(cut)
-            else math.inf
-            for size, cut in zip(test.process.sizes.tolist(), cuts, strict=False)
-        ]
+        bounds = [math.inf] * len(cuts)
+        for place, (then, cut) in enumerate(zip(at[1].tolist(), cuts, strict=True)):
+            if math.isfinite(cut) and (own := self._evidence.stand_in(outcome, then)):
+                bounds[place] = carried_bound(own, cut, stand_in, test.process, place)
+        return bounds
 
     def _earlier(self, outcome: int, test: LookTest, bounds: list[float]) -> Crossings:
         key = test.process, *bounds[: test.look]

@@ -15,6 +15,7 @@ from scipy import optimize
 from .._support.arrays import Floats
 from ..likelihoods import Likelihoods
 from ..likelihoods.count_llr import poisson_llr
+from ..maxsprt import CountProcess
 
 _AS_GOOD_AS_NORMAL = 400
 """Events by the last look. More would cost time, and move alpha by a few tenths of a point."""
@@ -27,6 +28,10 @@ class StandIn(NamedTuple):
 
     def log_ratio(self, count: float) -> float:
         return math.log(count / self.expected) / self.scale
+
+    def ratio(self, log_ratio: float) -> float:
+        """The count over its expected number, at this log ratio of the outcome's."""
+        return math.exp(min(self.scale * log_ratio, 60))
 
 
 def _fall(distance: float) -> float:
@@ -100,3 +105,16 @@ def shown_cv(stand_in: StandIn, bound: float, error: float) -> float:
     if math.isnan(error):
         return poisson_llr(bound - 0.5, stand_in.expected)
     return (max(stand_in.log_ratio(bound - 0.5), 0) / error) ** 2 / 2
+
+
+def carried_bound(
+    then: StandIn, cut: float, now: StandIn, process: CountProcess, look: int
+) -> float:
+    """An earlier look's boundary, in events of today's stand-in and its process.
+
+    If their shapes differ, the same ratio and the same LLR give two answers. The higher is safe:
+    one too low would take paths for crossed that were not, and make a signal now seem cheap.
+    """
+    same_ratio = math.floor(process.sizes.item(look) * now.ratio(cut)) + 1
+    llr = poisson_llr(then.expected * then.ratio(cut), then.expected)
+    return float(max(same_ratio, process.statistic.first_above(look, llr)))
