@@ -66,7 +66,7 @@ def estimate_skew(estimates: Floats, errors: Floats, information: Floats, at_mos
     if estimates.size < 3 or not spread @ spread > 1e-12:
         return at_most
     precision = -np.log(errors**2 * information)
-    return min(spread @ precision / (spread @ spread), at_most)
+    return min(float(spread @ precision / (spread @ spread)), at_most)
 
 
 def for_profile(profile: Likelihoods, progress: float) -> StandIn:

@@ -39,8 +39,10 @@ def test_coarse_profiles_of_the_zoster_counts_decide_as_the_counts_do(shared, zo
     assert (beside.signal == alone.signal).all()
 
 
-@RULES
-@pytest.mark.parametrize(("kind", "size"), [("normal", 100), ("noisy", 100), ("thinned", 20)])
+@pytest.mark.parametrize(
+    ("kind", "size", "spending"),
+    [("normal", 100, None), ("noisy", 100, bc.AlphaSpending()), ("thinned", 20, None)],
+)
 def test_adjusted_estimates_hold_alpha_and_spend_it(kind, size, spending):
     rng, outcomes = np.random.default_rng(1), 700
     data = untidy.with_estimates(kind, size, rng.normal(0.2, 0.2, outcomes), rng)
