@@ -11,7 +11,7 @@ from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError
 from .._support.labels import labelled, look_label
-from ..likelihoods import Likelihoods, Mixture
+from ..likelihoods import Likelihoods, Mixture, normal_scales
 from .bias import Bias, fit_of
 from .fit import BiasFit
 from .loo import without_each
@@ -31,6 +31,7 @@ LONG_NAMES = {
     "elpd_difference_se": "standard error of that difference",
 }
 _PER_CONTROL = ("estimate", "tau", "tau_sd", "mu_influence", "sigma_influence", "elpd", "pareto_k")
+_T_DRAWS = 256
 
 
 def _one_look(bias: Bias, look: object) -> BiasFit:
@@ -120,19 +121,18 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
         if full is None:
             continue
         controls, (leave_out, pareto_k) = cells.at(look), without_each(fit, look)
+        tau = _shrunken(controls, full, fit.df)
         for i, outcome in enumerate(np.flatnonzero(cells.usable[:, look])):
             control, rest = controls.take(i), leave_out(i)
             values[outcome, look, [0, -1]] = control.mode[0], pareto_k[i]
             if rest is None:
                 continue
-            # The others' prediction times the control's own likelihood is its full posterior.
-            tau = _shrunken(control, (full if bias.inference == "mle" else rest).mixture(fit.df))
             moves = [
                 full.mean(full.mu) - rest.mean(rest.mu),
                 full.mean(full.sigma) - rest.mean(rest.sigma),
             ]
             elpd = special.logsumexp(rest.log_marginals(control, fit.df)[0], b=rest.weight)
-            values[outcome, look, 1:-1] = *tau, *moves, elpd
+            values[outcome, look, 1:-1] = *tau[i], *moves, elpd
     out = xr.Dataset(
         {name: (("outcome", "look"), values[..., i]) for i, name in enumerate(_PER_CONTROL)},
         {"outcome": fit.data["outcome"]},
@@ -140,16 +140,29 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
     return fit.labelled(out if bias.inference == "nuts" else out.drop_vars("pareto_k"), LONG_NAMES)
 
 
-def _shrunken(control: Likelihoods, mixture: Mixture) -> tuple[float, float]:
-    if (share := (control.width[0] / (mixture.spread + 1e-100)) ** 2) < 1e-5:
-        # So precise that it hardly shrinks, and would need a vast lattice.
-        return control.centre[0] + share * (mixture.centre - control.centre[0]), control.width[0]
-    reach = 12 * control.width[0] + 40 * min(control.width[0], 1) ** 2
-    ends = control.centre[0] - reach, control.centre[0] + reach, mixture.centre
-    points, weights = mixture.atoms(control.step[0], min(ends) - 1, max(ends) + 1)
-    mass = special.softmax(control.log_likelihood(points)[0] + np.log(weights))
-    mean = mass @ points
-    return mean, np.sqrt(mass @ (points - mean) ** 2)
+def _shrunken(controls: Likelihoods, fit: Points, df: float) -> Floats:
+    """Over (control, 2): the posterior mean and standard deviation of each control's τ.
+
+    Under a normal bias both follow from the slopes of the log marginal likelihood, however far out
+    the control lies. A Student-t is a mixture of normals.
+    """
+    scales, shares = normal_scales(df)
+    if scales.size > 1 and fit.mu.size > _T_DRAWS:
+        fit = fit.resampled(_T_DRAWS)
+    mu, sigma = np.broadcast_arrays(fit.mu.reshape(-1, 1), fit.sigma.reshape(-1, 1) * scales)
+    value, by_mu, by_sigma = controls.marginal(mu, sigma).reshape(3, -1, *mu.shape)
+    weight = special.softmax(value + np.log(shares), axis=-1) * fit.weight.reshape(-1, 1)
+    shift = sigma**2 * by_mu
+    means, variances = mu + shift, sigma**2 + sigma**3 * by_sigma - shift**2
+    # Beside a far wider normal that difference is lost to rounding, and the control hardly shrinks.
+    centre, width = (x[:, None, None] for x in (controls.centre, controls.width))
+    sharp = (width < np.minimum(sigma / 20, 0.1)) & np.isfinite(controls.mode)[:, None, None]
+    pull = width**2 / (width**2 + sigma**2)
+    means = np.where(sharp, centre + pull * (mu - centre), means)
+    variances = np.where(sharp, (1 - pull) * width**2, np.maximum(variances, 0))
+    mean = (weight * means).sum((1, 2), keepdims=True)
+    spread = (weight * (variances + (means - mean) ** 2)).sum((1, 2))
+    return np.column_stack([mean.ravel(), np.sqrt(spread)])
 
 
 def compare_bias(models: Mapping[str, Bias], *, look: object = None) -> xr.Dataset:

@@ -74,3 +74,19 @@ def test_an_all_but_exact_control_keeps_its_estimate(data):
     precise = data.assign(se_log_rr=data.se_log_rr.where(data.outcome > 0, 1e-8))
     got = bc.control_diagnostics(bc.fit_bias(precise, inference="mle")).isel(outcome=0, look=0)
     assert [got.tau, got.tau_sd] == pytest.approx([B[0], 1e-8])
+
+
+@pytest.mark.parametrize("family", ["normal", "student_t"])
+def test_shrunken_counts_against_a_dense_sum(family):
+    counts, expected = np.array([0, 3, 9, 14, 40, 900]), np.array([2, 4, 6, 20, 25, 30])
+    table = pd.DataFrame({"observed": counts, "expected": expected})
+    prior = bc.Prior(bias_family=family)
+    bias = bc.fit_bias(bc.read(table, negative_controls="all"), inference="mle", prior=prior)
+    fit, tau = bias.summary(), np.linspace(-400, 8, 100_001)
+    law = stats.t(prior.df if family == "student_t" else np.inf, fit.mu.item(), fit.sigma.item())
+    mass = stats.poisson.pmf(counts[:, None], expected[:, None] * np.exp(tau)) * law.pdf(tau)
+    mass /= mass.sum(1, keepdims=True)
+    mean = mass @ tau
+    got = bc.control_diagnostics(bias).isel(look=0)
+    assert got.tau.values == pytest.approx(mean, abs=1e-3)
+    assert got.tau_sd.values == pytest.approx(np.sqrt(mass @ tau**2 - mean**2), rel=5e-3)
