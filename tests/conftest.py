@@ -1,3 +1,4 @@
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -43,3 +44,11 @@ def study_data():
         size=20, mu=0.3, sigma=0.25, rate_ratios=(1, 4), n_outcomes=2, n_controls=15, looks=4
     )
     return bc.simulate(scenario, seed=1)
+
+
+@pytest.fixture
+def case(tmp_path):
+    """A copy of one of the folders that mimic real files."""
+    return lambda name: shutil.copytree(
+        Path(__file__).parent / "data/cases" / name, tmp_path / name
+    )

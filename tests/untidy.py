@@ -159,3 +159,26 @@ def rising_bias(seed, spending, controls=50, fresh=100):
         outcomes=range(controls, controls + fresh),
         progress=False,
     )
+
+
+def as_published(table, below=5, least=0, columns=("observed",)):
+    """A long table with its small counts hidden."""
+    shown = f"<{below}" if least == 0 else f"{least}-{below - 1}"
+    hide = {
+        n: table[n].astype(object).mask(table[n].between(least, below - 1), shown) for n in columns
+    }
+    return table.assign(**hide)
+
+
+def small_counts(rng, outcomes, looks=1, mu=0.1, sigma=0.3, size=4.0, controls=None):
+    """A long table of null outcomes' increments, each with about ``size`` expected in all."""
+    expected = rng.lognormal(np.log(size / looks), 0.5, (outcomes, 1)) * np.ones(looks)
+    observed = rng.poisson(expected * np.exp(rng.normal(mu, sigma, (outcomes, 1))))
+    data = dataset(observed=observed, expected=expected)
+    data["negative_control"] = data.outcome < (outcomes if controls is None else controls)
+    return data.to_dataframe().reset_index()
+
+
+def summed(table):
+    sums = table.groupby("outcome")[["observed", "expected"]].cumsum()
+    return table.assign(**sums)

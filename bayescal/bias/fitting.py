@@ -25,6 +25,11 @@ from .sampler import Sampler, diagnose, warn_if_unconverged
 Inference = Literal["nuts", "grid", "mle"]
 INFERENCES = get_args(Inference)
 MIN_CONTROLS = 5
+_TO_INCLUDE_ZEROS = {
+    "observed": "include them with observed = 0.",
+    "point": "include their profiles too, which peak at the lowest ratio.",
+    "log_rr": "an estimate cannot stand for no events, so give counts or profiles.",
+}
 
 
 def fit_bias(
@@ -185,8 +190,9 @@ def warn_if_zeros_omitted(bias: BiasFit) -> None:
     # Without counts, a likelihood that peaks at a ratio of 0 is what a zero count looks like.
     zeros = np.isneginf(cells.likelihoods.mode).any()
     if late and not zeros and not ("observed" in controls and (controls["observed"] == 0).any()):
+        remedy = next(text for name, text in _TO_INCLUDE_ZEROS.items() if name in controls)
         warn(
             f"{late} negative controls first appear after the first look, and no control has a "
             "zero count. If rows without events were left out, the bias is overstated at early "
-            "looks: include them with observed = 0."
+            f"looks: {remedy}"
         )

@@ -46,7 +46,21 @@ def outline(data: xr.Dataset, cells: Cells) -> xr.Dataset:
     width = np.where(np.isfinite(likelihoods.mode), likelihoods.width, np.inf)
     out["estimate_se"] = CELL, cells.spread(width)
     out["llr"] = CELL, cells.spread(likelihoods.llr)
+    _warn_of_short_profiles(out, cells)
     return out
+
+
+def _warn_of_short_profiles(out: xr.Dataset, cells: Cells) -> None:
+    short = (cells.families == "profile") & (out["estimate"].values == np.inf)
+    short &= ~out["negative_control"].values[:, None]
+    if "total" in cells.columns:  # With every case exposed, the estimate really is infinite.
+        short &= cells.columns["observed"].values != cells.columns["total"].values
+    if (names := out["outcome"].values[short.any(1)]).size:
+        warn(
+            f"{names.size} outcomes, such as {names[0]}, have a profile that still rises at its "
+            "last point, so the estimate shows as infinite and the evidence is understated. Give "
+            "a wider grid, or log_rr and se_log_rr beside the profile."
+        )
 
 
 def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:

@@ -1,6 +1,7 @@
 """Commands and their options."""
 
 import re
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -51,7 +52,10 @@ def run(
     ] = None,
     exclude: Annotated[str | None, typer.Option(help="Ids to leave out, joined by commas.")] = None,
     by: Annotated[
-        list[str] | None, typer.Option(help="Columns that tell analyses apart, or none.")
+        list[str] | None,
+        typer.Option(
+            help="Columns that tell analyses apart, none, or auto (as for an OHDSI export)."
+        ),
     ] = None,
     columns: Annotated[
         list[str] | None, typer.Option(help="Our column name and yours: observed=n_cases.")
@@ -63,10 +67,14 @@ def run(
     date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Of a text file.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="Workbook sheet, or R object.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="Workbook sheet, R object or table.")] = None,
+    keep_extreme: Annotated[
+        bool, typer.Option("--keep-extreme", help="Keep controls with a ratio past 100 or 1/100.")
+    ] = False,
 ) -> None:
     """Test every outcome in FILE at every look."""
     from ..data import read
+    from ..data.sources import is_export
     from .analysis import analyse
 
     controls: str | list[str] | None = negative_controls
@@ -80,13 +88,14 @@ def run(
         negative_controls=controls,
         cumulative=cumulative,
         columns={ours: yours or None for ours, _, yours in pairs} or None,
-        by=_listed(by),
+        by="auto" if not by and file.exists() and is_export(file) else _listed(by),
         exclude=_listed(exclude),
         look_order=_listed(look_order),
         date_format=date_format,
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        keep_extreme=keep_extreme,
     )
     options = {"alpha": alpha, "simulations": simulations, "min_events": min_events}
     analyse(data, str(file), out, inference, method, seed, min_controls, options)
@@ -131,13 +140,17 @@ def study(
 
 
 def _as_flag(option: re.Match[str]) -> str:
-    values = option[2] and (re.sub(r"""[][ '"]""", "", option[2]) or "none")
-    return f"--{option[1].replace('_', '-')}" + (f" {values}" if values else "")
+    values = option[2] and (re.sub(r"""[][{}'"]|(?<=[,:]) """, "", option[2]) or "none")
+    values = values.replace(":None", "=").replace(":", "=")
+    return f"--{option[1].replace('_', '-')}" + (f" {shlex.quote(values)}" if values else "")
 
 
 def _say(kind: str, message: str) -> None:
     """One line, with the library's option names spelled as flags."""
-    message = re.sub(rf"\b({_FLAGS})=(\[[^]]*]|(?=[\s.,;:)]|$))", _as_flag, message)
+    value = r"\[[^]]*]|\{[^}]*}|'[^']*'|(?=[\s.,;:)]|$)"
+    message = re.sub(rf"\b({_FLAGS})=({value})", _as_flag, message)
+    message = message.replace("keep_extreme=True", "--keep-extreme")
+    message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")
     print(f"{kind}: {plain(' '.join(message.splitlines()))}", file=sys.stderr)
 

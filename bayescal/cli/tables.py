@@ -127,9 +127,10 @@ def _show_outcomes(result: xr.Dataset) -> None:
         at = rows["signal_calibrated"].argmax() if signals[i] else with_data.max(initial=0)
         row = rows.iloc[at]
         control = " (control)" if result["negative_control"].values[i] else ""
+        blinded = " (blinded)" if "blinded" in result and result["blinded"].values[i] else ""
         table.append(
             [
-                f"{result['outcome'].values[i]}{control}",
+                f"{result['outcome'].values[i]}{control}{blinded}",
                 _number(np.exp(row["estimate"]), ".2f"),
                 *(
                     _number(row[n], ".2g" if n.startswith("p") else ".2f")
@@ -141,6 +142,8 @@ def _show_outcomes(result: xr.Dataset) -> None:
         )
     title = "Calibrated signals and outcomes of interest (numbers: at the signal, or the last look)"
     _table(title, ["outcome", *numbers.values(), "MaxSPRT", "calibrated MaxSPRT"], table)
+    if "blinded" in result and result["blinded"].values[shown[:limit]].any():
+        say("blinded: OHDSI's diagnostics advise against acting on this result.")
     if shown.size > limit:
         say(f"{shown.size - limit} more outcomes are not shown: use --out.")
 

@@ -9,11 +9,13 @@ import xarray as xr
 from .._support.arrays import Bools, Floats, Ints
 from .._support.errors import InputError
 from ..likelihoods import FAMILIES, Likelihoods
-from ..likelihoods.agreement import estimate_is_own
+from ..likelihoods.agreement import estimate_is_own, profile_is_own
+from ..likelihoods.beyond_grid import ADDED_KNOTS, continued, rising_side
+from ..likelihoods.censored import null_level
 from ..likelihoods.look_shares import LookShares
 from .reader import read
 from .sources import Source
-from .tables.draft import COUNTS, ESTIMATE, PROFILE, VALUES
+from .tables.draft import CENSORED, COUNTS, ESTIMATE, PROFILE, VALUES
 
 _COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
 CELL = ("outcome", "look")
@@ -43,6 +45,12 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
         if strata := shares.strata(np.isfinite(columns["observed"].values)):
             for name, values in zip(_STRATA, strata, strict=True):
                 columns[name] = (*CELL, "stratum"), values
+    if CENSORED[0] in columns:
+        share = columns["p"].values if "total" in columns else None
+        level = null_level(columns["expected" if share is None else "total"].values, share)
+        columns[CENSORED[0]] = columns[CENSORED[0]] - level[..., None]
+    if "point" in columns:
+        columns = _with_peaks_beyond_grids(columns)
     if "observed" in columns and "log_rr" in columns:
         counts, own = Cells.of_counts(columns), np.zeros(columns["log_rr"].shape, dtype=bool)
         if counts.usable.any():
@@ -53,6 +61,34 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
         for name in ESTIMATE:
             columns[name] = columns[name].copy(data=np.where(own, np.nan, columns[name].values))
     return columns
+
+
+def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
+    """A profile that ends short of its peak gives way to its counts, or goes on to its estimate."""
+    names = [name for name in PROFILE if name in columns]
+    point, value, *gradient = (columns[name].values for name in names)
+    side = rising_side(point, value, *gradient)
+    if not side.any() or not ("observed" in columns or "log_rr" in columns):
+        return columns
+    knots = np.array([point, value, *gradient])
+    if "observed" in columns:
+        counts = Cells.of_counts(columns)
+        if counts.usable.any():
+            both = (side != 0) & np.isfinite(counts.spread(counts.likelihoods.mode))
+            if both.any():
+                own = counts.likelihoods.take(counts.position[both])
+                both[both] = profile_is_own(own, point[both], value[both])
+                knots[:, both], side[both] = np.nan, 0
+    if "log_rr" in columns:
+        estimate, error = (columns[name].values for name in ESTIMATE)
+        if (cells := np.argwhere((side != 0) & np.isfinite(estimate))).size:
+            knots = np.pad(knots, [(0, 0)] * 3 + [(0, ADDED_KNOTS)], constant_values=np.nan)
+        for i, j in cells.tolist():
+            given = knots[:, i, j, np.isfinite(knots[0, i, j])]
+            if (longer := continued(given, side[i, j], estimate[i, j], error[i, j])) is not None:
+                knots[:, i, j, : longer.shape[1]] = longer
+    profiles = {name: ((*CELL, "knot"), values) for name, values in zip(names, knots, strict=True)}
+    return columns.drop_vars(names).assign(profiles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +105,8 @@ class Cells:
 
     @classmethod
     def of_counts(cls, columns: xr.Dataset) -> "Cells":
-        """From the counts alone among `likelihood_columns`."""
-        return cls.of_columns(columns.drop_vars(ESTIMATE + PROFILE, errors="ignore"))
+        """From the published counts alone among `likelihood_columns`."""
+        return cls.of_columns(columns.drop_vars(ESTIMATE + PROFILE + CENSORED, errors="ignore"))
 
     @classmethod
     def of_columns(cls, data: xr.Dataset) -> "Cells":

@@ -6,14 +6,18 @@ from typing import Any
 
 import xarray as xr
 
-from .._support.errors import InputError, warn
+from .._support.errors import InputError
 from .formats.columns import check_mapping
 from .formats.table import Options
 from .sources import Source, load
 from .tables.draft import without_empty_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
+from .tables.reasons import warn_of_exclusions
 from .tables.request import Request
+
+KEEP_EXTREME = "keep_extreme"
+"""The attribute by which that choice outlasts the checks that every call makes again."""
 
 
 def read(
@@ -29,6 +33,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    keep_extreme: bool = False,
 ) -> xr.Dataset:
     """Read counts, estimates or likelihood profiles into one validated Dataset.
 
@@ -38,17 +43,18 @@ def read(
         A long table with the columns ``outcome``, ``look`` (optional), ``negative_control`` and
         those of a likelihood family: ``observed, expected``; ``observed, total, p``;
         ``log_rr, se_log_rr``; or ``point, log_likelihood[, gradient]``. A path may be delimited
-        text, Excel, Parquet, R data, a saved netCDF file, or an OHDSI export as a file, folder
-        or zip. Frames may be pandas or polars. A Dataset is checked again.
+        text, Excel, Parquet, R, Stata or SAS data, SQLite, a saved netCDF file, or an OHDSI
+        export as a file, folder or zip. Frames may be pandas or polars. A Dataset is checked again.
     negative_controls : list of ids, path or "all", optional
         The negative controls, in place of what the source says. ``[]`` states that there are none.
+        A file's own flags count, and so do its keys, such as ``target_id``.
     cumulative : bool, default True
         False if each row counts only the events since the previous look.
     columns : mapping, optional
         Our column names to yours, such as ``{"observed": "n_cases"}``. None ignores a column.
     by : str or list of str, optional
         Columns that tell analyses apart; the result gains a ``group`` dimension. ``[]`` states
-        that all rows belong to one analysis.
+        that all rows belong to one analysis. "auto" takes those that an error would suggest.
     exclude : list of ids or mapping of id to reason, optional
         Outcomes to leave out. They stay on the outcome axis, without values.
     look_order : list, optional
@@ -60,7 +66,11 @@ def read(
     encoding : str, optional
         The encoding of text files that are neither UTF-8 nor marked.
     sheet : str, optional
-        The sheet of a workbook, or the object of an ``.rda`` file, that holds the data.
+        The sheet of a workbook, the object of an ``.rda`` file, or the table of a database or
+        export, that holds the data.
+    keep_extreme : bool, default False
+        Keep controls' estimates that are wrong by a factor of over 100, which are otherwise
+        excluded as failed fits. The Dataset remembers this.
 
     Returns
     -------
@@ -78,7 +88,7 @@ def read(
     Warns
     -----
     BayescalWarning
-        If rows are unusable, or some groups cannot be read.
+        If rows are unusable, controls are left out, or some groups cannot be read.
 
     Examples
     --------
@@ -95,10 +105,17 @@ def read(
         raise InputError("Give look_order= or date_format=, not both.")
     if by is not None:
         by = [str(name) for name in ([by] if isinstance(by, str | int) else by)]
-    options = Options({} if columns is None else check_mapping(columns), encoding, decimal, sheet)
-    request = Request(negative_controls, cumulative, by, exclude, look_order, date_format)
+    if keep_extreme not in (True, False):
+        raise InputError(f"keep_extreme= must be True or False, not {keep_extreme!r}.")
+    mapping = {} if columns is None else check_mapping(columns)
+    looks_stated = look_order is not None or date_format is not None
+    options = Options(mapping, encoding, decimal, sheet, looks_stated)
 
     loaded = source if isinstance(source, xr.Dataset) else load(source, options)
+    keep_extreme |= isinstance(loaded, xr.Dataset) and bool(loaded.attrs.get(KEEP_EXTREME))
+    request = Request(
+        negative_controls, cumulative, by, exclude, look_order, date_format, keep_extreme
+    )
     if isinstance(loaded, xr.Dataset):
         for_tables = {"columns": columns, "by": by, "date_format": date_format}
         for name, value in (for_tables | {"decimal": decimal, "sheet": sheet}).items():
@@ -107,9 +124,5 @@ def read(
         data, unusable = from_dataset(loaded, request, encoding)
     else:
         data, unusable = from_tables(loaded, options, request)
-    if unusable:
-        warn(
-            f"{unusable:,} {'row was' if unusable == 1 else 'rows were'} excluded as unusable, in "
-            "whole or in part. bayescal.exclusions(data) lists which and why."
-        )
-    return without_empty_exclusions(data)
+    warn_of_exclusions(unusable)
+    return without_empty_exclusions(data).assign_attrs({KEEP_EXTREME: 1} if keep_extreme else {})

@@ -1,19 +1,18 @@
 """Whatever `read` is given (frames, files, folders, zips) as tables, or as a saved Dataset."""
 
 import os
-import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import pandas as pd
 import xarray as xr
 
 from .._support.errors import InputError
-from . import limits
-from .formats import parsing
+from . import folders, limits
+from .folders import Member
+from .formats import parsing, sqlite
 from .formats.netcdf import read_netcdf
 from .formats.table import Options, Table
 from .ohdsi import exports
@@ -27,16 +26,20 @@ _One: TypeAlias = Union[
 Source: TypeAlias = _One | Sequence[_One]
 """Whatever `read` reads."""
 
-_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds"}
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
-
-# A folder's files, by the name shown in messages, each with a function that fetches its bytes.
-Files = Mapping[str, Callable[[], bytes]]
+_PACKS = (".zip", ".sqlite", ".sqlite3", ".db")
 
 
 def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
-    if not isinstance(source, list | tuple):
-        return _one(source, options, "the table")
+    loaded = (
+        _several(source, options)
+        if isinstance(source, list | tuple)
+        else _one(source, options, "the table")
+    )
+    return loaded if isinstance(loaded, xr.Dataset) else exports.with_methods(loaded)
+
+
+def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Dataset:
     if not source:
         raise InputError("The list of files to read is empty.")
     names = [Path(item).name for item in source if isinstance(item, str | os.PathLike)]
@@ -80,26 +83,33 @@ def _one(source: Any, options: Options, label: str, full: bool = False) -> list[
 
 
 def _path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
-    if path.is_dir():
-        return _folder(_listing(path, full), str(path), options)
     name = str(path) if full else path.name
-    content = _bytes(path)
-    if content.startswith(_NETCDF):
+    if path.is_dir():
+        return _tables_of(_in_folder(path, full), str(path), options)
+    if folders.starts_with(path, _NETCDF):
         return _saved(path)
-    if content.startswith(parsing.ZIP_SIGNATURES):
-        archive = parsing.open_zip(content, name)
-        if not parsing.is_workbook(archive):
-            return _archive(archive, name, options)
-    tables = parsing.parse(content, name, options)
-    if _title(name) in exports.DATA_TABLES:
-        fetch = _fetcher(_listing(path.parent, full), options)
-        return [exports.complete(table, _title(name), fetch) for table in tables]
+    if (members := _in_pack(path, name)) is not None:
+        return _tables_of(members, name, options)
+    tables = parsing.parse(folders.file_bytes(path), name, options)
+    if exports.holds_results(folders.stem(path.name)):
+        beside = folders.in_folder(path.parent, full, depth=0) + _other_modules(path.parent)
+        return [exports.completed(t, folders.stem(path.name), beside, options) for t in tables]
     return tables
 
 
-def _bytes(path: Path) -> bytes:
-    limits.check_limit(path.stat().st_size, limits.MAX_UNPACKED_BYTES, f"bytes in {path}")
-    return path.read_bytes()
+def plain_table(path: Path, options: Options) -> Table:
+    """A file's one table, whatever its columns are."""
+    if (members := _in_pack(path, path.name)) is None:
+        return parsing.parse(folders.file_bytes(path), path.name, options)[0]
+    lists = [member for member in members if exports.lists_controls(member.stem)]
+    return _only(lists or members, path.name).read(options)[0]
+
+
+def is_export(path: Path) -> bool:
+    """Whether a path is an OHDSI export, or one of its tables of results."""
+    members = _in_folder(path, False) if path.is_dir() else _in_pack(path, path.name)
+    stems = [folders.stem(path.name)] if members is None else [member.stem for member in members]
+    return any(map(exports.holds_results, stems))
 
 
 def _saved(path: Path) -> xr.Dataset:
@@ -109,69 +119,58 @@ def _saved(path: Path) -> xr.Dataset:
     return tree.to_dataset()
 
 
-def _title(name: str) -> str:
-    return Path(name).name.split(".")[0].casefold()
+def _in_pack(path: Path, name: str) -> list[Member] | None:
+    """The members of a zip or a database; None for any other file."""
+    if folders.starts_with(path, sqlite.SIGNATURE):
+        return folders.in_database(path, name)
+    if folders.starts_with(path, parsing.ZIP_SIGNATURES):
+        archive = parsing.open_zip(folders.file_bytes(path), name)
+        if not parsing.is_workbook(archive):
+            return folders.in_zip(archive, name)
+    return None
 
 
-def _is_data(name: str) -> bool:
-    """False also for the hidden and lock files that macOS and Excel leave about."""
-    file = PurePosixPath(name)
-    return file.suffix.casefold() in _SUFFIXES and not file.name.startswith((".", "~$"))
+def _in_folder(path: Path, full: bool) -> list[Member]:
+    """Its own export or one file; else the exports in its subfolders, or in its zips."""
+    own = folders.in_folder(path, full, depth=0)
+    if any(exports.holds_results(member.stem) for member in own) or len(_common(own)) == 1:
+        return own + _other_modules(path)
+    members = folders.in_folder(path, full)
+    if not any(exports.holds_results(member.stem) for member in members):
+        # Exports come with a zipped copy of themselves, so zips are the last resort.
+        packs = [pack for pack in folders.files_below(path) if pack.suffix.casefold() in _PACKS]
+        members = [m for pack in packs for m in _in_pack(pack, str(pack.relative_to(path))) or ()]
+    return members if any(exports.holds_results(member.stem) for member in members) else own
 
 
-def _listing(folder: Path, full: bool) -> Files:
-    paths = [path for path in sorted(folder.iterdir()) if _is_data(path.name) and path.is_file()]
-    return {str(path) if full else path.name: partial(_bytes, path) for path in paths}
+def _other_modules(folder: Path) -> list[Member]:
+    """Strategus keeps a meta-analysis's controls with the methods that it drew on."""
+    if folder.resolve().name != "EvidenceSynthesisModule":
+        return []
+    others = folders.in_folder(folder.resolve().parent, True, depth=1)
+    return [member for member in others if not exports.holds_results(member.stem)]
 
 
-def _archive(archive: zipfile.ZipFile, name: str, options: Options) -> list[Table]:
-    """Members are read in memory, never extracted, and only those that are needed."""
-    unpacked = 0
-
-    def content(member: zipfile.ZipInfo) -> bytes:
-        nonlocal unpacked
-        unpacked += member.file_size
-        limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
-        with parsing.reading(name, "zip"), archive.open(member) as stream:
-            return stream.read(member.file_size)
-
-    folders: dict[PurePosixPath, dict[str, Callable[[], bytes]]] = {}
-    for member in archive.infolist():
-        inner = member.filename.replace("\\", "/")
-        if _is_data(inner):
-            files = folders.setdefault(PurePosixPath(inner).parent, {})
-            files[f"{name}/{inner}"] = partial(content, member)
-    found = [files for files in folders.values() if exports.DATA_TABLES & set(map(_title, files))]
-    everything = {label: read for files in folders.values() for label, read in files.items()}
-    return [table for files in found or [everything] for table in _folder(files, name, options)]
+def _common(members: list[Member]) -> list[Member]:
+    """A Stata or SAS file is passed over if another format is at hand."""
+    return [m for m in members if m.label.casefold().endswith(folders.COMMON_SUFFIXES)] or members
 
 
-def _folder(files: Files, where: str, options: Options) -> list[Table]:
-    if titles := exports.data_tables(set(map(_title, files)), where):
-        fetch = _fetcher(files, options)
-        found = ((title, fetch(title)) for title in titles)
-        # An export holds every table of its layout, also those with no rows.
-        tables = [exports.complete(t, title, fetch) for title, t in found if t and len(t.frame)]
-        if not tables:
-            raise InputError(f"{where}: the tables {titles} have no rows.")
-        return tables
-    if len(files) != 1:
+def _tables_of(members: list[Member], where: str, options: Options) -> list[Table]:
+    if named := [member for member in members if member.stem == options.sheet]:
+        options = replace(options, sheet=None)
+        if not exports.holds_results(named[0].stem):
+            return _only(named, where).read(options)
+    if any(exports.holds_results(member.stem) for member in members):
+        return exports.results(members, named, where, options)
+    return _only(_common(members), where).read(options)
+
+
+def _only(members: list[Member], where: str) -> Member:
+    if len(members) != 1:
+        listed = ": " + ", ".join(member.label for member in members[:10]) if members else ""
         raise InputError(
-            f"{where} is not an OHDSI export and holds {len(files)} data files"
-            f"{': ' + ', '.join(list(files)[:10]) if files else ''}. Pass one file, or a list."
+            f"{where} is not an OHDSI export and holds {len(members)} data files{listed}. Pass one "
+            "file or a list, or name a table with sheet=."
         )
-    ((name, content),) = files.items()
-    return parsing.parse(content(), name, options)
-
-
-def _fetcher(files: Files, options: Options) -> exports.Fetch:
-    @cache
-    def fetch(title: str) -> Table | None:
-        names = [name for name in files if _title(name) == title]
-        if len(names) > 1:
-            raise InputError(f"{' and '.join(names)} could each be the table {title}. Keep one.")
-        if not names:
-            return None
-        return parsing.parse(files[names[0]](), names[0], replace(options, sheet=None))[0]
-
-    return fetch
+    return members[0]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._support.arrays import Bools, Floats, Ints, floats
 from .binomial import BINOMIAL
+from .censored import CENSORED
 from .family import CENTRE, COMMON, LLR, MODE, STEP, WIDTH, Family
 from .mixture import normal_scales
 from .normal import NORMAL
@@ -17,7 +18,7 @@ from .poisson import POISSON
 from .profile import PROFILE
 
 # Where a cell has several, the first one gives its likelihood.
-FAMILIES = (PROFILE, NORMAL, BINOMIAL, POISSON)
+FAMILIES = (PROFILE, NORMAL, BINOMIAL, POISSON, CENSORED)
 
 
 @dataclass(frozen=True, eq=False)

@@ -157,9 +157,9 @@ def sensitivity(
     for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
         rules = [Rule(evidence, boundary, engine, Detail.DECISIONS) for boundary in boundaries]
         decide(rules, Calibrators.of(fit, data, leave_one_out).only(chosen))
-        for a, record in enumerate(rule.record for rule in rules):
-            at = n, i, j, a, k
-            cv[at], p[at] = np.where(np.isinf(record.events_to_signal), np.nan, record.cv), record.p
+        for a, rule in enumerate(rules):
+            at, untested = (n, i, j, a, k), np.isinf(rule.record.events_to_signal) | rule.undecided
+            cv[at], p[at] = np.where(untested, np.nan, rule.record.cv), rule.record.p
 
     dims = (*_CHOICES, "outcome", "look")
     out = xr.Dataset(

@@ -12,6 +12,7 @@ from ..bias.loo import Calibrator, Calibrators
 from ..calibration.cellwise import outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import CELL, Cells
+from ..data.reader import KEEP_EXTREME
 from .approximations import warn_of_approximations, warn_of_risen_bias
 from .gathering import gather_evidence
 from .loop import Detail, Rule, decide
@@ -20,7 +21,7 @@ from .plans import KEPT_COLUMNS, planned_sizes, reshared_looks
 from .record import Record
 from .settings import Settings
 from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
-from .verdicts import CANNOT_SIGNAL, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
+from .verdicts import CANNOT_SIGNAL, CENSORED, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
 
 
 def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:
@@ -123,8 +124,8 @@ def run_tests(
     _warn_untestable(out, plain.record.futile | calibrated.record.futile)
     if settings.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)
-    fitted = {"bias_per_look": bias.by_look, **bias.settings}
-    return labelled(out, {}, **settings.attributes(), **fitted)
+    fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}
+    return labelled(out, {}, **settings.attributes(), **fitted, **bias.settings)
 
 
 def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
@@ -144,6 +145,12 @@ def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
 def _warn_untestable(out: xr.Dataset, futile: Bools) -> None:
     if (out["status"] == NO_DESIGN).any():
         warn(NEEDS_DESIGN)
+    hidden = ((out["status"] == CENSORED) | (out["status_uncalibrated"] == CENSORED)).any("look")
+    if (unsure := out["outcome"].values[hidden]).size:
+        warn(
+            f"{unsure.size} outcomes, such as {unsure[0]}, have a censored count that may or may "
+            f'not have reached its boundary: status "{CENSORED}". The true count would tell.'
+        )
     if (hopeless := out["outcome"].values[futile.any(1)]).size:
         warn(
             f"{hopeless.size} outcomes, such as {hopeless[0]}, "

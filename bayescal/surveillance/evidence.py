@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._support.arrays import Bools, Floats
 from ..data.cells import CELL
+from ..data.tables.draft import BOUNDS
 from ..likelihoods import Mixture
 from ..maxsprt import LookTest
 from ..maxsprt.designs.poisson import poisson_process
@@ -28,6 +29,9 @@ class Evidence:
     llr: Floats
     """Of what decides; missing where there are no data."""
     observed: Floats
+    """A censored count is taken at its least, so that whatever signals would have in any case."""
+    observed_max: Floats
+    """Of censored counts alone."""
     decided_by: np.ndarray
     """`COUNTS`, `POOLED` or `STAND_IN`; "" where nothing can be tested."""
     stand_ins: Floats
@@ -74,18 +78,23 @@ class Evidence:
         }
 
 
+def count_limits(data: xr.Dataset) -> tuple[Floats, Floats]:
+    """`Evidence.observed` and `Evidence.observed_max`, from data or from a result."""
+    blank = np.full([data.sizes[dim] for dim in CELL], np.nan)
+    observed, least, most = (data[n].values if n in data else blank for n in ("observed", *BOUNDS))
+    return np.where(np.isnan(observed), least, observed), most
+
+
 def recorded_evidence(result: xr.Dataset, plan: xr.Dataset) -> Evidence:
     """As a result holds it, under one of the plans that it went through."""
     decided_by = result["decided_by"].values
     blank = np.full(decided_by.shape, np.nan)
-    observed, *stand_ins = (
-        result[n].values if n in result else blank for n in ("observed", *STAND_IN_NAMES)
-    )
+    stand_ins = [result[name].values if name in result else blank for name in STAND_IN_NAMES]
     return Evidence(
         plans_of(plan, int(result.attrs["min_events"]), decided_by == POOLED),
         result["planned_size"].values,
         result["llr"].values,
-        observed,
+        *count_limits(result),
         decided_by,
         np.stack(stand_ins, axis=-1),
         np.where(result["likelihood"].values == "normal", result["estimate_se"].values, np.nan),

@@ -6,10 +6,10 @@ from scipy.special import expit, logit
 
 from .._support.arrays import Bools, Floats
 from .._support.errors import InputError
-from ..data.cells import Cells
+from ..data.cells import CELL, Cells, likelihood_columns
 from ..likelihoods.agreement import profile_is_own, same_excess
 from ..likelihoods.count_llr import binomial_llrs
-from .evidence import COUNTS, POOLED, STAND_IN, STAND_IN_NAMES, Evidence
+from .evidence import COUNTS, POOLED, STAND_IN, STAND_IN_NAMES, Evidence, count_limits
 from .plans import Plans, plans_of
 from .stand_in import StandIn, estimate_skew, for_estimate, for_profile
 
@@ -27,13 +27,16 @@ def gather_evidence(
     ``earlier`` is a result on the same axes, with the looks that ``data`` no longer hold.
     """
     family = cells.families
-    observed = data["observed"].values if "observed" in data else np.full(family.shape, np.nan)
+    observed, most = count_limits(data)
     if min_events > 1 and (unknown := np.argwhere(cells.usable & np.isnan(observed))).size:
         outcome, look = data["outcome"].values[unknown[0, 0]], data["look"].values[unknown[0, 1]]
         raise InputError(
             f"min_events needs the column observed: outcome {outcome} has none at look {look}."
         )
     llr = cells.spread(cells.likelihoods.llr)
+    if (censored := family == "censored").any():
+        least = Cells.of_counts(likelihood_columns(data.assign(observed=(CELL, observed))))
+        llr[censored] = least.spread(least.likelihoods.llr)[censored]
     by_counts = cells.usable & (family != "normal") & (family != "profile")
     reshared = np.tile(reshared, (len(family), 1))
     if "observed" in data and (family == "profile").any():
@@ -65,7 +68,7 @@ def gather_evidence(
             )
         else:
             stand_ins[i, j] = estimate_stand_in(plans, planned_size, estimate, error, share, i, j)
-    return Evidence(plans, planned_size, llr, observed, decided_by, stand_ins, error)
+    return Evidence(plans, planned_size, llr, observed, most, decided_by, stand_ins, error)
 
 
 def _progress(plans: Plans, planned_size: Floats, outcome: int, look: int) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Ints
+from .._support.arrays import Bools, Ints
 from .._support.progress import track
 from .._support.threads import thread_map
 from ..bias.loo import Calibrator, Calibrators
@@ -60,6 +60,11 @@ class Rule:
         self.ledger = Ledger(evidence, self.record, engine)
         self.in_turn = boundary.in_turn or detail is Detail.FIRST_SIGNAL
         self._detail, self._testable = detail, evidence.testable
+
+    @property
+    def undecided(self) -> Bools:
+        """Where a censored count may be on either side of the boundary."""
+        return ~self.record.signal & (self.evidence.observed_max >= self.record.events_to_signal)
 
     def test(self, outcome: int, look: int) -> LookTest:
         return (self.ledger if self.boundary.in_turn else self.evidence).test(outcome, look)

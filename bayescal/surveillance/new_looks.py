@@ -8,9 +8,9 @@ from .._support.arrays import Bools, Floats
 from .._support.errors import InputError, warn
 from .._support.labels import look_label, look_list
 from ..data.cells import CELL, Cells
-from ..data.tables.draft import ESTIMATE, PROFILE
+from ..data.tables.draft import BOUNDS, CENSORED, ESTIMATE, PROFILE
 from ..likelihoods.look_shares import LookShares
-from .evidence import STAND_IN
+from .evidence import STAND_IN, count_limits
 from .plans import KEPT_COLUMNS, size_column
 
 
@@ -21,6 +21,21 @@ def check_flags(result: xr.Dataset, data: xr.Dataset) -> None:
             f"Outcome {switched[0]}, column negative_control: it differs from the result's. "
             "To stop using a control, read the new data with exclude=."
         )
+
+
+def with_same_columns(
+    old: xr.Dataset, new: xr.Dataset, restated: Bools
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Fill in what only one of the two has. The new data speak for the ``restated`` outcomes."""
+    new = new.assign(negative_control=old["negative_control"] | new["negative_control"])
+    if "blinded" in old:
+        now = new.get("blinded", old["blinded"]).values
+        new["blinded"] = old["blinded"].copy(data=np.where(restated, now, old["blinded"]))
+    for name in BOUNDS:
+        if name in old or name in new:
+            blank = xr.full_like(old[name] if name in old else new[name], np.nan)
+            old, new = (each if name in each else each.assign({name: blank}) for each in (old, new))
+    return old, new
 
 
 def check_plan(
@@ -85,7 +100,9 @@ def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools)
     """The new looks' data, with today's plan at every look. ``plan`` is the last one."""
     merged, column = new.copy(), size_column(new)
     if column is not None:
-        merged["observed"] = new["observed"].fillna(old["observed"])
+        restated = np.isfinite(count_limits(new)[0])
+        for name in {"observed", *BOUNDS} & set(new):
+            merged[name] = new[name].where(restated, old[name])
         merged.update({name: new[name].fillna(plan[name]) for name in plan})
         # Sizes that nothing has confirmed give way to those that have been seen.
         assumed = (new[column].isnull() & old["llr"].isnull() & old["observed"].isnull()).values
@@ -98,7 +115,7 @@ def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools)
         merged[column] = CELL, sizes
         if column == "total":
             merged["p"] = CELL, _projected_shares(plan, sizes, merged["p"].values, assumed)
-    for name in ("observed", *ESTIMATE, *PROFILE):
+    for name in ("observed", *BOUNDS, *CENSORED, *ESTIMATE, *PROFILE):
         if name in merged:
             merged[name] = merged[name].where(xr.DataArray(~past, dims="look"))
     return merged
@@ -107,18 +124,19 @@ def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools)
 def _check_growth(
     merged: xr.Dataset, new: xr.Dataset, past: Bools, assumed: Bools, column: str
 ) -> None:
-    for name in ("observed", column):
-        last = (
-            pd.DataFrame(np.where(past & ~assumed, merged[name].values, np.nan))
-            .ffill(axis=1)
-            .values[:, -1:]
-        )
-        if (fell := np.argwhere(~past & (new[name].values < last))).size:
+    most = np.fmax(*count_limits(new))
+    pairs = {
+        "observed": (count_limits(merged)[0], most),
+        column: (merged[column].values, new[column].values),
+    }
+    for name, (before, now) in pairs.items():
+        last = pd.DataFrame(np.where(past & ~assumed, before, np.nan)).ffill(axis=1).values[:, -1:]
+        if (fell := np.argwhere(~past & (now < last))).size:
             i, j = fell[0]
             raise InputError(
                 f"Outcome {new['outcome'].values[i]}, look "
                 f"{look_label(new['look'].values[j])}, column {name}: "
-                f"{new[name].values[i, j]:g} is below the earlier {last[i, 0]:g}. "
+                f"{now[i, j]:g} is below the earlier {last[i, 0]:g}. "
                 "Counts are cumulative; if history was revised, include the revised rows."
             )
 

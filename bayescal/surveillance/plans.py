@@ -7,13 +7,14 @@ import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
 from .._support.errors import InputError, warn
+from ..data.tables.draft import BOUNDS
 from ..likelihoods.look_shares import LookShares
 from ..maxsprt import AlphaSpending, CountProcess
 from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
 from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
 from ..maxsprt.designs.poisson import poisson_process
 
-KEPT_COLUMNS = {"observed": "observed", "expected": "expected", "total": "total", "p": "null_share"}
+KEPT_COLUMNS = {n: n for n in ("observed", *BOUNDS, "expected", "total")} | {"p": "null_share"}
 """Input columns that a result holds, and their names there: its ``p`` is a p-value."""
 _MANY = 0.05
 

@@ -7,11 +7,12 @@ from scipy import special
 from .._support import check
 from .._support.errors import InputError
 from .._support.labels import labelled
-from .verdicts import CANNOT_SIGNAL, NO_SIGNAL, SIGNAL
+from ..data.tables.draft import PER_OUTCOME
+from .verdicts import APPLIED, NO_SIGNAL, SIGNAL
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")
 _PER_LOOK = ("mu", "sigma", "n_controls", "fit_seed")
-_PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "planned_size", "first_signal")
+_PER_OUTCOME = (*PER_OUTCOME, "planned_size", "first_signal")
 _PER_GROUP = ("error", "warnings", "excluded_")
 LONG_NAMES = {
     "signals": "negative controls that signal at some look",
@@ -69,7 +70,7 @@ def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
         p, signal, unsure = (result[f"{name}{suffix}"] for name in ("p", "signal", "borderline"))
         rules.append((p < alpha, p.notnull(), p.notnull(), xr.zeros_like(signal)))
         able = result[status].isin([SIGNAL, NO_SIGNAL])
-        rules.append((signal, able | (result[status] == CANNOT_SIGNAL), able, unsure))
+        rules.append((signal, result[status].isin(APPLIED), able, unsure))
 
     def count(
         signal: xr.DataArray, tested: xr.DataArray, able: xr.DataArray, unsure: xr.DataArray

@@ -14,6 +14,7 @@ from ..bias.fit import BiasFit
 from ..calibration.cellwise import NOT_TESTED
 from ..data import read, split_groups
 from ..data.cells import CELL, Cells
+from ..data.reader import KEEP_EXTREME
 from ..data.sources import Source
 from ..data.tables.draft import COUNTS
 from ..data.tables.reasons import excluded_by_user
@@ -29,6 +30,7 @@ from .new_looks import (
     merge_looks,
     note_final_sizes,
     warn_if_shares_forgotten,
+    with_same_columns,
 )
 from .overspending import Overspending
 from .plan_history import plan_at, superseded, with_history
@@ -81,7 +83,8 @@ def update(
     BayescalWarning
         With the true alpha, if accrual has left the plan and taken a flat threshold past alpha.
     """
-    result, table = checked_result(result), read(data)
+    result = checked_result(result)
+    table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)))
     if "group" not in result.dims and "group" not in table.dims:
         if client is not None:
             raise InputError("client shares out groups, and this result has none.")
@@ -144,7 +147,7 @@ def _update_one(
         result = format_1.with_alpha_spent(format_1.with_boundaries(result), settings, given)
 
     old, new = _widened(result, axes), _widened(data, axes)
-    new["negative_control"] = old["negative_control"] | new["negative_control"]
+    old, new = with_same_columns(old, new, restated=np.isin(axes["outcome"], data["outcome"]))
     last = int(np.flatnonzero(old["llr"].notnull().any("outcome")).max(initial=-1))
     past, cells = np.arange(old.sizes["look"]) <= last, Cells.of(new)
     check_plan(old, new, cells.usable & ~past, known, result.sizes["look"])

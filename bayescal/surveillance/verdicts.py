@@ -7,6 +7,7 @@ from .._support.arrays import Bools
 from .._support.labels import labelled
 from ..calibration import cellwise
 from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
+from ..data.tables.draft import BOUNDS
 from .evidence import STAND_IN_NAMES
 from .loop import Rule
 from .plans import size_column
@@ -14,15 +15,18 @@ from .plans import size_column
 SIGNAL = "signal"
 NO_SIGNAL = "no signal"
 CANNOT_SIGNAL = "cannot signal"
+CENSORED = "censored"
 NO_DESIGN = "no design"
 PLANNED = "planned"
+APPLIED = (SIGNAL, NO_SIGNAL, CANNOT_SIGNAL, CENSORED)
+"""The statuses of looks that were given a boundary."""
 NEEDS_DESIGN = (
     "There are no thresholds or signals where a row has no size. MaxSPRT needs the size of every "
     "look: a column expected (Poisson), or total and null_share (binomial). LLRs and p-values "
     "stand."
 )
 
-_FOR_STAND_INS = (*STAND_IN_NAMES, "estimate_to_signal", "estimate_to_signal_calibrated")
+_IF_USED = (*STAND_IN_NAMES, "estimate_to_signal", "estimate_to_signal_calibrated", *BOUNDS)
 _BOTH = {
     "events_to_signal": "the boundary: fewest cumulative events that signal; infinite if none can",
     "estimate_to_signal": "the boundary where a stand-in decides, as a log ratio",
@@ -65,13 +69,15 @@ LONG_NAMES = {
 
 def status_of(rule: Rule, calibrated: Bools | bool = True) -> np.ndarray:
     usable, exists = np.isfinite(rule.evidence.llr), rule.evidence.plans.exists
-    later = np.logical_or.accumulate(usable[:, ::-1], axis=1)[:, ::-1]
+    seen = usable | np.isfinite(rule.evidence.observed_max)
+    later = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
     cases = [
         (~later & exists, PLANNED),
         (~usable, NOT_TESTED),
         (~exists, NO_DESIGN),
         (usable & np.logical_not(calibrated), NOT_CALIBRATED),
         (rule.record.signal, SIGNAL),
+        (rule.undecided, CENSORED),
         (np.isinf(rule.record.events_to_signal), CANNOT_SIGNAL),
     ]
     return np.select([case for case, _ in cases], [status for _, status in cases], NO_SIGNAL)
@@ -94,7 +100,7 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
     for suffix in ("", "_calibrated"):
         result[f"first_signal{suffix}"] = first_look(result[f"signal{suffix}"])
     status = result["status_uncalibrated"]
-    tested = status.isin([SIGNAL, NO_SIGNAL, CANNOT_SIGNAL]).any("look")
+    tested = status.isin(APPLIED).any("look")
     final = int((tested & ~(status == PLANNED).any("look")).sum())
     if result.attrs["boundary"] != "flat":
         size = result[size_column(result)].where(result["llr"].notnull())
@@ -108,8 +114,6 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
         )
     if (status == NO_DESIGN).any():
         notes.append(NEEDS_DESIGN)
-    unused = [
-        name for name in _FOR_STAND_INS if name in result and np.isnan(result[name].values).all()
-    ]
+    unused = [name for name in _IF_USED if name in result and np.isnan(result[name].values).all()]
     result = result.drop_vars(unused)
     return labelled(result, LONG_NAMES, **(result.attrs | {"notes": "\n".join(notes)}))

@@ -16,7 +16,7 @@ from bayescal.bias.loo import without_each
 
 def estimates(b, s):
     table = pd.DataFrame({"outcome": range(len(b)), "log_rr": b, "se_log_rr": s})
-    return bc.read(table, negative_controls="all")
+    return bc.read(table, negative_controls="all", keep_extreme=True)
 
 
 def counts(observed, expected):
@@ -237,3 +237,17 @@ def test_looks_may_be_dates_and_fits_describe_themselves(study_data):
 def test_bad_options_are_named(study_data, call, message):
     with pytest.raises(bc.InputError, match=message):
         call(study_data)
+
+
+@pytest.mark.parametrize(
+    ("columns", "advice"),
+    [
+        ({"observed": 3, "expected": 2}, "observed = 0"),
+        ({"log_rr": 0.4, "se_log_rr": 0.5}, "give counts or profiles"),
+        ({"point": "-1;0;1", "value": "-2;0;-1"}, "include their profiles"),
+    ],
+)
+def test_advice_on_omitted_zeros_fits_the_data(columns, advice):
+    table = pd.DataFrame({"outcome": [*range(5), *range(6)], "look": [1] * 5 + [2] * 6, **columns})
+    with pytest.warns(bc.BayescalWarning, match=advice):
+        bc.fit_bias(table.assign(negative_control=True), inference="mle")

@@ -102,6 +102,27 @@ def test_groups(command, table, tmp_path):
     assert len(list((tmp_path / "out").glob("*/signal_map.png"))) == 2
 
 
+def test_an_export_needs_no_options(command, case, tmp_path):
+    study = case("strategus_two_methods")
+    verdicts = pd.read_csv(study / "CohortMethodModule/cm_diagnostics_summary.csv")
+    verdicts.loc[[0, 1], ["balance_diagnostic", "unblind"]] = "FAIL", 0
+    verdicts.to_csv(study / "CohortMethodModule/cm_diagnostics_summary.csv", index=False)
+    status, out, err = command("run", study, *QUICK)
+    assert (status, out.count("== method=")) == (0, 2)
+    assert "from 19 controls" in out
+    assert out.count("1 (blinded)") == 1
+    assert "failed OHDSI's diagnostics" in err
+
+
+def test_advice_is_spelled_as_flags(command, case):
+    path = case("nested_list") / "profiles.rda"
+    _, _, err = command("run", path, "--negative-controls", "all")
+    assert "--columns outcome=level_1 with --by level_2" in err
+    path = case("extreme_control") / "estimates.csv"
+    assert "--keep-extreme" in command("run", path, *QUICK)[2]
+    assert "from 21 controls" in command("run", path, "--keep-extreme", *QUICK)[1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

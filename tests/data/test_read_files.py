@@ -110,10 +110,9 @@ def test_older_layout_with_packed_profiles_and_censored_counts(write):
         """,
         "estimate.csv",
     ).parent
-    with pytest.warns(BayescalWarning, match="1 row"):
-        data = read(folder, columns={"observed": "exposure_outcomes"})
+    data = read(folder, columns={"observed": "exposure_outcomes"})
     assert_array_equal(data.observed, [[nan, 6], [nan, 20]])
-    assert "censored" in data.excluded_reason.item()
+    assert (data.observed_min[0, 0], data.observed_max[0, 0]) == (1, 4)
     assert_array_equal(data.log_likelihood.sel(outcome=31, look=2), [-3, -1, -2])
     assert_allclose(data.true_log_rr, [0, log(4)])
     assert data.control_group.values.tolist() == ["31", "31"]

@@ -5,10 +5,12 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import inf, nan
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
+import bayescal as bc
 from bayescal import BayescalWarning, InputError
 from bayescal.data import read
+from bayescal.data.cells import Cells
 
 
 def profile(point, value, **more):
@@ -93,3 +95,39 @@ def test_ragged_profiles_keep_every_knot(profiles):
         padding = [(nan, nan)] * (data.sizes["knot"] - len(knots))
         found = np.column_stack([data.point[look], data.log_likelihood[look]])
         assert_array_equal(found, sorted(knots.items()) + padding)
+
+
+def test_a_ratio_beyond_the_profile_is_that_of_the_estimate_beside_it(case):
+    folder = case("beyond_profile")
+    data = read(folder)
+    bias = bc.fit_bias(data, inference="grid")
+    names = [f"estimate_calibrated{end}" for end in ("", "_lower", "_upper")]
+    found = bc.calibrate(data, bias=bias)[names].sel(outcome=1, look=1).to_array()
+    assert_allclose(found, [2.63, 2.20, 3.05], atol=0.005)
+    with pytest.warns(BayescalWarning, match="such as 1, have a profile that still rises"):
+        bc.calibrate(folder / "cm_likelihood_profile.csv", bias=bias)
+
+
+@pytest.mark.parametrize("beside", ["estimate", "counts"])
+@pytest.mark.parametrize("cubic", [False, True])
+@pytest.mark.parametrize(("events", "ratio"), [(1, 12), (3, 20), (3, 300), (40, 11), (2, 0.02)])
+def test_beyond_the_grid_a_few_events_keep_their_own_likelihood(events, ratio, cubic, beside):
+    point, expected = np.linspace(np.log(0.1), np.log(10), 9 if cubic else 100), events / ratio
+    columns = {"log_rr": np.log(ratio), "se_log_rr": events**-0.5}
+    columns = columns if beside == "estimate" else {"observed": events, "expected": expected}
+    if cubic:
+        columns["gradient"] = events - expected * np.exp(point)
+    table = pd.DataFrame({"point": point, "value": events * point - expected * np.exp(point)})
+    found = Cells.of(read(table.assign(**columns), negative_controls=[])).likelihoods
+    beta = np.log(ratio) + np.array([-2, -1, 0, 1]) * events**-0.5
+    want = events * (beta - np.log(ratio) + 1) - expected * np.exp(beta)
+    assert_allclose(found.log_likelihood(beta)[0], want, atol=0.01)
+    assert found.mode == pytest.approx(np.log(ratio), abs=0.01)
+
+
+@pytest.mark.parametrize("error", [0.4, 2000])
+def test_a_failed_fit_does_not_continue_the_profile_of_no_events(error):
+    point = np.linspace(np.log(0.1), np.log(10), 50)
+    table = pd.DataFrame({"point": point, "value": -3 * np.exp(point), "log_rr": -17.5})
+    data = read(table.assign(se_log_rr=error), negative_controls=[])
+    assert Cells.of(data).likelihoods.mode == -inf

@@ -10,13 +10,14 @@ from .entries import is_blank, texts
 from .table import Table
 
 # Each field's names in tiers, best first. Two columns in one tier are ambiguous.
-_ALIASES = {
+_ALIASES: dict[str, tuple[str, ...]] = {
     "outcome": ("outcome", "outcomeid", "outcomename", "drugname"),
     "look": ("look", "lookid looknumber periodid", "period lookdate", "date week month year"),
     "negative_control": ("negativecontrol", "isnegativecontrol negativecontrols negcontrol"),
     "ground_truth": ("groundtruth",),
     "true_log_rr": ("truelogrr",),
-    "true_rr": ("truerr trueeffectsize",),
+    # A synthesised effect only comes near its target, which is what OHDSI calibrates to.
+    "true_rr": ("targeteffectsize", "truerr trueeffectsize"),
     "control_group": ("controlgroup",),
     "observed": ("observed", "obs observedevents observedcount observedcases observedoutcomes"),
     "expected": ("expected", "expectedevents expectedcount expectedcases expectedoutcomes"),
@@ -31,6 +32,8 @@ _ALIASES = {
     "point": ("point", "loghazardratio"),
     "log_likelihood": ("loglikelihood", "loglik", "value"),
     "gradient": ("gradient", "derivative"),
+    "unblind": ("unblind",),
+    "diagnostics": (),  # Any number of columns, told by how their names end.
 }
 _KNOWN = {name for tiers in _ALIASES.values() for tier in tiers for name in tier.split()}
 _FAMILIES = (

@@ -4,15 +4,13 @@ import codecs
 import csv
 import io
 import itertools
-import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
 from ..._support.errors import InputError, warn
 from .. import limits
-from . import columns, entries
+from . import columns, entries, wide
 from .table import Options, Table
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -44,8 +42,28 @@ def read_delimited(content: bytes, name: str, options: Options) -> Table:
         return known, 0 if delimiter == " " else width
 
     delimiter = max(_DELIMITERS, key=fit)
-    frame = to_frame(_records(text, delimiter, name), f"{name} line", options, padded=False)
+    records = _records(text, delimiter, name)
+    if _has_row_names(start, delimiter, name):
+        line, header = next(records)
+        records = itertools.chain([(line, ["", *header])], records)
+    frame = to_frame(records, f"{name} line", options, padded=False)
     return Table(frame, name, "line", semicolons=delimiter == ";")
+
+
+def _has_row_names(start: str, delimiter: str, name: str) -> bool:
+    """R's write.table starts each row with its name, and gives that column no header.
+
+    A decimal comma in every row also makes one cell too many, so commas need the most evidence.
+    """
+    head = itertools.islice(_records(start, delimiter, name, strict=False), _HEADER_SEARCH)
+    header, *rows = [row for _, row in head if row] or [[]]
+    if not rows or any(len(row) != len(header) + 1 or not row[-1] for row in rows[:-1] or rows):
+        return False
+    names = [row[0] for row in rows]
+    quoted = all(line.startswith('"') for line in start.splitlines()[:2])
+    numbered = all(map(str.isdecimal, names))
+    evident = quoted and numbered if delimiter == "," else quoted or numbered
+    return evident and len(set(names)) == len(names)
 
 
 def to_frame(records: Records, place: str, options: Options, *, padded: bool) -> pd.DataFrame:
@@ -80,27 +98,6 @@ def to_frame(records: Records, place: str, options: Options, *, padded: bool) ->
                 rows.append(row)
         chunks.append(pd.DataFrame(rows, lines, header, dtype=object if padded else str))
     return pd.concat(chunks) if chunks else pd.DataFrame(columns=header)
-
-
-def read_ids(path: Path, outcomes: Collection[str], encoding: str | None) -> list[str]:
-    """Outcome ids from a text file: one to a line, or a table with an outcome column."""
-    limits.check_limit(path.stat().st_size, limits.MAX_UNPACKED_BYTES, f"bytes in {path.name}")
-    text = decode(path.read_bytes(), path.name, encoding)
-    lines = [line for line in map(entries.text, text.splitlines()) if line]
-    if not lines:
-        raise InputError(f"{path.name} names no negative controls.")
-    if lines[0] not in outcomes and columns.recognised(re.split("[,;\t|]", lines[0]), {}):
-        frame = read_delimited(text.encode(), path.name, Options()).frame
-        if columns.find(list(frame.columns), "negative_control"):
-            raise InputError(f"{path.name} must list the negative controls only, without flags.")
-        options = [list(entries.texts(column)) for _, column in frame.items()]
-        return max(options, key=lambda ids: sum(name in outcomes for name in ids))
-    return [
-        name
-        for line in lines
-        for cell in ([line] if line in outcomes else next(csv.reader([line])))
-        if (name := entries.text(cell))
-    ]
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> str:
@@ -159,5 +156,5 @@ def _records(
 
 
 def _header_score(row: Sequence[object], options: Options) -> tuple[int, int]:
-    known = columns.recognised(row, options.columns)
+    known = columns.recognised(row, options.columns) + wide.is_grid(row)
     return known, sum(1 for cell in row if entries.text(cell))

@@ -54,6 +54,15 @@ def texts(column: pd.Series) -> np.ndarray:
     return each(column, text, object)
 
 
+def ids(column: pd.Series) -> np.ndarray:
+    """Cells as text that compares equal across tables: "" for any blank, and 101 for 101.0."""
+
+    def convert(cell: object) -> str:
+        return "" if is_blank(cell) else re.sub(r"^(-?\d+)\.0$", r"\1", text(cell))
+
+    return each(column, convert, object)
+
+
 def likeness(name: str) -> str:
     """A name without the differences of case, accents, spacing and quotes that typing leaves."""
     plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()

@@ -13,11 +13,12 @@ from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..._support.errors import InputError
 from .. import limits
-from . import columns
+from . import columns, statistical
 from .delimited import read_delimited, to_frame
 from .entries import text
 from .r_lists import r_tables
@@ -40,9 +41,23 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
         raise InputError(f"sheet= applies to workbooks and .rda files, and {name} is neither.")
     if content.startswith(b"PAR1"):
         return [_parquet(content, name)]
+    if statistical.is_stata(content):
+        with reading(name, "Stata"):
+            return [from_frame(statistical.stata_frame(content), name)]
+    if statistical.is_sas(content):
+        with reading(name, "SAS"):
+            return [from_frame(statistical.sas_frame(content, options.encoding), name)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     return [read_delimited(content, name, options)]
+
+
+def is_text(content: bytes) -> bool:
+    """Whether `parse` would take these bytes for delimited text that is not compressed."""
+    marks = (*_COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, b"PAR1", b"\xd0\xcf\x11\xe0")
+    return not (
+        content.startswith(marks) or statistical.is_stata(content) or statistical.is_sas(content)
+    )
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -130,9 +145,11 @@ def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
     if options.sheet is not None:
         objects = {options.sheet: objects[_chosen(list(map(str, objects)), name, options)]}
     frames = {str(k): v for k, v in objects.items() if isinstance(v, pd.DataFrame)}
+    if len(objects) == 1 and isinstance(ids := next(iter(objects.values())), np.ndarray):
+        frames = dict.fromkeys(map(str, objects), pd.DataFrame({"outcome": ids.ravel()}))
     if frames:
         return [from_frame(frames[_chosen(list(frames), name, options)], name)]
-    return r_tables(objects, name)
+    return r_tables(objects, name, options)
 
 
 def _workbook(content: bytes, name: str, options: Options) -> Table:

@@ -14,6 +14,8 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    looks_stated: bool = False
+    """The user gave the looks' order or format, so the source has looks."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Table:
     unit: str = "row"
     # Semicolons between cells suggest a locale in which 1.234 may be a whole number.
     semicolons: bool = False
+    layout: str = ""
+    """Of the OHDSI export that the table is from, if any."""
 
     def place(self, position: int) -> str:
         """Where the user finds the row at this position."""

@@ -1,128 +1,167 @@
-"""OHDSI result exports: which tables hold the data, and joining their control tables on."""
+"""Finding OHDSI's results among a source's tables, and the tables that go with each."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
-from ..formats import entries
+from ..._support.errors import InputError, warn
+from ..folders import Member
 from ..formats.columns import key
-from ..formats.table import Table
+from ..formats.table import Options, Table
+from .joining import column, filled, required
+from .layouts import IMPUTED, LAYOUTS, Fetch
 
-# Each layout's tables of estimates and of profiles.
-LAYOUTS = {
-    "CohortMethod": ("cm_result", "cm_likelihood_profile"),
-    "SelfControlledCaseSeries": ("sccs_result", "sccs_likelihood_profile"),
-    "older": ("cohort_method_result", "estimate", "likelihood_profile"),
-}
-DATA_TABLES = {name for names in LAYOUTS.values() for name in names}
-
-_STUDY_KEYS = ("target_comparator_id", "target_id", "comparator_id", "exposure_id")
-_SET = "exposures_outcome_set_id"
-
-Fetch = Callable[[str], Table | None]
-
-
-def data_tables(available: Collection[str], where: str) -> list[str]:
-    """The tables of estimates and profiles among those of a folder."""
-    found = {k: [name for name in names if name in available] for k, names in LAYOUTS.items()}
-    found = {layout: names for layout, names in found.items() if names}
-    if len(found) > 1:
-        raise InputError(
-            f"{where} holds the results of several methods: {list(found.values())}. "
-            "Pass the files of one, as a list."
-        )
-    return next(iter(found.values()), [])
+_LAYOUT_OF = {title: layout for layout in LAYOUTS for title in layout.results}
+_CONTROL_LISTS = ("cm_target_comparator_outcome", "negative_control_outcome")
+# The Shiny apps' folders add the database to these names, and to some a target and comparator.
+_SUFFIXED = re.compile(
+    r"(cohort_method_result|likelihood_profile|(?:negative|positive)_control_outcome"
+    r"|(?:es_)?(?:cm|sccs)_(?:result|likelihood_profile|diagnostics_summary)"
+    r"|cm_target_comparator_outcome|sccs_exposures_outcome_set|sccs_exposure"
+    r"|sccs_covariate(?!_analysis|_result))_(?:t\d+_c\d+_)?(.+)",
+    re.IGNORECASE,
+)
 
 
-def complete(table: Table, title: str, fetch: Fetch) -> Table:
-    """A data table with its outcome ids and true effects, from the tables that stand beside it."""
-    if title in LAYOUTS["SelfControlledCaseSeries"]:
-        return _sccs(table, fetch)
-    if title in LAYOUTS["CohortMethod"]:
-        controls = fetch("cm_target_comparator_outcome")
-        return _join(table, controls, ("outcome_id", *_STUDY_KEYS), ["true_effect_size"])
-    return _older(table, fetch)
+class _Name(NamedTuple):
+    title: str
+    database: str
 
 
-def _sccs(table: Table, fetch: Fetch) -> Table:
-    sets = fetch("sccs_exposures_outcome_set")
-    if sets is None and _column(table, _SET) is not None and _column(table, "outcome_id") is None:
-        raise InputError(
-            f"{table.name} names its outcomes only through sccs_exposures_outcome_set.csv, which "
-            "is not beside it."
-        )
-    table = _join(table, sets, [_SET], ["outcome_id", "nesting_cohort_id"])
-    keys = (_SET, "covariate_id", "analysis_id", "database_id")
-    table = _join(table, fetch("sccs_covariate"), keys, ["era_id"])
-    exposures = fetch("sccs_exposure")
-    if exposures is None or _column(table, _SET) is None:
-        return table
-    # Analyses that were never fitted list no covariates, but a set with one exposure is clear.
-    set_ids = pd.Series(_required(exposures, _SET))
-    single = replace(exposures, frame=exposures.frame[~set_ids.duplicated(keep=False).to_numpy()])
-    table = _join(table, single, [_SET], ["era_id"])
-    return _join(table, exposures, [_SET, "era_id"], ["true_effect_size"])
+def _name(stem: str) -> _Name:
+    if suffixed := _SUFFIXED.fullmatch(stem):
+        return _Name(suffixed[1].casefold(), suffixed[2])
+    return _Name(stem.split(".")[0].casefold(), "")
 
 
-def _older(table: Table, fetch: Fetch) -> Table:
-    keys = ("outcome_id", *_STUDY_KEYS)
-    if (negative := fetch("negative_control_outcome")) is not None:
-        frame = negative.frame.assign(negative_control="1")
-        table = _join(table, replace(negative, frame=frame), keys, ["negative_control"], absent="0")
-    if (positive := fetch("positive_control_outcome")) is not None and len(positive.frame):
-        frame = positive.frame.assign(true_effect_size=_required(positive, "effect_size"))
-        if (parents := _column(positive, "negative_control_id")) is not None:
-            frame["control_group"] = parents
-        wanted = ["true_effect_size", "control_group"]
-        table = _join(table, replace(positive, frame=frame), keys, wanted)
-    return table
+def holds_results(stem: str) -> bool:
+    return _name(stem).title in _LAYOUT_OF
 
 
-def _column(table: Table, name: str) -> np.ndarray | None:
-    """A column as text, with "" for a missing value."""
-    for header, column in table.frame.items():
-        if key(header) == key(name):
-            return entries.each(
-                column, lambda c: "" if entries.is_blank(c) else entries.text(c), object
+def lists_controls(stem: str) -> bool:
+    return _name(stem).title in _CONTROL_LISTS
+
+
+@dataclass(frozen=True)
+class _Export:
+    """Where one database's tables are."""
+
+    folder: PurePosixPath
+    database: str
+
+    @classmethod
+    def of(cls, member: Member) -> "_Export":
+        return cls(member.folder, _name(member.stem).database)
+
+    def fetcher(self, members: Sequence[Member], options: Options) -> Fetch:
+        def distance(member: Member) -> tuple[bool, int, bool, bool]:
+            database = _name(member.stem).database
+            shared = {self.folder, *self.folder.parents} & {member.folder, *member.folder.parents}
+            return (
+                member.folder != self.folder,
+                -len(shared),
+                database != self.database,
+                database != "",
             )
-    return None
+
+        @cache
+        def fetch(title: str) -> Table | None:
+            found = [member for member in members if _name(member.stem).title == title]
+            if title.endswith("diagnostics_summary"):  # Another database's say nothing of this one.
+                found = [m for m in found if _Export.of(m) in (self, _Export(self.folder, ""))]
+            nearest = [m for m in found if distance(m) == min(map(distance, found))]
+            _refuse_twins(nearest)
+            return _stacked([_read(member, options) for member in nearest]) if nearest else None
+
+        return fetch
 
 
-def _required(table: Table, name: str) -> np.ndarray:
-    if (column := _column(table, name)) is None:
-        raise InputError(f"{table.name} has no column {name}.")
-    return column
+def completed(table: Table, stem: str, beside: Sequence[Member], options: Options) -> Table:
+    """One table of results that the user named, with what the tables beside it add."""
+    title, database = _name(stem)
+    fetch = _Export(PurePosixPath(), database).fetcher(beside, options)
+    return _LAYOUT_OF[title].completed(table, fetch)
 
 
-def _join(
-    table: Table, side: Table | None, keys: Sequence[str], wanted: Sequence[str], absent: str = ""
-) -> Table:
-    """Fill the wanted columns from `side`, matching on the first key and any others both have."""
-    if side is None:
-        return table
-    pairs = [(_required(table, keys[0]), _required(side, keys[0]))]
-    for name in keys[1:]:
-        ours, theirs = _column(table, name), _column(side, name)
-        if ours is not None and theirs is not None:
-            pairs.append((ours, theirs))
-    left, right = (pd.MultiIndex.from_arrays(arrays) for arrays in zip(*pairs, strict=True))
-    frame = table.frame.copy(deep=False)
-    for name in wanted:
-        if (values := _column(side, name)) is None:
+def results(
+    members: Sequence[Member], named: Sequence[Member], where: str, options: Options
+) -> list[Table]:
+    """The tables of results that the user named, or else all, each completed."""
+    wanted = list(named) or _all_results(members, where)
+    _refuse_twins(wanted)
+    exports = {_Export.of(member): None for member in wanted}
+    fetchers = {export: export.fetcher(members, options) for export in exports}
+    tables = []
+    for member in wanted:
+        title, export = _name(member.stem).title, _Export.of(member)
+        layout, table = _LAYOUT_OF[title], _read(member, options)
+        peers = [m for m in wanted if _LAYOUT_OF[_name(m.stem).title] is layout]
+        if title == IMPUTED and any(_name(peer.stem).title == "estimate" for peer in peers):
+            table = _without_negative_controls(table, fetchers[export])
+        if table.frame.empty:  # An export holds every table of its layout.
             continue
-        lookup = pd.Series(values, right)
-        repeated = right.duplicated()
-        clash = values != lookup[~repeated].reindex(right).to_numpy()
-        if clash.any():
+        if len({_Export.of(peer) for peer in peers}) > 1 and column(table, "database_id") is None:
+            table = filled(table, "database_id", export.database or str(export.folder))
+        tables.append(layout.completed(table, fetchers[export]))
+    if not tables:
+        raise InputError(f"{where}: the tables {[member.stem for member in wanted]} have no rows.")
+    return tables
+
+
+def with_methods(tables: list[Table]) -> list[Table]:
+    """Tables of different layouts get a column that keeps their rows apart."""
+    if len({table.layout for table in tables} - {""}) < 2:
+        return tables
+    return [filled(table, "method", table.layout) for table in tables]
+
+
+def _all_results(members: Sequence[Member], where: str) -> list[Member]:
+    found = [member for member in members if holds_results(member.stem)]
+    found.sort(key=lambda member: list(_LAYOUT_OF).index(_name(member.stem).title))
+    # Beside cm_result.csv, a cm_result_old.csv is no database's.
+    plain = {member.folder for member in found if not _name(member.stem).database}
+    found = [m for m in found if m.folder not in plain or not _name(m.stem).database]
+    pooled = [member for member in found if _LAYOUT_OF[_name(member.stem).title].meta_analysis]
+    if not pooled or len(pooled) == len(found):
+        return found
+    warn(
+        f"{where} also holds meta-analyses, which were not read. For those, pass "
+        f"sheet={pooled[0].stem!r}."
+    )
+    return [member for member in found if member not in pooled]
+
+
+def _read(member: Member, options: Options) -> Table:
+    return member.read(replace(options, sheet=None))[0]
+
+
+def _refuse_twins(members: Sequence[Member]) -> None:
+    seen: dict[tuple[PurePosixPath, str], Member] = {}
+    for member in members:
+        name = _name(member.stem)
+        place = member.folder, member.stem.casefold() if name.database else name.title
+        if (other := seen.setdefault(place, member)) is not member:
             raise InputError(
-                f"{side.place(int(np.argmax(clash)))}, column {name!r}: an earlier row with the "
-                f"same {keys[0]} has another value."
+                f"{other.label} and {member.label} could each be the table {name.title}. Keep one."
             )
-        joined = lookup[~repeated].reindex(left, fill_value=absent).to_numpy()
-        own = _column(table, name)
-        header = next((header for header in frame.columns if key(header) == key(name)), name)
-        frame[header] = joined if own is None else np.where(own == "", joined, own)
-    return replace(table, frame=frame)
+
+
+def _stacked(tables: Sequence[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    frame = pd.concat([table.frame.rename(columns=key) for table in tables])
+    return replace(tables[0], frame=frame, name=" or ".join(table.name for table in tables))
+
+
+def _without_negative_controls(table: Table, fetch: Fetch) -> Table:
+    estimates = fetch("estimate")
+    if estimates is None or estimates.frame.empty:
+        return table
+    again = np.isin(required(table, "outcome_id"), pd.unique(required(estimates, "outcome_id")))
+    return replace(table, frame=table.frame[~again])

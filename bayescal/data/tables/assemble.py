@@ -9,7 +9,8 @@ from ..._support.errors import InputError
 from .. import limits
 from ..formats import entries
 from .draft import COUNTS, ESTIMATE, PROFILE, Draft
-from .rows import OTHER, place
+from .other_columns import OTHER
+from .rows import place
 
 
 def assemble(
@@ -34,7 +35,7 @@ def assemble(
     _refuse_duplicates(rows, whole, cell * (rows["table"].max() + 1) + rows["table"].to_numpy())
 
     first = {"": _first(cell, np.ones(len(rows), bool), shape[0] * shape[1])}
-    censored = rows["censored"].to_numpy() & ~ignored
+    censored = rows["total_censored"].to_numpy() & ~ignored
     values = {}
     for name in COUNTS + ESTIMATE + PROFILE[:1]:
         if name not in rows:
@@ -64,7 +65,11 @@ def assemble(
         headers=headers,
     )
     hidden = (_first(cell, censored, len(first[""])) >= 0).reshape(shape)
-    draft.drop(hidden, COUNTS, "the count is censored (too small to be published)")
+    draft.drop(hidden, COUNTS, "the total is censored (too small to be published)")
+    if "failed" in rows:
+        failed = rows["failed"].fillna("").to_numpy(dtype=object)
+        at = _first(cell, failed != "", len(first[""]))
+        draft.failed = np.where(at >= 0, failed[at], "").reshape(shape)
     return draft
 
 
@@ -113,7 +118,15 @@ def _refuse_duplicates(rows: pd.DataFrame, mask: np.ndarray, slot: np.ndarray) -
     ]
     look = f" at look {rows['look'].iloc[at]}" if "look" in rows else ""
     advice = "Keep one of the two."
-    if differing:
+    if differing and rows["outcome"].nunique() == 1:
+        advice = (
+            f"They differ in {differing[:8]}. If that names the controls, pass "
+            f"columns={{'outcome': {differing[0]!r}}}; if it is the look, "
+            f"columns={{'look': {differing[0]!r}}}."
+        )
+        if look:
+            advice += " If it tells analyses apart, name it in by=."
+    elif differing:
         advice = f"They differ in {differing[:8]}: if that tells analyses apart, name it in by=."
         if not look:
             advice += f" If it is the look, pass columns={{'look': {differing[0]!r}}}."
@@ -161,6 +174,8 @@ def _per_outcome(
                 "control. Fill it in, or name the controls with negative_controls=."
             )
         arrays["negative_control"] = arrays["negative_control"] == 1
+    if "blinded" in rows:
+        arrays["blinded"] = np.bincount(i, rows["blinded"] == 1, size) > 0
     if "control_group" in arrays:
         own = rows["outcome"].to_numpy()[np.unique(i, return_index=True)[1]]
         shared = arrays["control_group"]

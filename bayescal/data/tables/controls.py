@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ..._support.errors import InputError, warn
-from ..formats.delimited import read_ids
 from ..formats.entries import text
+from .control_list import ControlList
+from .other_columns import is_separating, other
 from .request import Request
 
 NO_CONTROLS = (
@@ -18,40 +20,68 @@ NO_CONTROLS = (
 )
 
 
-def requested(
-    request: Request, ids: Iterable[object], encoding: str | None
-) -> tuple[set[str] | None, dict[str, str]]:
-    """The controls that the user names (None: as the source says), and the exclusions."""
-    if request.negative_controls is None and request.exclude is None:
-        return None, {}
-    outcomes = dict.fromkeys(map(str, ids))
-    excluded = {} if request.exclude is None else _named_exclusions(request.exclude, outcomes)
-    if request.negative_controls is None:
-        return None, excluded
-    return _named_controls(request.negative_controls, outcomes, encoding), excluded
+def flags_by_key(request: Request, rows: pd.DataFrame, encoding: str | None) -> np.ndarray | None:
+    """The flags of a list that names exposures as well as outcomes; None for any other request."""
+    outcomes = dict.fromkeys(rows["outcome"])
+    if (path := _list_path(request.negative_controls, outcomes)) is None or not os.path.isfile(
+        path
+    ):
+        return None
+    listed = ControlList.read(path, outcomes, encoding)
+    ids = listed.id_column(outcomes, keys_too=False)
+    if ids is None or not any(is_separating(h) and other(rows, h) for h in listed.cells):
+        return None
+    return _flags_from(listed, ids, rows)
 
 
-def _named_controls(given: object, outcomes: Collection[str], encoding: str | None) -> set[str]:
-    """The ids that `negative_controls=` names."""
+def requested_flags(request: Request, rows: pd.DataFrame, encoding: str | None) -> np.ndarray:
+    """Whether `negative_controls=` names each row."""
+    given, outcomes = request.negative_controls, dict.fromkeys(rows["outcome"])
     if isinstance(given, str) and given == "all":
-        return set(outcomes)
-    if isinstance(given, os.PathLike) or (isinstance(given, str) and given not in outcomes):
-        path = Path(given).expanduser()
-        if not os.path.isfile(path):
-            raise InputError(f"negative_controls={str(given)!r} is neither a file nor an outcome.")
-        ids = read_ids(path, outcomes, encoding)
-    else:
+        return np.ones(len(rows), bool)
+    if (path := _list_path(given, outcomes)) is None:
         ids = _ids(given, "negative_controls")
+        _report_unknown(ids, outcomes)
+        return rows["outcome"].isin(ids).to_numpy()
+    if not os.path.isfile(path):
+        raise InputError(f"negative_controls={str(given)!r} is neither a file nor an outcome.")
+    listed = ControlList.read(path, outcomes, encoding)
+    if listed.cells.empty:
+        raise InputError(f"{path.name} names no negative controls.")
+    column = listed.id_column(outcomes, keys_too=True) or listed.cells.columns[0]
+    return _flags_from(listed, column, rows)
+
+
+def requested_exclusions(request: Request, ids: Iterable[object]) -> dict[str, str]:
+    if request.exclude is None:
+        return {}
+    return _named_exclusions(request.exclude, dict.fromkeys(map(str, ids)))
+
+
+def _list_path(given: object, outcomes: Collection[str]) -> Path | None:
+    if isinstance(given, str | os.PathLike) and given != "all" and given not in outcomes:
+        return Path(given).expanduser()
+    return None
+
+
+def _flags_from(listed: ControlList, column: str, rows: pd.DataFrame) -> np.ndarray:
+    if not listed.control.any():
+        raise InputError(f"{listed.name} names no negative controls.")
+    ids = listed.cells[column][listed.control]
+    _report_unknown(list(ids[ids != ""]), set(rows["outcome"]))
+    return listed.flags(rows, column)
+
+
+def _report_unknown(ids: list[str], outcomes: Collection[str]) -> None:
     unknown = [name for name in dict.fromkeys(ids) if name not in outcomes]
     if unknown and len(unknown) == len(set(ids)):
         raise InputError(
             f"None of the negative_controls= ({_some(unknown)}) is among the outcomes "
-            f"({_some(list(outcomes))})."
+            f"({_some(sorted(outcomes))})."
         )
     if unknown:
         # A study's list often names controls that one database has no rows for.
         warn(f"negative_controls= names {len(unknown)} with no rows in the data: {_some(unknown)}.")
-    return set(ids)
 
 
 def _named_exclusions(given: object, outcomes: Collection[str]) -> dict[str, str]:
@@ -66,14 +96,8 @@ def _named_exclusions(given: object, outcomes: Collection[str]) -> dict[str, str
     return reasons
 
 
-def settle(
-    outcome: np.ndarray, per_outcome: dict[str, np.ndarray], named: Collection[str] | None
-) -> None:
-    """Apply the user's list, and make the true effects 0 for the negative controls alone."""
-    if named is not None:
-        per_outcome["negative_control"] = np.array(
-            [str(o) in named for o in outcome.tolist()], bool
-        )
+def settle(outcome: np.ndarray, per_outcome: dict[str, np.ndarray]) -> None:
+    """Make the true effects 0 for the negative controls alone."""
     if "negative_control" not in per_outcome:
         raise InputError(NO_CONTROLS)
     if "true_log_rr" in per_outcome:

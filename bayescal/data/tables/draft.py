@@ -10,17 +10,26 @@ from ..._support.errors import InputError
 from . import looks
 from .reasons import PARTLY, is_ours
 
-COUNTS = ("observed", "expected", "total", "p")
+BOUNDS = ("observed_min", "observed_max")
+"""Of a censored count, which has no ``observed``."""
+CENSORED = ("censored_point", "censored_log_likelihood", "censored_gradient")
+COUNTS = ("observed", "expected", "total", "p", *BOUNDS, *CENSORED)
 ESTIMATE = ("log_rr", "se_log_rr")
 PROFILE = ("point", "log_likelihood", "gradient")
 VALUES = COUNTS + ESTIMATE + PROFILE
-PER_OUTCOME = ("negative_control", "true_log_rr", "control_group")
+PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
 EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
 
 _LONG_NAMES = {
     "negative_control": "negative control",
     "true_log_rr": "true log rate ratio",
     "control_group": "negative control that the outcome derives from",
+    "blinded": "OHDSI's diagnostics advise against looking at the result",
+    "observed_min": "least that the censored cumulative count can be",
+    "observed_max": "most that the censored cumulative count can be",
+    "censored_point": "log mean count, or log odds of exposure, at the censored count's knot",
+    "censored_log_likelihood": "log chance of what was published",
+    "censored_gradient": "slope of that log chance",
     "observed": "cumulative observed events",
     "expected": "cumulative expected events",
     "total": "cumulative cases, exposed or not",
@@ -37,6 +46,13 @@ _LONG_NAMES = {
 }
 
 
+def dims_of(name: str) -> tuple[str, ...]:
+    if name in PER_OUTCOME:
+        return ("outcome",)
+    knots = ("knot",) if name in PROFILE else ("censored_knot",) if name in CENSORED else ()
+    return ("outcome", "look", *knots)
+
+
 @dataclass
 class Draft:
     """Working copies of one group's arrays, which the checks change in place."""
@@ -51,6 +67,8 @@ class Draft:
     row: Callable[[str, int, int], str]
     headers: Mapping[str, str] = field(default_factory=dict)
     earlier: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # Over cells, the diagnostics that a row failed, where the source has any.
+    failed: np.ndarray | None = None
     notes: dict[tuple[int, int], tuple[str, list[str]]] = field(default_factory=dict)
 
     def holds(self, names: Iterable[str]) -> np.ndarray:
@@ -67,12 +85,22 @@ class Draft:
             f"{looks.names(self.look)[j]}), column {self.headers.get(name, name)!r}: {cause}"
         )
 
-    def refuse(self, mask: np.ndarray, name: str, cause: str, other: object = np.nan) -> None:
-        """Raise at the first masked cell; `cause` may quote its {value} and an {other} array's."""
+    def refuse(
+        self,
+        mask: np.ndarray,
+        name: str,
+        cause: str,
+        other: object = np.nan,
+        shown: np.ndarray | None = None,
+    ) -> None:
+        """Raise at the first masked cell; `cause` may quote its {value} and an {other} array's.
+
+        The value is the variable's own, unless another is to be `shown`.
+        """
         if mask.any():
             i, j = np.argwhere(mask)[0]
             cause = cause.format(
-                value=f"{self.values[name][i, j]:.12g}",
+                value=f"{(self.values[name] if shown is None else shown)[i, j]:.12g}",
                 other=f"{np.broadcast_to(np.asarray(other), mask.shape)[i, j]:.12g}",
             )
             more = f" {mask.sum():,} rows have this fault." if mask.sum() > 1 else ""
@@ -106,10 +134,9 @@ class Draft:
         return mask
 
     def to_dataset(self) -> xr.Dataset:
-        dims = ("outcome", "look", "knot")
         arrays = self.per_outcome | self.values
         variables: dict[str, tuple] = {
-            name: (dims[: arrays[name].ndim], arrays[name], {"long_name": _LONG_NAMES[name]})
+            name: (dims_of(name), arrays[name], {"long_name": _LONG_NAMES[name]})
             for name in PER_OUTCOME + VALUES
             if name in arrays
         }
@@ -124,7 +151,7 @@ class Draft:
         if not self.notes:
             return [()] * len(EXCLUSIONS)
         look_names = looks.names(self.look)
-        kept = self.holds(("observed", "log_rr", "point"))
+        kept = self.holds(("observed", *BOUNDS, "log_rr", "point"))
         rows = [
             (
                 row,

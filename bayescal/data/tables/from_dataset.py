@@ -9,24 +9,25 @@ from .. import limits
 from ..formats import entries
 from . import controls, looks
 from .checks import check
-from .draft import COUNTS, ESTIMATE, EXCLUSIONS, PROFILE, VALUES, Draft
+from .draft import BOUNDS, CENSORED, COUNTS, ESTIMATE, EXCLUSIONS, PROFILE, VALUES, Draft, dims_of
 from .groups import own_part, report_failures, split_groups, stack_groups
+from .other_columns import OTHER
 from .request import Request
-
-_DIMS = ("outcome", "look", "knot")
 
 
 def from_dataset(
     data: xr.Dataset, request: Request, encoding: str | None
-) -> tuple[xr.Dataset, int]:
-    """A Dataset in the schema, and the number of cells newly found unusable."""
+) -> tuple[xr.Dataset, list[tuple[str, str]]]:
+    """A Dataset in the schema, and the outcome and reason of each cell newly found unusable."""
     data = _with_axes(data, request)
-    named, excluded = controls.requested(request, data["outcome"].values, encoding)
+    excluded = controls.requested_exclusions(request, data["outcome"].values)
+    if request.negative_controls is not None:
+        data = data.assign(negative_control=_requested_flags(data, request, encoding))
 
-    def build(part: xr.Dataset) -> tuple[xr.Dataset, int]:
-        draft = _draft(part, flagged=named is None)
-        controls.settle(draft.outcome, draft.per_outcome, named)
-        unusable = check(draft, cumulative=request.cumulative, exclude=excluded)
+    def build(part: xr.Dataset) -> tuple[xr.Dataset, list[tuple[str, str]]]:
+        draft = _draft(part)
+        controls.settle(draft.outcome, draft.per_outcome)
+        unusable = check(draft, request, excluded)
         return draft.to_dataset(), unusable
 
     if "group" not in data.dims:
@@ -38,17 +39,31 @@ def from_dataset(
         return build(data)
 
     data = data.assign_coords(group=np.array([str(label) for label in data["group"].values]))
-    parts, total, fresh = split_groups(data), 0, {}
+    parts, notes, fresh = split_groups(data), [], {}
     for label, part in parts.items():
         if not isinstance(part, str):
             try:
                 parts[label], unusable = build(part)
-                total += unusable
+                notes += unusable
             except InputError as error:
                 parts[label] = fresh[label] = str(error)
     if fresh:
         report_failures(fresh | parts)
-    return stack_groups(parts, data), total
+    return stack_groups(parts, data), notes
+
+
+def _requested_flags(data: xr.Dataset, request: Request, encoding: str | None) -> xr.Variable:
+    """A list's keys are matched with the coordinates that ``by=`` gave the groups."""
+    dims = [dim for dim in ("group", "outcome") if dim in data.dims]
+    sizes = {dim: data.sizes[dim] for dim in dims}
+    labels = {
+        "outcome" if name == "outcome" else f"{OTHER}{name}": coord.variable.set_dims(sizes)
+        for name, coord in data.coords.items()
+        if set(coord.dims) <= set(dims) and name != "group"
+    }
+    rows = pd.DataFrame({name: label.values.ravel().astype(str) for name, label in labels.items()})
+    flags = controls.requested_flags(request, rows, encoding)
+    return xr.Variable(dims, flags.reshape(tuple(sizes.values())))
 
 
 def _with_axes(data: xr.Dataset, request: Request) -> xr.Dataset:
@@ -117,18 +132,15 @@ def _time_order(look: xr.DataArray, request: Request) -> np.ndarray | None:
     return None
 
 
-def _draft(data: xr.Dataset, *, flagged: bool) -> Draft:
+def _draft(data: xr.Dataset) -> Draft:
     shape = (data.sizes["outcome"], data.sizes["look"])
     if 0 in shape:
         raise InputError("There are no data for the selected outcomes and looks.")
     sources = _families(data)
-    values = {
-        name: _numbers(data, source, _DIMS if name in PROFILE else _DIMS[:2])
-        for name, source in sources.items()
-    }
+    values = {name: _numbers(data, source, dims_of(name)) for name, source in sources.items()}
     per_outcome = {}
-    if flagged and "negative_control" in data.variables:
-        flags = _array(data, "negative_control", _DIMS[:1])
+    if "negative_control" in data.variables:
+        flags = _array(data, "negative_control", ("outcome",))
         if flags.dtype != bool:
             flags = entries.flags(pd.Series(flags))[0]
             if np.isnan(flags).any():
@@ -138,10 +150,12 @@ def _draft(data: xr.Dataset, *, flagged: bool) -> Draft:
                 )
         per_outcome["negative_control"] = flags.astype(bool)
     if "true_log_rr" in data.variables:
-        true = per_outcome["true_log_rr"] = _numbers(data, "true_log_rr", _DIMS[:1])
+        true = per_outcome["true_log_rr"] = _numbers(data, "true_log_rr", ("outcome",))
         per_outcome.setdefault("negative_control", true == 0)
     if "control_group" in data.variables:
-        per_outcome["control_group"] = _array(data, "control_group", _DIMS[:1]).astype(str)
+        per_outcome["control_group"] = _array(data, "control_group", ("outcome",)).astype(str)
+    if "blinded" in data.variables:
+        per_outcome["blinded"] = _array(data, "blinded", ("outcome",)) == 1
     draft = Draft(
         outcome=data["outcome"].values,
         look=data["look"].values,
@@ -172,6 +186,8 @@ def _families(data: xr.Dataset) -> dict[str, str]:
         wanted += ["observed", "expected"]
     elif "total" in names:
         wanted += ["observed", "total", "p"]
+    if wanted and set(BOUNDS) <= names:
+        wanted += BOUNDS + CENSORED if set(CENSORED) <= names else BOUNDS
     if set(ESTIMATE) <= names:
         wanted += ESTIMATE
     if names & set(PROFILE[:2]):

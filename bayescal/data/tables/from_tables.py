@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,66 +12,46 @@ from .. import limits
 from ..formats import columns, entries
 from ..formats.table import Options, Table
 from . import controls, looks
+from .analyses import by_columns, groups_of
 from .assemble import assemble
 from .checks import check
 from .draft import PER_OUTCOME, VALUES
 from .groups import report_failures, stack_groups
+from .naming import name_outcomes, name_positive_controls
+from .other_columns import OTHER, others, with_blanks_as_values
 from .request import Request
-from .rows import OTHER, place, to_rows
-
-# Columns that tell analyses apart. Rows that differ in one are never pooled unasked.
-_SEPARATING = {
-    name + suffix
-    for name in (
-        *("database", "site", "analysis", "method", "group", "exposure", "drug", "vaccine"),
-        *("target", "comparator", "targetcomparator", "covariate", "nestingcohort", "era"),
-    )
-    for suffix in ("", "id", "name")
-} | {"datasource", "cdmsourceabbreviation"}
-
-
-@dataclass(frozen=True)
-class _Group:
-    label: str
-    keys: tuple[str, ...]
-    positions: np.ndarray
+from .rows import place, to_rows
 
 
 def from_tables(
     tables: Sequence[Table], options: Options, request: Request
-) -> tuple[xr.Dataset, int]:
-    """The Dataset, and the number of rows that could not be used."""
+) -> tuple[xr.Dataset, list[tuple[str, str]]]:
+    """The Dataset, and the outcome and reason of each row that could not be used."""
     rows, headers = _typed(tables, options)
-    by = _by_columns(rows, request.by)
-    groups = _groups(rows, by)
-    _refuse_pooling(rows, by, groups, asked=request.by)
-    _name_positive_controls(rows, by)
+    by = _name_and_flag(rows, headers, request, options.encoding)
     rows["i"], ids = _codes(rows["outcome"])
     outcomes = _labels(ids)
     _warn_of_lookalikes(ids)
     look_axis = _look_axis(rows, tables[0], headers, request)
-    named, excluded = controls.requested(request, ids, options.encoding)
-    if named is not None:
-        rows = rows.drop(columns="negative_control", errors="ignore")
-    elif "negative_control" not in rows:
-        raise InputError(controls.NO_CONTROLS)
+    excluded = controls.requested_exclusions(request, ids)
 
-    def build(part: pd.DataFrame) -> tuple[xr.Dataset, int]:
+    def build(part: pd.DataFrame) -> tuple[xr.Dataset, list[tuple[str, str]]]:
         draft = assemble(part, outcomes, look_axis, headers, excluded)
-        controls.settle(draft.outcome, draft.per_outcome, named)
-        unusable = check(draft, cumulative=request.cumulative, exclude=excluded)
+        controls.settle(draft.outcome, draft.per_outcome)
+        unusable = check(draft, request, excluded)
         return draft.to_dataset(), unusable
 
     if not by:
         return build(rows)
+    groups = groups_of(rows, by)
     size = len(groups) * len(outcomes) * len(look_axis)
     limits.check_limit(size, limits.MAX_CELLS, "cells (groups × outcomes × looks)")
     parts: dict[str, xr.Dataset | str] = {}
-    total = 0
+    notes = []
     for group in groups:
         try:
             parts[group.label], unusable = build(rows.iloc[group.positions])
-            total += unusable
+            notes += unusable
         except InputError as error:
             parts[group.label] = str(error)
     report_failures(parts)
@@ -84,7 +63,28 @@ def from_tables(
     for position, name in enumerate(by):
         values = _labels([group.keys[position] for group in groups])
         coords[_coordinate_name(name)] = ("group", values)
-    return stack_groups(parts, xr.Dataset(coords=coords)), total
+    return stack_groups(parts, xr.Dataset(coords=coords)), notes
+
+
+def _name_and_flag(
+    rows: pd.DataFrame, headers: dict[str, str], request: Request, encoding: str | None
+) -> list[str]:
+    """Settle each row's outcome and whether it is a control, and return the columns to group by.
+
+    Flags show whether the controls are exposures, but ids can only be matched to the final names.
+    """
+    by_key = controls.flags_by_key(request, rows, encoding)
+    if by_key is not None:
+        positive = rows["true_log_rr"].abs() > 0 if "true_log_rr" in rows else False
+        rows["negative_control"] = np.where(positive, 0.0, by_key)
+    marks = name_outcomes(rows, headers.get("outcome", "outcome"), request.by or ())
+    by = by_columns(rows, marks, request.by)
+    name_positive_controls(rows, by)
+    if by_key is None and request.negative_controls is not None:
+        rows["negative_control"] = controls.requested_flags(request, rows, encoding).astype(float)
+    if "negative_control" not in rows:
+        raise InputError(controls.NO_CONTROLS)
+    return by
 
 
 def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -102,10 +102,10 @@ def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dic
     for number, table in enumerate(tables):
         rows, found = to_rows(table, options)
         # One file's analysisId and another's analysis_id are one column.
-        same = {name: spelling.get(columns.key(name), name) for name in _others(rows)}
+        same = {name: spelling.get(columns.key(name), name) for name in others(rows)}
         rows = rows.rename(columns=same).assign(table=number)
-        spelling |= {columns.key(name): name for name in _others(rows)}
-        parts.append(rows.loc[:, ~rows.columns.duplicated()])
+        spelling |= {columns.key(name): name for name in others(rows)}
+        parts.append(with_blanks_as_values(rows.loc[:, ~rows.columns.duplicated()]))
         headers |= found
     for field, name in options.columns.items():
         if name is not None and field not in headers:
@@ -121,72 +121,6 @@ def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dic
         headers.setdefault(ours, headers.get(theirs, ours))
     headers.setdefault("negative_control", headers.get("ground_truth", "negative_control"))
     return pd.concat(parts, ignore_index=True), headers
-
-
-def _others(rows: pd.DataFrame) -> list[str]:
-    return [name for name in rows.columns if name.startswith(OTHER)]
-
-
-def _by_columns(rows: pd.DataFrame, by: Sequence[str] | None) -> list[str]:
-    available = [name.removeprefix(OTHER) for name in _others(rows)]
-    chosen = []
-    for name in by or ():
-        if (header := columns.find(available, name)) is None:
-            raise InputError(
-                f"by= names {name!r}, but the columns it can use are {available[:40]}."
-            )
-        chosen.append(OTHER + header)
-    return list(dict.fromkeys(chosen))
-
-
-def _groups(rows: pd.DataFrame, by: list[str]) -> list[_Group]:
-    if not by:
-        return [_Group("", (), np.arange(len(rows)))]
-    keys = pd.DataFrame({name: entries.texts(rows[name]) for name in by}).replace("", "NA")
-    grouped = keys.groupby(by, sort=False)
-    limits.check_limit(grouped.ngroups, limits.MAX_GROUPS, "groups")
-    groups = []
-    for values, part in grouped:
-        pairs = (f"{n.removeprefix(OTHER)}={v}" for n, v in zip(by, values, strict=True))
-        groups.append(_Group(", ".join(pairs), values, part.index.to_numpy()))
-    return groups
-
-
-def _refuse_pooling(
-    rows: pd.DataFrame, by: list[str], groups: list[_Group], asked: Sequence[str] | None
-) -> None:
-    if asked is not None and not asked:
-        return
-    mixed = []
-    for name in _others(rows):
-        if name not in by and columns.key(name.removeprefix(OTHER)) in _SEPARATING:
-            codes, _ = _codes(entries.texts(rows[name]))
-            parts = (codes[group.positions] for group in groups)
-            if any(len(np.unique(part[part >= 0])) > 1 for part in parts):
-                mixed.append(name)
-    if mixed:
-        suggestion = [name.removeprefix(OTHER) for name in by + mixed]
-        raise InputError(
-            f"The data hold several analyses: {', '.join(suggestion[len(by) :])} "
-            f"{'varies' if len(mixed) == 1 else 'vary'} between rows, and bias is not shared "
-            f"across analyses. Pass by={suggestion} to fit each on its own, or keep the rows of "
-            "one. If all rows do share one bias, say so with by=[]."
-        )
-
-
-def _name_positive_controls(rows: pd.DataFrame, by: list[str]) -> None:
-    """Give an id of its own to each true effect under which one name recurs at a look."""
-    if "true_log_rr" not in rows:
-        return
-    cell = [name for name in (*by, "outcome", "look") if name in rows]
-    effects = rows.groupby(cell, dropna=False, sort=False)["true_log_rr"].transform("nunique")
-    recurring = rows["outcome"].isin(rows["outcome"][effects > 1]) & (rows["outcome"] != "")
-    if recurring.any():
-        if "control_group" not in rows:
-            rows["control_group"] = rows["outcome"]
-        positive = recurring & (rows["true_log_rr"].abs() > 0)
-        ratios = np.exp(rows["true_log_rr"][positive].clip(upper=700))
-        rows.loc[positive, "outcome"] += ratios.map(" (RR {:.4g})".format)
 
 
 def _warn_of_lookalikes(ids: Sequence[str]) -> None:
@@ -238,5 +172,15 @@ def _look_axis(
 def _coordinate_name(column: str) -> str:
     """A by-column's header, changed only where the Dataset or a netCDF file needs it."""
     name = column.removeprefix(OTHER).replace("/", "_")
-    taken = ("group", "error", "knot", "exclusion", "outcome", "look", *VALUES, *PER_OUTCOME)
+    taken = (
+        "group",
+        "error",
+        "knot",
+        "censored_knot",
+        "exclusion",
+        "outcome",
+        "look",
+        *VALUES,
+        *PER_OUTCOME,
+    )
     return f"by_{name}" if name in taken else name

@@ -14,3 +14,4 @@ class Request:
     exclude: object = None
     look_order: Iterable[object] | None = None
     date_format: str | None = None
+    keep_extreme: bool = False

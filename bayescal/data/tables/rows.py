@@ -1,8 +1,9 @@
 """A source's table as typed rows under our own column names.
 
 Beside the fields, each row has `source` and `line` (where it came from), `whole` (it stands for
-its cell alone, unlike one knot of a long profile), `censored`, and `problem`. A problem is an
-error message held back until the row's group is built, so that it stops that group only.
+its cell alone, unlike one knot of a long profile), `total_censored`, `problem`, and perhaps the
+diagnostics that it `failed`. A problem is an error message held back until the row's group is
+built, so that it stops that group only.
 Columns that we do not use keep their header behind the prefix `OTHER`.
 """
 
@@ -12,20 +13,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support.errors import InputError, warn
 from .. import limits
-from ..formats import columns, entries
+from ..formats import columns, entries, wide
 from ..formats.table import Options, Table
+from ..ohdsi import conventions
+from .censoring import written_bounds
 from .derived import Flag, derive, doubt_share
-from .draft import PROFILE, VALUES
-
-OTHER = "other:"
+from .draft import BOUNDS, PROFILE, VALUES
+from .other_columns import OTHER, SOURCE_OUTCOME, is_separating
 
 _NUMERIC = (*VALUES, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
 
 
 def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
     """The typed rows, and the header that each field came from."""
+    table = wide.packed(table)
     found = columns.match(table, options.columns)
     if table.frame.empty:
         raise InputError(f"{table.name} has column names but no rows.")
@@ -49,6 +52,7 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
     if columns.key(found.get("p")) == "p" and "p" not in options.columns and "z" not in found:
         doubt_share(fields, set(map(columns.key, frame.columns)), flag)
     _controls(fields, frame, found, flag)
+    fields |= _diagnostics(table, found, options, flag)
     for position, header in enumerate(frame.columns):
         if header and header not in found.values():
             fields[OTHER + header] = frame.iloc[:, position].array
@@ -110,10 +114,8 @@ def _numbers(
     if marked := entries.each(looks, entries.reads_both_ways, bool).any():
         evidence[found["look"]] = looks
     mark = options.decimal or entries.decimal_mark(table, evidence)
-    keys = {columns.key(header) for header in table.frame.columns}
-    ohdsi = bool(keys & {"databaseid", "analysisid"})
-    censored = np.zeros(len(table.frame), bool)
-    fields = {}
+    ohdsi = conventions.has_ohdsi_keys(table)
+    fields = {"total_censored": np.zeros(len(table.frame), bool)}
     if marked:
         fields["look"] = entries.each(
             looks, lambda c: entries.text(entries.number(c, mark)), object
@@ -121,20 +123,33 @@ def _numbers(
         flag(fields["look"] == "", "look", "is not a number, as other looks are.")
     for name, column in raw.items():
         values, unreadable = entries.numbers(column, mark, percent=name == "p")
-        if name in ("observed", "total"):
-            if unreadable.any():
-                hidden = entries.each(column, lambda c: bool(re.fullmatch(r"< ?\d+", str(c))), bool)
-                censored |= hidden
-                unreadable &= ~hidden
+        if name in ("observed", "total") and (unreadable.any() or (values < 0).any()):
+            # OHDSI publishes zeros, and writes -5 for 1 to 4.
+            bounds = written_bounds(column, least=int(ohdsi and bool(table.layout)))
             if ohdsi:
-                censored |= values < 0
+                minus = values < -1
+                bounds[minus] = np.column_stack([np.ones(minus.sum()), -values[minus] - 1])
+            censored = ~np.isnan(bounds[:, 0])
+            values, unreadable = np.where(censored, np.nan, values), unreadable & ~censored
+            if name == "total":
+                fields["total_censored"] = censored
+            elif censored.any():
+                fields |= dict(zip(BOUNDS, bounds.T, strict=True))
+        if name == "true_rr" and (ohdsi or table.layout):
+            values = np.where(values == 0, np.nan, values)  # Some uploads write 0 for unknown.
         flag(unreadable, name, f"is not a number (with {mark!r} as the decimal mark).")
         fields[name] = values
-    return fields | {"censored": censored}
+    if BOUNDS[0] in fields and (fields["observed"] == 0).any() and (fields[BOUNDS[0]] == 0).any():
+        warn(
+            f"{table.name} shows counts of 0, yet a count such as <5 is taken to include 0. If "
+            "it never hides one, write it as 1-4."
+        )
+    return fields
 
 
 def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.ndarray]:
     labels: dict[str, np.ndarray] = {}
+    headers = list(table.frame.columns)
     for name in ("outcome", "look", "control_group"):
         if name in found:
             written = entries.texts(table.frame[found[name]])
@@ -142,19 +157,50 @@ def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.nda
             # A tool that holds ids as floats writes 101.0 for 101.
             if all(re.fullmatch(r"[1-9]\d*\.0", label) for label in written[~missing]):
                 written = np.array([label.removesuffix(".0") for label in written], dtype=object)
+            if name == "outcome" and (source := columns.find(headers, SOURCE_OUTCOME)):
+                # A control that was never synthesised has no id of its own.
+                written = np.where(missing, entries.ids(table.frame[source]), written)
+                missing = written == ""
             if name != "control_group":
                 flag(missing, name, f"names no {name}. Fill it in, or remove the row.")
             labels[name] = np.where(missing, "", written)
     if "outcome" not in found:
-        # Any other column might be the id under a name that we do not know.
-        spare = [header for header in table.frame.columns if header not in ("", *found.values())]
-        if spare or "look" in found or "point" in found:
-            raise InputError(
-                f"{table.name} has no outcome column. Add one, or name it with "
-                f"columns={{'outcome': {spare[0] if spare else 'its_name'!r}}}."
-            )
-        labels["outcome"] = np.arange(1, len(table.frame) + 1).astype(str).astype(object)
+        labels["outcome"] = _unnamed_outcomes(table, found)
     return labels
+
+
+def _unnamed_outcomes(table: Table, found: dict[str, str]) -> np.ndarray:
+    """Without an outcome column, bare rows are numbered, and one series of rows is outcome 1."""
+    frame = table.frame.loc[:, ~table.frame.columns.duplicated()]
+    spare = [header for header in frame.columns if header not in ("", *found.values())]
+    series = [found[name] for name in ("look", "point") if name in found]
+    if not spare and not series:
+        return np.arange(1, len(frame) + 1).astype(str).astype(object)
+    series += [header for header in spare if is_separating(header)]
+    rows = pd.DataFrame({header: entries.texts(frame[header]) for header in series})
+    # Rows that nothing else tells apart must have an id, under a name that we do not know.
+    if rows.duplicated().any() or (not series and len(frame) > 1):
+        raise InputError(
+            f"{table.name} has no outcome column. Add one, or name it with "
+            f"columns={{'outcome': {spare[0] if spare else 'its_name'!r}}}."
+        )
+    return np.full(len(frame), "1", dtype=object)
+
+
+def _diagnostics(
+    table: Table, found: dict[str, str], options: Options, flag: Flag
+) -> dict[str, np.ndarray]:
+    fields = {}
+    if "unblind" in found:
+        unblind, unreadable = entries.flags(table.frame[found["unblind"]])
+        flag(unreadable, "unblind", "is not yes/no, true/false or 1/0.")
+        fields["blinded"] = 1 - unblind
+    verdicts = conventions.verdict_columns(table)
+    if "diagnostics" in options.columns:
+        verdicts = [found["diagnostics"]] if "diagnostics" in found else []
+    if verdicts:
+        fields["failed"] = conventions.failures(table.frame, verdicts)
+    return fields
 
 
 def _controls(

@@ -1,0 +1,108 @@
+"""The tables that a folder, a zip or an SQLite file holds, each read only when it is asked for."""
+
+import os
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+from . import limits
+from .formats import parsing, sqlite
+from .formats.table import Options, Table
+
+COMMON_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds")
+_SUFFIXES = (*COMMON_SUFFIXES, ".dta", ".sas7bdat", ".xpt")
+_MAX_DEPTH = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One file, or one table of a database."""
+
+    folder: PurePosixPath
+    """Relative to what the user named."""
+    stem: str
+    label: str
+    """Its name in messages."""
+    read: Callable[[Options], list[Table]]
+
+
+def file_bytes(path: Path) -> bytes:
+    limits.check_limit(path.stat().st_size, limits.MAX_UNPACKED_BYTES, f"bytes in {path}")
+    return path.read_bytes()
+
+
+def starts_with(path: Path, signatures: bytes | tuple[bytes, ...]) -> bool:
+    with path.open("rb") as file:
+        return file.read(32).startswith(signatures)
+
+
+def stem(name: str) -> str:
+    """A file's name without its format and compression, but with any other dots."""
+    while name.casefold().endswith((*_SUFFIXES, ".bz2", ".xz")):
+        name = name.rpartition(".")[0]
+    return name
+
+
+def _is_hidden(name: str) -> bool:
+    """Also the lock files and folders that Excel and macOS leave about."""
+    return name.startswith((".", "~$", "__MACOSX"))
+
+
+def _is_data(name: str) -> bool:
+    return name.casefold().endswith(_SUFFIXES) and not _is_hidden(name)
+
+
+def _member(inner: PurePosixPath, label: str, content: Callable[[], bytes]) -> Member:
+    return Member(
+        inner.parent, stem(inner.name), label, lambda how: parsing.parse(content(), label, how)
+    )
+
+
+def files_below(top: Path, depth: int = _MAX_DEPTH) -> list[Path]:
+    found = []
+    for folder, subfolders, names in os.walk(top):
+        deeper = len(Path(folder).relative_to(top).parts) < depth
+        subfolders[:] = sorted(name for name in subfolders if deeper and not _is_hidden(name))
+        found += [Path(folder, name) for name in sorted(names) if not _is_hidden(name)]
+    return [path for path in found if path.is_file()]
+
+
+def in_folder(top: Path, full: bool, depth: int = _MAX_DEPTH) -> list[Member]:
+    """``full`` puts the whole path in messages."""
+    members = []
+    for path in files_below(top, depth):
+        if _is_data(path.name):
+            inner = PurePosixPath(path.relative_to(top).as_posix())
+            members.append(_member(inner, str(path if full else inner), partial(file_bytes, path)))
+    return members
+
+
+def in_zip(archive: zipfile.ZipFile, name: str) -> list[Member]:
+    """Members are read in memory, never extracted."""
+    unpacked = 0
+
+    def content(info: zipfile.ZipInfo) -> bytes:
+        nonlocal unpacked
+        unpacked += info.file_size
+        limits.check_limit(unpacked, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
+        with parsing.reading(name, "zip"), archive.open(info) as stream:
+            return stream.read(info.file_size)
+
+    paths = {info: PurePosixPath(info.filename.replace("\\", "/")) for info in archive.infolist()}
+    return [
+        _member(PurePosixPath(name, inner), f"{name}/{inner}", partial(content, info))
+        for info, inner in paths.items()
+        if _is_data(inner.name)
+    ]
+
+
+def in_database(path: Path, name: str) -> list[Member]:
+    def member(table: str) -> Member:
+        label = f"{name} table {table}"
+        return Member(
+            PurePosixPath(name), table, label, lambda _: [sqlite.read_table(path, table, label)]
+        )
+
+    return [member(table) for table in sqlite.table_names(path)]

@@ -1,0 +1,163 @@
+"""The rules for counts, and the summing of increments."""
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .censoring import add_likelihoods
+from .draft import BOUNDS, CENSORED, COUNTS, VALUES, Draft
+
+# Sums of fractional sizes differ in their last digits with the order of addition.
+_ROUNDING = 1e-9
+
+
+def check_counts(draft: Draft, cumulative: bool) -> None:
+    size_name = "expected" if "expected" in draft.values else "total"
+    observed, size = draft.values["observed"], draft.values[size_name]
+    _check_ranges(draft, size_name)
+    draft.refuse(
+        np.abs(observed - np.round(observed)) > 1e-6, "observed", "{value} is not a whole number."
+    )
+    np.round(observed, out=observed)
+    if BOUNDS[0] in draft.values:
+        _check_bounds(draft)
+    counted = draft.holds(("observed", *BOUNDS))
+    if "p" in draft.values:
+        share = draft.values["p"]
+        draft.refuse(
+            (share < 0) | (share > 1) | (((share == 0) | (share == 1)) & (size > 0)),
+            "p",
+            "the share of cases exposed under the null must lie between 0 and 1, not at {value}.",
+        )
+        least = _count_or(draft, "observed_min")
+        draft.refuse(
+            least > size, "observed", "{value} is above the total of {other}.", size, least
+        )
+        _inherit_share(draft)
+        draft.drop(np.isnan(share) & (size > 0), COUNTS, "the null share p is missing")
+        share[np.isnan(size) & ~counted] = np.nan
+    draft.drop(
+        np.isnan(size) & ~np.isnan(_count_or(draft, "observed_min")),
+        COUNTS,
+        f"{size_name} is missing",
+    )
+
+    counted = ~np.isnan(_count_or(draft, "observed_min"))
+    counted_later = np.logical_or.accumulate(counted[:, ::-1], axis=1)[:, ::-1]
+    gaps = counted_later & ~counted & ~np.isnan(size)
+    draft.drop(gaps, VALUES, "the count is missing, though a later look has one")
+    if not cumulative:
+        unknown = np.logical_or.accumulate(draft.given & np.isnan(size), axis=1) & ~np.isnan(size)
+        draft.drop(unknown, COUNTS, "an earlier look's count is unknown, so the sum is too")
+    if BOUNDS[0] in draft.values:
+        add_likelihoods(draft, cumulative=cumulative)
+    if not cumulative:
+        _accumulate(draft, size_name)
+        _check_ranges(draft, size_name)
+    if size_name == "expected":
+        draft.refuse(
+            (_count_or(draft, "observed_min") > 0) & (size == 0),
+            "expected",
+            "it is 0 although observed is {other}; no rate ratio explains that.",
+            _count_or(draft, "observed_min"),
+        )
+    _check_growth(draft, size_name)
+
+
+def _count_or(draft: Draft, bound: str) -> np.ndarray:
+    """Each count, or that bound if it is censored."""
+    observed = draft.values["observed"]
+    return np.where(np.isnan(observed), draft.values.get(bound, np.nan), observed)
+
+
+def _check_bounds(draft: Draft) -> None:
+    values = draft.values
+    low, high = (values[name] for name in BOUNDS)
+    sound = (low >= 0) & (low <= high) & (low % 1 == 0) & (high % 1 == 0)
+    draft.refuse(
+        draft.holds(BOUNDS) & ~sound, BOUNDS[0], "{value} to {other} is no range of counts.", high
+    )
+    draft.refuse(
+        (high - low > limits.MAX_CENSORED) & ~draft.holds(CENSORED),
+        "observed",
+        f"a censored count may span {limits.MAX_CENSORED:,} values, not {{value}} to {{other}}.",
+        high,
+        low,
+    )
+    if "total" in values:
+        most = np.floor(values["total"])
+    else:
+        most = np.where(values["expected"] == 0, 0, np.inf)
+    np.copyto(high, most, where=(low <= most) & (most < high))
+    np.copyto(values["observed"], low, where=(low == high) & np.isnan(values["observed"]))
+    known = ~np.isnan(values["observed"]) | np.isnan(low)
+    for name in values.keys() & {*BOUNDS, *CENSORED}:
+        values[name][known] = np.nan
+
+
+def _inherit_share(draft: Draft) -> None:
+    """A planned look without a share takes the last one given."""
+    share = draft.values["p"]
+    given = "observed", *BOUNDS, "p", "log_rr", "point"
+    planned = (draft.values["total"] > 0) & ~draft.holds(given)
+    last = pd.DataFrame(np.where((share > 0) & (share < 1), share, np.nan)).ffill(axis=1)
+    share[planned] = last.to_numpy()[planned]
+
+
+def _check_ranges(draft: Draft, size_name: str) -> None:
+    for name in ("observed", size_name):
+        values = draft.values[name]
+        draft.refuse(
+            values < 0,
+            name,
+            "{value} is negative. If it marks a censored count, write that as in <5, or 1-4.",
+        )
+        draft.refuse(
+            values > limits.MAX_COUNT,
+            name,
+            f"{{value}} is above the limit of {limits.MAX_COUNT:,}.",
+        )
+
+
+def _accumulate(draft: Draft, size_name: str) -> None:
+    size = draft.values[size_name]
+    if "p" in draft.values:
+        share, totals = draft.values["p"], np.nancumsum(size, axis=1)
+        # A share that never changes must not pick up rounding error.
+        varies = np.fmax.accumulate(share, axis=1) != np.fmin.accumulate(share, axis=1)
+        pool = ~np.isnan(size) & (totals > 0) & (varies | np.isnan(share))
+        np.divide(np.nancumsum(share * size, axis=1), totals, out=share, where=pool)
+    low, high = (_count_or(draft, bound) for bound in BOUNDS)
+    for values in (low, high, size):
+        np.copyto(values, np.nancumsum(values, axis=1), where=~np.isnan(values))
+    draft.values["observed"][:] = np.where(low == high, low, np.nan)
+    if BOUNDS[0] in draft.values:
+        for name, values in zip(BOUNDS, (low, high), strict=True):
+            draft.values[name][:] = np.where(low < high, values, np.nan)
+
+
+def _check_growth(draft: Draft, size_name: str) -> None:
+    size, (low, high) = draft.values[size_name], (_count_or(draft, bound) for bound in BOUNDS)
+    largest = np.fmax.accumulate(size, axis=1)
+    falls = {
+        "observed": (high, np.fmax.accumulate(low, axis=1), 0.0),
+        size_name: (size, largest, _ROUNDING),
+    }
+    for name, (values, before, slack) in falls.items():
+        draft.refuse(
+            values < before * (1 - slack),
+            name,
+            "it falls from {other} to {value}, which a cumulative value cannot. If each row "
+            "holds one look's new events only, pass cumulative=False.",
+            before,
+            values,
+        )
+    np.copyto(size, largest, where=size < largest)
+    if size_name == "total":
+        # A fractional total may lag by less than one case.
+        draft.refuse(
+            size - low <= np.fmax.accumulate(size - high, axis=1) - 1,
+            "observed",
+            "at {value}, it rises by more than the total does, so the unexposed cases would fall.",
+            shown=low,
+        )
