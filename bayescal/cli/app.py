@@ -74,7 +74,7 @@ def run(
 ) -> None:
     """Test every outcome in FILE at every look."""
     from ..data import read
-    from ..data.sources import is_export
+    from ..data.paths import is_export
     from .analysis import analyse
 
     controls: str | list[str] | None = negative_controls
@@ -88,7 +88,7 @@ def run(
         negative_controls=controls,
         cumulative=cumulative,
         columns={ours: yours or None for ours, _, yours in pairs} or None,
-        by="auto" if not by and file.exists() and is_export(file) else _listed(by),
+        by="auto" if not by and is_export(file) else _listed(by),
         exclude=_listed(exclude),
         look_order=_listed(look_order),
         date_format=date_format,

@@ -128,10 +128,11 @@ def _show_outcomes(result: xr.Dataset) -> None:
         row = rows.iloc[at]
         control = " (control)" if result["negative_control"].values[i] else ""
         blinded = " (blinded)" if "blinded" in result and result["blinded"].values[i] else ""
+        ratio = _number(np.exp(row["estimate"]), ".2f")
         table.append(
             [
                 f"{result['outcome'].values[i]}{control}{blinded}",
-                _number(np.exp(row["estimate"]), ".2f"),
+                "censored" if row["likelihood"] == "censored" else ratio,
                 *(
                     _number(row[n], ".2g" if n.startswith("p") else ".2f")
                     for n in list(numbers)[1:]

@@ -34,6 +34,8 @@ def file_bytes(path: Path) -> bytes:
 
 
 def starts_with(path: Path, signatures: bytes | tuple[bytes, ...]) -> bool:
+    if not path.is_file():  # What is read from a pipe is gone.
+        return False
     with path.open("rb") as file:
         return file.read(32).startswith(signatures)
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
@@ -10,12 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from .._support.errors import InputError
-from . import folders, limits
-from .folders import Member
-from .formats import parsing, sqlite
-from .formats.netcdf import read_netcdf
+from . import limits
+from .formats import parsing
 from .formats.table import Options, Table
 from .ohdsi import exports
+from .paths import read_path
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,9 +23,6 @@ _One: TypeAlias = Union[
 ]
 Source: TypeAlias = _One | Sequence[_One]
 """Whatever `read` reads."""
-
-_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
-_PACKS = (".zip", ".sqlite", ".sqlite3", ".db")
 
 
 def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
@@ -57,7 +52,7 @@ def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Datase
 def _one(source: Any, options: Options, label: str, full: bool = False) -> list[Table] | xr.Dataset:
     if isinstance(source, str | os.PathLike):
         try:
-            return _path(Path(source).expanduser(), options, full)
+            return read_path(Path(source).expanduser(), options, full)
         except FileNotFoundError:
             raise InputError(f"{source} does not exist.") from None
         except OSError as error:
@@ -80,97 +75,3 @@ def _one(source: Any, options: Options, label: str, full: bool = False) -> list[
     if options.sheet is not None:
         raise InputError("sheet= applies to workbooks and .rda files, not to frames.")
     return [parsing.from_frame(source, label)]
-
-
-def _path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
-    name = str(path) if full else path.name
-    if path.is_dir():
-        return _tables_of(_in_folder(path, full), str(path), options)
-    if folders.starts_with(path, _NETCDF):
-        return _saved(path)
-    if (members := _in_pack(path, name)) is not None:
-        return _tables_of(members, name, options)
-    tables = parsing.parse(folders.file_bytes(path), name, options)
-    if exports.holds_results(folders.stem(path.name)):
-        beside = folders.in_folder(path.parent, full, depth=0) + _other_modules(path.parent)
-        return [exports.completed(t, folders.stem(path.name), beside, options) for t in tables]
-    return tables
-
-
-def plain_table(path: Path, options: Options) -> Table:
-    """A file's one table, whatever its columns are."""
-    if (members := _in_pack(path, path.name)) is None:
-        return parsing.parse(folders.file_bytes(path), path.name, options)[0]
-    lists = [member for member in members if exports.lists_controls(member.stem)]
-    return _only(lists or members, path.name).read(options)[0]
-
-
-def is_export(path: Path) -> bool:
-    """Whether a path is an OHDSI export, or one of its tables of results."""
-    members = _in_folder(path, False) if path.is_dir() else _in_pack(path, path.name)
-    stems = [folders.stem(path.name)] if members is None else [member.stem for member in members]
-    return any(map(exports.holds_results, stems))
-
-
-def _saved(path: Path) -> xr.Dataset:
-    kind, tree = read_netcdf(path)
-    if "outcome" not in tree.coords:
-        raise InputError(f"{path} holds a saved {kind}, not input data. Open it with load().")
-    return tree.to_dataset()
-
-
-def _in_pack(path: Path, name: str) -> list[Member] | None:
-    """The members of a zip or a database; None for any other file."""
-    if folders.starts_with(path, sqlite.SIGNATURE):
-        return folders.in_database(path, name)
-    if folders.starts_with(path, parsing.ZIP_SIGNATURES):
-        archive = parsing.open_zip(folders.file_bytes(path), name)
-        if not parsing.is_workbook(archive):
-            return folders.in_zip(archive, name)
-    return None
-
-
-def _in_folder(path: Path, full: bool) -> list[Member]:
-    """Its own export or one file; else the exports in its subfolders, or in its zips."""
-    own = folders.in_folder(path, full, depth=0)
-    if any(exports.holds_results(member.stem) for member in own) or len(_common(own)) == 1:
-        return own + _other_modules(path)
-    members = folders.in_folder(path, full)
-    if not any(exports.holds_results(member.stem) for member in members):
-        # Exports come with a zipped copy of themselves, so zips are the last resort.
-        packs = [pack for pack in folders.files_below(path) if pack.suffix.casefold() in _PACKS]
-        members = [m for pack in packs for m in _in_pack(pack, str(pack.relative_to(path))) or ()]
-    return members if any(exports.holds_results(member.stem) for member in members) else own
-
-
-def _other_modules(folder: Path) -> list[Member]:
-    """Strategus keeps a meta-analysis's controls with the methods that it drew on."""
-    if folder.resolve().name != "EvidenceSynthesisModule":
-        return []
-    others = folders.in_folder(folder.resolve().parent, True, depth=1)
-    return [member for member in others if not exports.holds_results(member.stem)]
-
-
-def _common(members: list[Member]) -> list[Member]:
-    """A Stata or SAS file is passed over if another format is at hand."""
-    return [m for m in members if m.label.casefold().endswith(folders.COMMON_SUFFIXES)] or members
-
-
-def _tables_of(members: list[Member], where: str, options: Options) -> list[Table]:
-    if named := [member for member in members if member.stem == options.sheet]:
-        options = replace(options, sheet=None)
-        if not exports.holds_results(named[0].stem):
-            return _only(named, where).read(options)
-    if any(exports.holds_results(member.stem) for member in members):
-        return exports.results(members, named, where, options)
-    return _only(_common(members), where).read(options)
-
-
-def _only(members: list[Member], where: str) -> Member:
-    if len(members) != 1:
-        listed = ": " + ", ".join(member.label for member in members[:10]) if members else ""
-        raise InputError(
-            f"{where} is not an OHDSI export and holds {len(members)} data files{listed}. Pass one "
-            "file or a list, or name a table with sheet=."
-        )
-    return members[0]

@@ -40,7 +40,7 @@ def continued(knots: Floats, side: float, estimate: float, error: float) -> Floa
     best = np.argmin(np.abs(rises - rise))
     if abs(rises[best] - rise) > 0.5 * max(rise, (end - before) / error):
         return None
-    start = max(end, estimate - error / 100)
+    start = estimate if estimate > end + error / 100 else end
     point = np.r_[
         np.linspace(end, start, _RISING + 1)[1:] if start > end else [],
         start + error * np.sinh(np.linspace(0, 3, _FALLING + 1)[1:]),

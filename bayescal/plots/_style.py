@@ -23,7 +23,7 @@ MARKS: dict[str, Style] = {
 UNDECIDED: dict[str, Style] = {
     "could not be calibrated": {"facecolor": YELLOW, "hatch": "xxx"},
     "cannot signal": {"facecolor": PURPLE, "hatch": "\\\\\\"},
-    "censored": {"facecolor": SKY, "hatch": "++"},
+    "censored": {"facecolor": "#F6DCC8", "hatch": "++"},
     "no design": {"facecolor": "#BBBBBB", "hatch": "|||"},
     "not tested": {"facecolor": "white", "hatch": "///"},
     "planned": {"facecolor": "white", "hatch": ".."},

@@ -1,7 +1,7 @@
 """The full-size forms of the simulation checks.
 
 python tests/benchmarks/validation.py [sbc] [coverage] [spending] [refitted] [rising]
-    [estimates] [sccs]
+    [estimates] [sccs] [censored]
 """
 
 import sys
@@ -91,9 +91,33 @@ def sccs():
         both_rules(f"{cases} cases, {'profiles' if profiles else 'counts'}", data, bias, bias)
 
 
+def censored():
+    """Fifty controls and 100 outcomes each at rate ratios 1 and 3, with counts under 5 hidden."""
+    found = {"as counted": [], "censored": [], "censored rows dropped": []}
+    for study in range(60):
+        rng = np.random.default_rng(study)
+        table = untidy.small_counts(rng, 250, looks=4, controls=50)
+        true = table.outcome >= 150
+        table.loc[true, "observed"] = untidy.small_counts(
+            np.random.default_rng(study), 250, looks=4, mu=0.1 + np.log(3)
+        ).observed[true]
+        table = untidy.summed(table)
+        dropped = table[~table.negative_control | (table.observed >= 5)]
+        forms = table, untidy.as_published(table), untidy.as_published(dropped)
+        for rows, form in zip(found.values(), forms, strict=True):
+            options = {"inference": "grid", "method": "exact", "progress": False}
+            result = bc.surveil(form, outcomes=range(50, 250), **options)
+            signals = result.signal_calibrated.any("look").values
+            rows.append((result.mu[-1], signals[:100].mean(), signals[100:].mean()))
+    for name, rows in found.items():
+        mu, errors, power = np.transpose(rows)
+        print(f"| {name} | {mu.mean():.2f} | {percent(errors)} | {percent(power)} |")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.BayescalWarning)
     checks = {"sbc": sbc, "coverage": coverage, "spending": spending}
     checks |= {"refitted": refitted, "rising": rising, "estimates": estimates, "sccs": sccs}
+    checks |= {"censored": censored}
     for name in sys.argv[1:] or checks:
         checks[name]()

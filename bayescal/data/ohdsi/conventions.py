@@ -29,7 +29,7 @@ def verdict_columns(table: Table) -> list[str]:
 def failures(frame: pd.DataFrame, headers: list[str]) -> np.ndarray:
     """For each row, the names of those of these columns that say FAIL; or ""."""
     failed = np.full(len(frame), "", dtype=object)
-    for header in headers:
-        fails = entries.each(frame[header], lambda cell: entries.text(cell).upper() == "FAIL", bool)
+    for header, cells in frame.loc[:, frame.columns.isin(headers)].items():
+        fails = entries.each(cells, lambda cell: entries.text(cell).upper() == "FAIL", bool)
         failed[fails] += np.where(failed[fails] == "", "", ", ").astype(object) + header
     return failed

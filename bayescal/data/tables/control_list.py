@@ -14,7 +14,7 @@ from ..folders import file_bytes, starts_with
 from ..formats import columns, entries, parsing, sqlite
 from ..formats.delimited import decode
 from ..formats.table import Options, Table
-from ..sources import plain_table
+from ..paths import plain_table
 from .other_columns import is_id, is_separating, other, subject
 
 _ID_HEADER = re.compile(r"(cohort|concept|outcome|control|condition)\w*(id|name)|id|x")

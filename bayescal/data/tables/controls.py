@@ -22,7 +22,7 @@ NO_CONTROLS = (
 
 def flags_by_key(request: Request, rows: pd.DataFrame, encoding: str | None) -> np.ndarray | None:
     """The flags of a list that names exposures as well as outcomes; None for any other request."""
-    outcomes = dict.fromkeys(rows["outcome"])
+    outcomes = set(rows["outcome"].unique())
     if (path := _list_path(request.negative_controls, outcomes)) is None or not os.path.isfile(
         path
     ):
@@ -36,7 +36,7 @@ def flags_by_key(request: Request, rows: pd.DataFrame, encoding: str | None) -> 
 
 def requested_flags(request: Request, rows: pd.DataFrame, encoding: str | None) -> np.ndarray:
     """Whether `negative_controls=` names each row."""
-    given, outcomes = request.negative_controls, dict.fromkeys(rows["outcome"])
+    given, outcomes = request.negative_controls, set(rows["outcome"].unique())
     if isinstance(given, str) and given == "all":
         return np.ones(len(rows), bool)
     if (path := _list_path(given, outcomes)) is None:
@@ -68,7 +68,7 @@ def _flags_from(listed: ControlList, column: str, rows: pd.DataFrame) -> np.ndar
     if not listed.control.any():
         raise InputError(f"{listed.name} names no negative controls.")
     ids = listed.cells[column][listed.control]
-    _report_unknown(list(ids[ids != ""]), set(rows["outcome"]))
+    _report_unknown(list(ids[ids != ""]), set(rows["outcome"].unique()))
     return listed.flags(rows, column)
 
 

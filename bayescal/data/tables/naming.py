@@ -21,51 +21,52 @@ def name_outcomes(rows: pd.DataFrame, header: str, by: Sequence[str]) -> pd.Data
         key=lambda name: (EXPOSURES.index(subject(name)), not is_id(name)),
     )
     source = other(rows, SOURCE_OUTCOME)
-    if source and (stratum := other(rows, "stratum")):
+    stratum = other(rows, "stratum") if source else None
+    if stratum:
         marks[stratum] = entries.texts(rows[stratum])
-    else:
-        stratum = None
-    chosen = [column for name in by if (column := other(rows, name))]
-    settings = marks.drop(columns=exposures).assign(**{n: entries.texts(rows[n]) for n in chosen})
-    if "look" in rows:
-        settings["look"] = rows["look"]
+    chosen = {column: entries.texts(rows[column]) for name in by if (column := other(rows, name))}
+    settings = marks.drop(columns=exposures).assign(**chosen).join(rows.filter(["look"]))
     outcome = _source_outcomes(rows, source)
-    moved = np.zeros(len(rows), bool)
+
     if subject(header) in EXPOSURES:  # The user has said so.
-        moved[:] = not _clash(settings.assign(outcome=rows["outcome"]), marks[exposures])
+        by_exposure = np.ones(len(rows), bool)
+        described = by_exposure & (not _clash(settings.join(rows["outcome"]), marks[exposures]))
         if column := source or other(rows, "outcome_id"):
-            positive = rows.get("true_log_rr", pd.Series(0, rows.index)).abs() > 0
-            marks[column] = np.where(positive & (source is None), "", entries.ids(rows[column]))
-    elif exposures and not set(chosen) & set(exposures):
-        methods = [n for n in marks if subject(n) == "method" or n == stratum]
-        parts = marks.groupby(methods).indices.values() if methods else [np.arange(len(rows))]
-        for at in parts:
-            cells, exposed = (
-                settings.iloc[at].assign(outcome=outcome[at]),
-                marks[exposures].iloc[at],
-            )
-            if _clash(cells, exposed) and _controls_are_exposures(
-                rows.iloc[at], outcome[at], exposed
-            ):
-                moved[at] = True
-                rows.loc[at, "outcome"] = _exposure_names(cells, exposed)
-        if moved.any():
-            rows[OTHER + header] = marks[OTHER + header] = np.where(moved, outcome, "")
+            synthetic = rows.get("true_log_rr", pd.Series(0, rows.index)).abs() > 0
+            marks[column] = np.where(synthetic & (not source), "", entries.ids(rows[column]))
+    else:
+        by_exposure = described = np.zeros(len(rows), bool)
+        if exposures and not chosen.keys() & set(exposures):
+            studies = marks[[n for n in marks if subject(n) == "method" or n == stratum]]
+            cells = settings.assign(outcome=outcome)
+            by_exposure = described = _rename(rows, studies, cells, marks[exposures])
+        if by_exposure.any():
+            rows[OTHER + header] = marks[OTHER + header] = np.where(by_exposure, outcome, "")
     if source and "control_group" not in rows:
-        named = moved | (subject(header) in EXPOSURES)
-        rows["control_group"] = np.where(named, rows["outcome"], outcome)
+        rows["control_group"] = np.where(by_exposure, rows["outcome"], outcome)
     # Within one of the Benchmark's strata, whatever varies describes the control.
-    marks.loc[moved | (stratum is not None), exposures] = ""
+    marks.loc[described | bool(stratum), exposures] = ""
     return marks
 
 
 def _source_outcomes(rows: pd.DataFrame, source: str | None) -> np.ndarray:
-    own = rows["outcome"].to_numpy(dtype=object)
-    return (
-        own.copy()
-        if source is None
-        else np.where((ids := entries.ids(rows[source])) == "", own, ids)
-    )
+    """Each row's outcome; for a positive control, the one it was made from, if that is given."""
+    own = rows["outcome"].to_numpy(dtype=object, copy=True)
+    given = own if source is None else entries.ids(rows[source])
+    return np.where(given == "", own, given)
+
+
+def _rename(
+    rows: pd.DataFrame, studies: pd.DataFrame, cells: pd.DataFrame, exposures: pd.DataFrame
+) -> np.ndarray:
+    """Name by exposure the rows of each study that calls for it, and say which those are."""
+    renamed = np.zeros(len(rows), bool)
+    for at in studies.assign(all=0).groupby([*studies, "all"]).indices.values():
+        own_cells, exposed = cells.iloc[at], exposures.iloc[at]
+        outcome = own_cells["outcome"].to_numpy()
+        if _clash(own_cells, exposed) and _controls_are_exposures(rows.iloc[at], outcome, exposed):
+            rows.loc[at, "outcome"], renamed[at] = _exposure_names(own_cells, exposed), True
+    return renamed
 
 
 def _clash(cells: pd.DataFrame, exposures: pd.DataFrame) -> bool:
