@@ -71,6 +71,11 @@ def test_a_list_of_exposure_controls(case, tmp_path):
     assert flags({"targetId": [3, 4]}, tmp_path, data) == [0, 0, 1, 1, 0, 0, 0, 0, 0]
 
 
+def test_a_title_does_not_hide_a_lists_flags(write):
+    path = write("Our controls\n\noutcome_id,true_effect_size\n1,\n2,1\n3,2\n")
+    assert bc.read(ESTIMATES[:3], negative_controls=path).negative_control.sum() == 1
+
+
 def test_a_header_is_no_id(case):
     folder = case("controls_header")
     data = bc.read(

@@ -1,6 +1,7 @@
 """A file of controls: bare ids, or a table whose flags and keys say where each one applies."""
 
 import csv
+import itertools
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -116,16 +117,23 @@ class ControlList:
 def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
     """Ids on lines of their own or between commas; None if the text has a header."""
     lines = [line for line in map(entries.text, text.splitlines()) if line]
-    first = re.split("[,;\t|]", lines[0]) if lines and lines[0] not in outcomes else []
-    named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_separating(cell) for cell in first)
-    if columns.recognised(first, {}) or any(named):
-        return None
+    for line in itertools.takewhile(lambda line: line not in outcomes, lines):
+        cells = [entries.text(cell).strip('"') for cell in re.split("[,;\t|]", line)]
+        if any(cell in outcomes for cell in cells):
+            break
+        if _is_header(cells):
+            return None
     return [
         name
         for line in lines
         for cell in ([line] if line in outcomes else next(csv.reader([line])))
         if (name := entries.text(cell))
     ]
+
+
+def _is_header(cells: list[str]) -> bool:
+    named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_separating(cell) for cell in cells)
+    return bool(columns.recognised(cells, {})) or any(named)
 
 
 def _flags(table: Table) -> np.ndarray:
