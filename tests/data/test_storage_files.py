@@ -1,6 +1,9 @@
 import csv
 import os
+import shutil
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +11,11 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayescal import InputError
+from bayescal import BayescalWarning, InputError
+from bayescal._version import FORMAT_VERSION
 from bayescal.data import atomic_path, limits, read_netcdf, safe_filename, write_csv, write_netcdf
-from bayescal.data.formats import netcdf
+from bayescal.data.formats import netcdf, netcdf_damage
+from bayescal.data.formats.netcdf_contents import verdict
 
 
 @pytest.fixture
@@ -71,7 +76,72 @@ def test_cuts_and_flipped_bytes_anywhere_are_damage(saved):
                 read_netcdf(saved)
 
 
-def test_newer_foreign_absent_and_oversized_files(dataset, tmp_path, monkeypatch):
+def test_a_file_opened_for_writing_still_loads(dataset, saved):
+    sealed = saved.read_bytes()
+    h5py.File(saved, "r+").close()
+    assert saved.read_bytes() != sealed
+    xr.testing.assert_identical(read_netcdf(saved)[1].to_dataset(), dataset)
+
+
+@pytest.fixture
+def checked_here(monkeypatch):
+    """Spare each case a new process. Only for files that HDF5 itself has written."""
+    monkeypatch.setattr(
+        netcdf_damage,
+        "_verdict_of_another_process",
+        lambda path, _: verdict(path, FORMAT_VERSION, limits.MAX_UNPACKED_BYTES),
+    )
+
+
+def test_a_file_saved_again_by_xarray_loads_unless_it_was_edited(dataset, saved, checked_here):
+    opened = xr.load_dataset(saved).drop_encoding()
+    opened[list(opened)[::-1]].to_netcdf(saved, engine="h5netcdf")
+    xr.testing.assert_identical(read_netcdf(saved)[1].to_dataset(), dataset)
+    for edited in (
+        opened.assign(value=opened.value.copy(data=[np.inf, np.nan, np.nextafter(-0.1, 0)])),
+        opened.assign(flag=~opened.flag),
+        opened.assign(first=opened["first"] + np.timedelta64(1, "s")),
+        opened.assign(value=opened.value.assign_attrs(long_name="σ")),
+        opened.assign_coords(outcome=["Méniè", "re", "流感"]),
+        opened.assign_attrs(alpha=0.01),
+        opened.assign_attrs(bayescal_format=1),
+        opened.drop_attrs(deep=False).assign_attrs(bayescal_format=2),
+        opened.rename(value="other"),
+        opened.reset_coords("group"),
+        opened.drop_vars("sure"),
+    ):
+        edited.to_netcdf(saved, engine="h5netcdf")
+        with pytest.raises(InputError, match="damaged"):
+            read_netcdf(saved)
+
+
+@pytest.mark.parametrize("name", ["bias", "result"])
+def test_unsealed_format_2_is_verified_and_format_1_is_said_not_to_be(name, tmp_path, checked_here):
+    def unsealed(folder):
+        original = Path(__file__).parents[1] / folder / f"{name}.nc"
+        h5py.File(shutil.copyfile(original, tmp_path / "copy.nc"), "r+").close()
+        xr.testing.assert_identical(read_netcdf(tmp_path / "copy.nc")[1], read_netcdf(original)[1])
+
+    unsealed("format_2")
+    with pytest.warns(BayescalWarning, match="cannot be verified"):
+        unsealed("format_1")
+
+
+@pytest.mark.parametrize("fate", ["os._exit(139)", "time.sleep(300)"])
+def test_a_file_that_crashes_or_hangs_the_parser_is_damaged(saved, tmp_path, monkeypatch, fate):
+    parser = tmp_path / "parser.py"
+    parser.write_text(f"import os, time; print('started', flush=True); {fate}")
+    monkeypatch.setattr(netcdf_damage.netcdf_contents, "__file__", str(parser))
+    monkeypatch.setattr(netcdf_damage, "_SECONDS", 2)
+    h5py.File(saved, "r+").close()
+    with pytest.raises(InputError, match="damaged"):
+        read_netcdf(saved)
+    parser.write_text("import absent")
+    with pytest.raises(InputError, match="did not start"):
+        read_netcdf(saved)
+
+
+def test_newer_foreign_absent_and_oversized_files(dataset, tmp_path, monkeypatch, checked_here):
     path = tmp_path / "file.nc"
     with pytest.raises(InputError, match="No such file"):
         read_netcdf(path)
