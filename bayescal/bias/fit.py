@@ -87,8 +87,10 @@ class BiasFit:
         """The place in ``points`` of the distribution that serves this look."""
         if (looks := self.looks) is None:
             return 0
+        if isinstance(look, xr.DataArray) and look.size == 1:
+            look = look.values.flat[0]  # Not item(), which makes an int of a date in nanoseconds.
         try:
-            index = pd.Index(looks).get_loc(look.item() if isinstance(look, xr.DataArray) else look)
+            index = pd.Index(looks).get_loc(look)
         except (KeyError, TypeError, pd.errors.InvalidIndexError):
             index = None
         if not isinstance(index, int | np.integer):

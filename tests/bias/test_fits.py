@@ -210,7 +210,8 @@ def test_looks_may_be_dates_and_fits_describe_themselves(study_data):
     data = study_data.assign_coords(look=pd.date_range("2021-01-01", periods=4, freq="MS"))
     bias = bc.fit_bias(data, inference="grid")
     assert bias.posterior.mu.dims == ("chain", "draw", "look")
-    for label in ("2021-03-01", data.look[2], data.look.values[2]):
+    nanoseconds = data.look[2].astype("datetime64[ns]")
+    for label in ("2021-03-01", data.look[2], nanoseconds, data.look.values[2]):
         xr.testing.assert_equal(bias.sel(look=label).summary(), bias.summary().isel(look=2))
     assert "half_normal(0.5)" in repr(bias)
     assert "0.200" in repr(bc.Bias.normal(0.2, 0.1))
