@@ -1,6 +1,12 @@
+import _thread
+import signal
+import threading
+import traceback
+import warnings
 from functools import cache
 from pathlib import Path
 
+import numba
 import pytest
 from hypothesis import settings
 
@@ -43,3 +49,39 @@ def study_data():
         size=20, mu=0.3, sigma=0.25, rate_ratios=(1, 4), n_outcomes=2, n_controls=15, looks=4
     )
     return bc.simulate(scenario, seed=1)
+
+
+@pytest.fixture(autouse=True)
+def no_worker_swaps_the_warning_filters(monkeypatch):
+    """Libraries do it unannounced, so every test keeps watch. Dummy threads are nutpie's."""
+    enter, culprits = warnings.catch_warnings.__enter__, []
+
+    def watched(self):
+        if threading.current_thread().name.startswith(("bayescal", "Dummy")):
+            culprits.append("".join(traceback.format_stack()))
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
+    yield
+    assert not culprits, culprits[0]
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    """Call it with how many to use, whatever the machine has."""
+    return lambda count: monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", count)
+
+
+@pytest.fixture
+def interrupt():
+    """Press Ctrl-C now or after some seconds, on any platform, and whatever the shell ignores."""
+    before, timers = signal.signal(signal.SIGINT, signal.default_int_handler), []
+
+    def press(after=0.0):
+        timers.append(threading.Timer(after, _thread.interrupt_main))
+        timers[-1].start()
+
+    yield press
+    for timer in timers:
+        timer.cancel()
+    signal.signal(signal.SIGINT, before)

@@ -2,11 +2,15 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, overload_method
+
+from .global_state import exclusive
+from .kernel_cache import cache_for, warn_once_if_uncached
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _C = TypeVar("_C", bound=type)
@@ -15,13 +19,30 @@ _aliases: dict[tuple[type, str], str] = {}
 
 def kernel(function: _F) -> _F:
     """Compile on first use, keep the result on disk, and release the GIL for threads."""
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    # Unless stated, this is taken from the first caller. PyTensor's would change the last digits,
+    # and so the draws that a seed gives.
+    return _compiled(function, fastmath=False)
 
 
 def hot(function: _F) -> _F:
     """A small kernel for inner loops: a call would cost more than its body. Sums may reorder."""
-    options: dict[str, Any] = {"forceinline": True, "fastmath": {"reassoc", "contract"}}
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    return _compiled(function, forceinline=True, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: _F, **options: Any) -> _F:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if dispatcher is not function:  # It is, under NUMBA_DISABLE_JIT.
+        dispatcher._cache = cache_for(function)
+        dispatcher._compile_for_args = exclusive(partial(_first_use, dispatcher._compile_for_args))
+    return cast(_F, dispatcher)
+
+
+def _first_use(compile_for: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    """What Numba does when Python calls a kernel with new types."""
+    compiled = compile_for(*arguments, **named)
+    # Only now: the compiler hides the warnings that arise while it runs.
+    warn_once_if_uncached()
+    return compiled
 
 
 def inlined(function: _F) -> _F:

@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
+from .calling_thread import on_calling_thread
+
 _PACKAGE = str(Path(__file__).parents[1])
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
@@ -20,6 +22,7 @@ class BayescalWarning(UserWarning):
     """A result was produced, but something limits how far it can be trusted."""
 
 
+@on_calling_thread
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep inside the package the cause is."""
     if (messages := _collected.get()) is not None:

@@ -3,7 +3,10 @@
 import sys
 import warnings
 from collections.abc import Iterable
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
+
+from .global_state import exclusive
 
 _T = TypeVar("_T")
 
@@ -12,11 +15,16 @@ def track(items: Iterable[_T], label: str, total: int, show: bool) -> Iterable[_
     """Show a bar once the step has taken two seconds; quick steps stay silent."""
     if not show:
         return items
+    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+    pause = 0.2 if interactive else 10.0
+    return _bar()(items, desc=label, total=total, delay=2, mininterval=pause, leave=False)
+
+
+@cache
+@exclusive
+def _bar() -> Any:
     with warnings.catch_warnings():
         # Without ipywidgets tqdm complains, then draws a text bar, which serves as well.
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
-
-    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
-    pause = 0.2 if interactive else 10.0
-    return tqdm(items, desc=label, total=total, delay=2, mininterval=pause, leave=False)
+    return tqdm

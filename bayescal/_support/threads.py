@@ -9,6 +9,9 @@ from typing import TypeVar
 
 import numba
 
+from .calling_thread import CallingThread, stop_if_cancelled
+from .progress import track
+
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 _local = threading.local()
@@ -32,23 +35,33 @@ def serial() -> Iterator[None]:
         _local.serial = before
 
 
-def thread_map(function: Callable[[_T], _R], items: Iterable[_T]) -> Iterator[_R]:
-    """``map`` over threads, in order."""
+def thread_map(
+    function: Callable[[_T], _R], items: Iterable[_T], label: str = "", progress: bool = False
+) -> list[_R]:
+    """``map`` over threads, in order. No thread outlives the call, however it ends.
+
+    ``function`` must leave global state alone: see `exclusive`.
+    """
     work = list(items)
     workers = min(thread_count(), len(work))
-    if workers <= 1:
-        yield from map(function, work)
-        return
-
-    context = copy_context()
 
     def run(item: _T) -> _R:
-        with serial():
-            return context.copy().run(function, item)
+        stop_if_cancelled()
+        return function(item)
 
-    pool = ThreadPoolExecutor(workers)
+    if workers <= 1:
+        return [run(item) for item in track(work, label, len(work), progress)]
+
+    caller = CallingThread()
+
+    def start() -> None:
+        caller.enlist()
+        _local.serial = True
+
+    pool = ThreadPoolExecutor(workers, "bayescal", start)
     try:
-        yield from pool.map(run, work)
+        futures = [pool.submit(copy_context().run, run, item) for item in work]
+        return [caller.result(future) for future in track(futures, label, len(work), progress)]
     finally:
-        # An error or Ctrl-C must not wait for the rest of the queue.
+        caller.cancelled = True
         pool.shutdown(cancel_futures=True)

@@ -1,6 +1,6 @@
 """Independent jobs on local processes or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
 import joblib
@@ -22,8 +22,8 @@ def distribute(
     *,
     client: Any,
     workers: int | None,
-) -> Iterator[_R]:
-    """``function(*job)`` for each job, in the order in which they finish."""
+) -> Generator[_R, None, None]:
+    """``function(*job)`` for each job, in the order in which they finish. Closing cancels."""
     if client is not None:
         yield from _on_cluster(function, jobs, client)
     elif workers == 1 or len(jobs) <= 1:

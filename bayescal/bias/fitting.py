@@ -9,7 +9,6 @@ import xarray as xr
 from .._support import check
 from .._support.errors import InputError, warn
 from .._support.labels import look_list
-from .._support.progress import track
 from .._support.threads import thread_map
 from ..data.cells import Cells, likelihood_columns, one_analysis
 from ..data.sources import Source
@@ -122,8 +121,10 @@ def fit_controls(
     bias = BiasFit(inference, prior, (None,) * len(looks), None, controls, min_controls, None, True)
     if inference == "nuts":
         return _sample(bias, enough, sampler or Sampler(), seed, progress)
-    fits = thread_map(lambda look: fit_look(look, inference, prior) if look else None, enough)
-    return replace(bias, points=tuple(track(fits, "Fitting the bias", len(looks), progress)))
+    fits = thread_map(
+        lambda x: fit_look(x, inference, prior) if x else None, enough, "Fitting the bias", progress
+    )
+    return replace(bias, points=tuple(fits))
 
 
 def fit_look(controls: Likelihoods, inference: str, prior: Prior) -> Points | None:
@@ -138,13 +139,13 @@ def _sample(
     wanted = {i: look for i, look in enumerate(looks) if look}
     if not wanted:
         return replace(bias, seed=seed)
-    # PyMC takes seconds to import. compat goes first, to quiet ArviZ's import notice.
-    from .models import compat, nuts  # noqa: F401
+    from .models import nuts  # PyMC takes seconds to import.
 
-    runs = thread_map(lambda i: nuts.sample_look(wanted[i], bias.prior, sampler, seeds[i]), wanted)
-    traces = dict(
-        zip(wanted, track(runs, "Compiling and sampling", len(wanted), progress), strict=True)
-    )
+    def sample(i: int) -> xr.Dataset:
+        return nuts.sample_look(wanted[i], bias.prior, sampler, seeds[i])
+
+    runs = thread_map(sample, wanted, "Compiling and sampling", progress)
+    traces = dict(zip(wanted, runs, strict=True))
     trace = xr.concat(list(traces.values()), "look").assign_coords(look=labels[list(traces)])
     # Counts and flags keep their type at looks that were not sampled.
     fill = {

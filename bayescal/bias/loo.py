@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
+from .._support.calling_thread import on_calling_thread, stop_if_cancelled
 from ..likelihoods import Mixture
 from .fit import BiasFit
 from .grid import fit_grid, still_covers
@@ -44,17 +45,24 @@ def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | No
         points.log_marginals(controls, bias.df) if points.marginals is None else points.marginals
     )
     if bias.inference == "nuts":
-        from .models.compat import smooth_weights
-
-        smoothed, pareto_k = smooth_weights(tilts.reshape(len(controls), -1))
+        smoothed, pareto_k = _smoothed(tilts.reshape(len(controls), -1))
         tilts = smoothed.reshape(tilts.shape)
 
     def leave_out(i: int) -> Points:
+        stop_if_cancelled()
         tilted = points.tilted(tilts[i])
         sound = pareto_k[i] <= _MAX_PARETO_K if bias.inference == "nuts" else still_covers(tilted)
         return tilted if sound else fit_grid(controls.without(i), bias.prior)
 
     return leave_out, pareto_k
+
+
+@on_calling_thread
+def _smoothed(log_weights: Floats) -> tuple[Floats, Floats]:
+    # Importing ArviZ changes global state, as calling it does.
+    from .models.compat import smooth_weights
+
+    return smooth_weights(log_weights)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from .._support import check
 from .._support.errors import warn
+from .._support.global_state import exclusive
 from .._support.labels import look_list
 
 _MAX_R_HAT = 1.01
@@ -43,6 +44,7 @@ def diagnose(trace: xr.Dataset) -> xr.Dataset:
     ).reindex(look=trace["look"])
 
 
+@exclusive
 def is_ample(trace: xr.Dataset) -> bool:
     """Whether one look's draws pass every check with room to spare."""
     from .models.compat import convergence

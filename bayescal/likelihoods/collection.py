@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.arrays import Bools, Floats, Ints, floats
+from .._support.calling_thread import stop_if_cancelled
 from .binomial import BINOMIAL
 from .family import CENTRE, COMMON, LLR, MODE, STEP, WIDTH, Family
 from .mixture import normal_scales
@@ -84,6 +85,7 @@ class Likelihoods:
 
     def _gather(self, compute: Callable[[Part], Floats], shape: tuple[int, ...]) -> Floats:
         """Join per-family results, whose second-to-last axis runs over likelihoods."""
+        stop_if_cancelled()  # Every fit and every calibration comes by here.
         if len(self.parts) == 1:
             return compute(self.parts[0])
         out = np.empty(shape)

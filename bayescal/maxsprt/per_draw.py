@@ -21,5 +21,5 @@ def per_draw(
     def some(pairs: Floats) -> list[ArrayLike]:
         return [compute(Mixture.of(m, s, df=df)) for m, s in pairs]
 
-    values = np.concatenate(list(thread_map(some, np.array_split(pairs, len(pairs) // 100 + 1))))
+    values = np.concatenate(thread_map(some, np.array_split(pairs, len(pairs) // 100 + 1)))
     return values[inverse].reshape(mu.shape + values.shape[1:])

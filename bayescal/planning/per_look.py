@@ -26,7 +26,7 @@ def per_look(
     fitted = {i: points for i, points in enumerate(given.points) if points}
     if not fitted:
         raise InputError("This bias was not fitted at any of its looks, so it cannot calibrate.")
-    parts = list(thread_map(lambda i: compute(fitted[i].mixture(given.df), i), fitted))
+    parts = thread_map(lambda i: compute(fitted[i].mixture(given.df), i), fitted)
     out, looks = parts[0], given.looks
     if looks is not None:
         out = xr.concat(parts, "look", data_vars="all").assign_coords(look=looks[list(fitted)])

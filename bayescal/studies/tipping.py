@@ -91,7 +91,7 @@ def tipping_point(
             if i in by_outcome:
                 beyond[i, look] = _beyond(excess, by_outcome[i])
 
-    list(thread_map(trace, np.flatnonzero(signal.any(0)).tolist()))
+    thread_map(trace, np.flatnonzero(signal.any(0)).tolist())
     out = xr.Dataset(
         {"mu_tipping": ((*CELL, "sigma"), curves), "probability_beyond": (CELL, beyond)},
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},

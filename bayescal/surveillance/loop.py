@@ -76,9 +76,11 @@ class Rule:
             for outcome in fit.outcomes[wanted[fit.outcomes, look]].tolist()
         ]
         jobs = self._jobs(cells)
-        quick = self._detail is Detail.FIRST_SIGNAL and not self.boundary.in_turn
-        done = map(self._screen, jobs) if quick else thread_map(self._decide, jobs)
-        list(track(done, "Thresholds", len(jobs), progress))
+        if self._detail is Detail.FIRST_SIGNAL and not self.boundary.in_turn:
+            for job in track(jobs, "Thresholds", len(jobs), progress):
+                self._screen(job)
+        else:
+            thread_map(self._decide, jobs, "Thresholds", progress)
         if self._detail is Detail.ALPHA_SPENT or self.boundary.in_turn:
             for cell in cells:
                 self.ledger.enter(*cell)
@@ -169,7 +171,7 @@ def decide(
         for rule in rules:
             rule.apply(stage, alone)
         if then is not None:
-            list(track(thread_map(follow_up, stage.items()), "P-values", len(stage), alone))
+            thread_map(follow_up, stage.items(), "P-values", alone)
 
 
 def _stages(cells: Ints, in_turn: bool) -> list[list[int]]:

@@ -1,5 +1,8 @@
 """The PyMC model. One file, so that one process compiles each form of it once."""
 
+import itertools
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -103,6 +106,34 @@ def test_a_seed_repeats_a_look_whatever_comes_later(study_data, fit):
     rescaled = bc.fit_bias(study_data.isel(look=[0]), prior=bc.Prior(mu_scale=0.01), seed=1)
     assert abs(rescaled.summary().mu) < 0.01
     assert nuts._compiled == compiled
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_ctrl_c_ends_sampling_and_gives_no_fit(
+    study_data, fit, threads, interrupt, monkeypatch, count
+):
+    threads(count)
+    sample, calls, runs = nuts.nutpie.sample, itertools.count(), []
+
+    def watched(*arguments, **options):
+        if next(calls) == 0:
+            interrupt(after=0.2)
+        runs.append(run := sample(*arguments, **options))
+        return run
+
+    monkeypatch.setattr(nuts.nutpie, "sample", watched)
+    monkeypatch.setattr(nuts, "_thinned", lambda *_: pytest.fail("The draws were used."))
+    with pytest.raises(KeyboardInterrupt):
+        bc.fit_bias(study_data, draws=10**5, seed=1)
+    assert runs
+    assert all(run.is_finished for run in runs)
+
+
+def test_warnings_are_still_heard_after_leave_one_out_on_threads(study_data, fit, threads):
+    threads(4)
+    before = list(warnings.filters)
+    bc.calibrate(study_data, bias=fit)
+    assert warnings.filters == before
 
 
 def test_a_poor_run_warns_with_a_remedy(study_data):

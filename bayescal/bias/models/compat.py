@@ -1,25 +1,18 @@
 """All that differs between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
 
-import importlib
-import threading
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import arviz
 import numpy as np
 import xarray as xr
 
 from ..._support.arrays import Floats
+from ..._support.global_state import exclusive
 
-with warnings.catch_warnings():
-    # ArviZ 0.23 announces its successor on import.
-    warnings.simplefilter("ignore", FutureWarning)
-    az: Any = importlib.import_module("arviz")
-
+az: Any = arviz
 _OLD = az.__version__.startswith("0.")
-# These calls swap the process's warning filters. Two threads that overlapped would restore them in
-# the wrong order, and leave every later warning silenced.
-_swapping_filters = threading.Lock()
 
 
 def container(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -32,19 +25,20 @@ def group(trace: Any, name: str) -> xr.Dataset:
     return node.to_dataset() if isinstance(node, xr.DataTree) else node
 
 
+@exclusive
 def convergence(draws: xr.Dataset) -> dict[str, xr.Dataset]:
     tail: dict[str, Any] = {"method": "tail", "prob": (0.05, 0.95)}
-    with _swapping_filters:
-        return {
-            "r_hat": az.rhat(draws, method="rank"),
-            "ess_bulk": az.ess(draws, method="bulk"),
-            "ess_tail": az.ess(draws, **tail),
-        }
+    return {
+        "r_hat": az.rhat(draws, method="rank"),
+        "ess_bulk": az.ess(draws, method="bulk"),
+        "ess_tail": az.ess(draws, **tail),
+    }
 
 
+@exclusive
 def smooth_weights(log_weights: Floats) -> tuple[Floats, Floats]:
     """Pareto-smoothed log weights over (case, draw), and each case's Pareto k."""
-    with _swapping_filters, warnings.catch_warnings():
+    with warnings.catch_warnings():
         # A high k is expected at times; the caller refits those cases.
         warnings.simplefilter("ignore")
         if _OLD:

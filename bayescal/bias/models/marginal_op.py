@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,8 +12,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from ... import likelihoods
 from ..._support.arrays import Floats
+from ..._support.kernel_cache import loaded_source_key
 from ...likelihoods import FAMILIES, normal_scales
 
 _KERNELS = {family.name: family.marginal for family in FAMILIES}
@@ -66,8 +65,8 @@ class LogMarginal(Op):
 
 
 @register_funcify_and_cache_key(LogMarginal)
-def _compile(op: LogMarginal, **_: Any) -> tuple[Any, str]:
+def _compile(op: LogMarginal, **_: Any) -> tuple[Any, str | None]:
     """With a key PyTensor keeps the compiled model on disk. The key changes with our source."""
-    sources = [Path(__file__), *sorted(Path(likelihoods.__file__).parent.glob("*.py"))]
-    key = sha256(f"{op.family} {op.df}".encode() + b"".join(path.read_bytes() for path in sources))
-    return numba.njit(op.evaluator()), key.hexdigest()
+    source = loaded_source_key()
+    key = source and sha256(f"{op.family} {op.df} {source}".encode()).hexdigest()
+    return numba.njit(op.evaluator()), key

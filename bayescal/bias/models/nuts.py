@@ -1,12 +1,14 @@
 """Sampling the PyMC model with nutpie."""
 
-import threading
+import time
 from dataclasses import replace
 from typing import Any
 
 import nutpie
 import xarray as xr
 
+from ..._support.calling_thread import stop_if_cancelled
+from ..._support.global_state import exclusive
 from ..._support.threads import thread_count
 from ...likelihoods import Likelihoods
 from ..prior import Prior
@@ -15,16 +17,18 @@ from . import compat
 from .hierarchical import build_model, families_in, model_data
 
 _compiled: dict[tuple[object, ...], Any] = {}
-_compiling = threading.Lock()
 
 
+@exclusive
 def _compiled_model(controls: Likelihoods, prior: Prior) -> Any:
     """One compilation serves every look, data set and prior scale of the same form."""
     key = (families_in([controls]), prior.mu_distribution, prior.sigma_distribution, prior.df)
-    with _compiling:
-        if key not in _compiled:
-            model = build_model([controls], [0], prior)
-            _compiled[key] = nutpie.compile_pymc_model(model, var_names=["mu", "sigma"])
+    if key not in _compiled:
+        model = build_model([controls], [0], prior)
+        compiled: Any = nutpie.compile_pymc_model(model, var_names=["mu", "sigma"])
+        # This compiles at its first call, which would otherwise be on one of nutpie's threads.
+        compiled.initial_point_func(0)
+        _compiled[key] = compiled
     return _compiled[key].with_data(**model_data([controls], prior))
 
 
@@ -47,7 +51,8 @@ def sample_look(controls: Likelihoods, prior: Prior, sampler: Sampler, seed: int
 
 
 def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> xr.Dataset:
-    trace = nutpie.sample(
+    # When it blocks, nutpie takes Ctrl-C to mean that the draws so far will do.
+    running = nutpie.sample(
         model,
         draws=sampler.draws * thin,
         tune=sampler.tune,
@@ -57,7 +62,28 @@ def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> xr.Dataset:
         seed=seed,
         save_warmup=False,
         progress_bar=False,
+        blocking=False,
     )
+    try:
+        while not _finished(running):
+            stop_if_cancelled()
+            time.sleep(0.005)
+    except BaseException:
+        running.cancel()
+        raise
+    return _thinned(running, sampler, thin)
+
+
+def _finished(running: Any) -> bool:
+    try:
+        return bool(running.is_finished)
+    except TimeoutError:  # Its way of saying no.
+        return False
+
+
+@exclusive
+def _thinned(finished: Any, sampler: Sampler, thin: int) -> xr.Dataset:
+    trace = finished.wait()
     draws = compat.group(trace, "posterior")[["mu", "sigma"]].isel(look=0, drop=True)
     stats = compat.group(trace, "sample_stats")
     numeric = [

@@ -10,6 +10,7 @@ from ..._support import check
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import kernel
 from ..._support.errors import InputError
+from ..._support.stopping import may_stop
 from ...likelihoods.count_llr import poisson_llr
 from .design import Design
 from .poisson import poisson_process
@@ -70,13 +71,13 @@ class ContinuousProcess(Process):
 @kernel
 def _largest_llr(counts: Ints, total: float, min_events: int, rng: np.random.Generator) -> Floats:
     """The LLR peaks at events, whose times are uniform order statistics: walk them backwards."""
-    out = np.zeros(counts.size)
+    out, work = np.zeros(counts.size), 0
     for i in range(counts.size):
         time = total
         for count in range(counts[i], min_events - 1, -1):
             time *= math.exp(-rng.standard_exponential() / count)
             llr = poisson_llr(float(count), time)
-            out[i] = max(out[i], llr)
+            out[i], work = max(out[i], llr), may_stop(work + 30)
             # A likelihood ratio recovers a fall of 30 with probability about exp(-30).
             if llr < out[i] - 30:
                 break

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from ..._support.arrays import Floats
+from ..._support.calling_thread import stop_if_cancelled
 from ..._support.compiling import hot, kernel
 from ..._support.errors import InputError
+from ..._support.stopping import may_stop
 from ...likelihoods import Mixture
 from ..designs.counts import Count, Law
 
@@ -21,6 +23,7 @@ def count_ceiling(count: Count, tau: float) -> int:
 
 def count_atoms(law: Law, look: int, mixture: Mixture, highest: float) -> tuple[Floats, Floats]:
     """Points in τ that resolve a look's counts, from the first that can signal to ``highest``."""
+    stop_if_cancelled()  # Every loop over chances, on either engine, comes by here.
     if highest > _MAX_COUNT:
         raise InputError(
             f"This bias is so wide that the threshold lies beyond {_MAX_COUNT:,.0f} events. "
@@ -74,6 +77,7 @@ def count_chances(count: Count, start: int, stop: int, points: Floats, weights: 
             used, last = used + 1, max(last, mean + reach)
     last = min(last, count.most())
     terms, ratios, first = np.empty(used), np.empty(used), start
+    work = 0
     while first <= last:
         end = first + int(4 * _local_sd(count, float(first))) + 8
         log_weight, active = count.log_weight(float(first)), 0
@@ -87,7 +91,7 @@ def count_chances(count: Count, start: int, stop: int, points: Floats, weights: 
             chances[min(k, stop) - start] += _advance(
                 terms[:active], ratios[:active], above / below
             )
-        first = end
+        first, work = end, may_stop(work + used + (end - first) * active)
     return chances
 
 

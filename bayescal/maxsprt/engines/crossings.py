@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._support.arrays import Floats
+from ..._support.calling_thread import stop_if_cancelled
 from ..._support.compiling import kernel
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess, Law
@@ -56,6 +57,7 @@ class Crossings:
         """After further looks, with these boundaries."""
         edge, window = self.edge, self.window
         for look, bound in enumerate(bounds, self.look + 1):
+            stop_if_cancelled()
             if bound < edge:
                 window = None if window is None else window[edge - int(bound) :]
                 edge = int(bound)

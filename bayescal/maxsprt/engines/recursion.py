@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import hot, kernel
+from ..._support.stopping import may_stop
 from ..designs.counts import Law, Statistic, bounds_at
 from ..designs.rows import count_row, row_buffer
 from .count_chances import at_least, count_chances
@@ -67,7 +68,7 @@ def carry(law: Law, look: int, window: Floats, bound: int, top: int) -> Floats:
     rows = row_buffer(1.3 * top + 200), row_buffer(1.3 * top + 200)
     out, filled, likeliest = np.empty(32), 0, 0.0
     earlier = added = signalled = rows[0][:0]
-    offset = 0
+    offset = work = 0
     for count in range(top, 0, -1):
         while True:
             if likeliest == 0:
@@ -93,8 +94,14 @@ def carry(law: Law, look: int, window: Floats, bound: int, top: int) -> Floats:
         if filled == out.size:
             out = np.concatenate((out, out))
         out[filled] = hit / total
-        filled += 1
+        filled, work = filled + 1, may_stop(work + high - low)
     return out[:filled]
+
+
+@hot
+def _carry_work(window: Floats, bound: int) -> int:
+    """About the steps that `carry` took to give this window: rows are some 20 SD long."""
+    return (window.size + 10) * int(20 * math.sqrt(bound) + 50)
 
 
 @kernel
@@ -109,12 +116,13 @@ def _signal_chance(
 @kernel
 def signal_chances(law: Law, bounds: Ints, points: Floats, weights: Floats, first: int) -> Floats:
     """P(a count has reached its bound by look t), for each t from ``first`` on."""
-    chances, window = np.empty(bounds.size - first), np.empty(0)
+    chances, window, work = np.empty(bounds.size - first), np.empty(0), 0
     for t in range(bounds.size):
         if t > 0:
             window = carry(law, t, window, bounds[t - 1], bounds[t] - 1)
         if t >= first:
             chances[t - first] = _signal_chance(law, t, window, bounds[t], points, weights)
+        work = may_stop(work + _carry_work(window, bounds[t]))
     return chances
 
 
@@ -172,6 +180,7 @@ def lowest_cut(
     # The chance is close to a normal tail in sqrt(c), so on these scales a secant aims well.
     target, x_last, y_last = math.sqrt(-math.log(alpha)), 0.0, 0.5
     windows, bounds = [np.empty(0) for _ in range(looks)], np.zeros(looks, dtype=np.int64)
+    work = 0
     for attempt in range(10_000):
         before, bounds, moved = bounds, bounds_at(statistic, looks, c), False
         for t in range(looks):
@@ -179,6 +188,7 @@ def lowest_cut(
             moved = moved or bounds[t] != before[t]
             if moved and t > 0:
                 windows[t] = carry(law, t, windows[t - 1], bounds[t - 1], bounds[t] - 1)
+                work = may_stop(work + _carry_work(windows[t], bounds[t]))
         chance = _signal_chance(law, looks - 1, windows[-1], bounds[-1], points, weights)
         below, above = _neighbours(law, statistic, bounds)
         if chance <= alpha:

@@ -1,6 +1,6 @@
 """Simulating paths: by thinning where the counts allow it, and otherwise forwards."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -28,7 +28,7 @@ class Simulation:
 
     def chunks(
         self, looks: int, mixture: Mixture, run: Callable[[Floats, np.random.Generator], _T]
-    ) -> Iterator[_T]:
+    ) -> list[_T]:
         """``run(τ, rng)`` in chunks, each with its own seed, so that threads change no result."""
         size = max(_CHUNK_CELLS // looks, 1)
 
@@ -43,7 +43,7 @@ class Simulation:
         chunks = self.chunks(
             process.sizes.size, mixture, lambda tau, rng: process.sample_scores(tau, rng).max(1)
         )
-        return Maxima.of(*np.unique(np.concatenate(list(chunks)), return_counts=True))
+        return Maxima.of(*np.unique(np.concatenate(chunks), return_counts=True))
 
     def thinned(
         self, process: CountProcess, mixtures: Sequence[Mixture], tops: Sequence[int]

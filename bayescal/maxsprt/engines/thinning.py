@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import hot, kernel
+from ..._support.stopping import may_stop
 from ..._support.threads import thread_count, thread_map
 from ..designs.counts import CountProcess, Law
 from ..designs.rows import row_buffer, thinning_row
@@ -50,7 +51,7 @@ def count_maxima(process: CountProcess, paths: Ints, seed: int) -> tuple[Floats,
         _walk(*arrays, origin[-1], process.looks, part, threads, np.uint64(seed))
         return histograms
 
-    return values, np.sum(list(thread_map(walk, range(threads))), axis=0)
+    return values, np.sum(thread_map(walk, range(threads)), axis=0)
 
 
 @kernel
@@ -135,7 +136,7 @@ def _walk(
 ) -> None:
     """Simulate every ``parts``-th block of paths. Both tables come flattened."""
     state, best = np.empty(_BLOCK, dtype=np.uint32), np.empty(_BLOCK, dtype=np.uint32)
-    scratch, turn = np.empty(_BLOCK, dtype=np.uint32), 0
+    scratch, turn, work = np.empty(_BLOCK, dtype=np.uint32), 0, 0
     # Unsigned indices spare the test for negative ones.
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
     for final in range(paths.shape[1]):
@@ -147,6 +148,7 @@ def _walk(
             if turn % parts != part:
                 continue
             size = min(_BLOCK, needed - block)
+            work = may_stop(work + size * (4 * looks + paths.shape[0]))
             for i in range(size):
                 state[i], best[i] = last_origin + final, states[4 * (last_origin + final) + 3]
             # A block moves back one look at a time, so that the processor overlaps its paths.

@@ -110,14 +110,15 @@ def run_study(
         own_seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]) // 2
         jobs.append((index, replicate, ordered[index], own_seed, alpha, prior))
     heard = []
+    finished = distribute(_job, jobs, client=client, workers=workers)
     try:
-        finished = distribute(_job, jobs, client=client, workers=workers)
         for index, replicate, values, messages in track(
             finished, "Replicates", len(jobs), progress
         ):
             done.record(index, replicate, values)
             heard += messages[:1]
     finally:
+        finished.close()  # Ctrl-C while a result is being recorded must stop the workers too.
         done.write()
     if heard:
         warn(f"{len(heard)} replicates gave warnings, such as: {heard[0]}")

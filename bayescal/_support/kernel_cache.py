@@ -1,0 +1,79 @@
+"""Compiled kernels on disk. Numba alone would notice a change only in a kernel's own file."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+
+from .errors import warn
+from .kernel_source import source_key
+
+_KEY = source_key()
+_PREFIX = "bayescal-"
+_unsaved, _said = threading.Event(), threading.Event()
+
+
+def loaded_source_key() -> str | None:
+    """The key of the code in this process. None once the files have changed under it: modules
+    load on first use, so it may then hold some of each version, and must keep nothing."""
+    with suppress(OSError, SyntaxError):
+        if source_key() == _KEY:
+            return _KEY
+    return None
+
+
+def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
+    try:
+        return _KeyedCache(function)
+    except RuntimeError:  # Numba found no folder that it can write to.
+        return _NoCache()
+
+
+def note_uncached() -> None:
+    _unsaved.set()
+
+
+def warn_once_if_uncached() -> None:
+    if _unsaved.is_set() and not _said.is_set():
+        _said.set()
+        warn(
+            "Compiled code cannot be kept on disk, so every run will compile it again. Set the "
+            "environment variable NUMBA_CACHE_DIR to a writable folder, and for NUTS also "
+            "PYTENSOR_FLAGS=base_compiledir=FOLDER."
+        )
+
+
+class _KeyedCache(FunctionCache):
+    """Numba's own folder and files, with the key in their names."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        name = f"{_PREFIX}{_KEY}-{self._impl.filename_base}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, _KEY)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        if loaded_source_key() is None:
+            return
+        try:
+            super().save_overload(sig, data)
+        except OSError:  # Such as a full disk.
+            note_uncached()
+        _remove_other_versions(self.cache_path)
+
+
+class _NoCache(NullCache):
+    def save_overload(self, sig: Any, data: Any) -> None:
+        note_uncached()
+
+
+@cache
+def _remove_other_versions(folder: str) -> None:
+    """Numba gives each folder of source its own, so these are no other installation's."""
+    for path in Path(folder).glob(f"{_PREFIX}*"):
+        if not path.name.startswith(f"{_PREFIX}{_KEY}-"):
+            with suppress(OSError):
+                path.unlink()
