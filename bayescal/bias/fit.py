@@ -10,6 +10,7 @@ import xarray as xr
 
 from .._support.arrays import Ints
 from .._support.errors import InputError
+from .._support.global_state import exclusive
 from .._support.labels import labelled, look_label, look_list
 from ..data.cells import Cells
 from .grid import grid_draws
@@ -83,6 +84,7 @@ class BiasFit:
             settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
         return settings | ({} if self.sampling is None else self.sampling.attrs)
 
+    @exclusive  # pandas 2 swaps the warning filters to index text.
     def index(self, look: object) -> int:
         """The place in ``points`` of the distribution that serves this look."""
         if (looks := self.looks) is None:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
@@ -102,7 +101,8 @@ class Calibrators:
             if ((names := self.left_out[outcomes]) != "").any():
                 # As text, since adding one named outcome turns a file's numeric ids into text.
                 fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
-                place = pd.Index(fitted).get_indexer(names)
+                places = {name: i for i, name in enumerate(fitted.tolist())}
+                place = np.array([places.get(name, -1) for name in names.tolist()])
         served = [(outcomes[place < 0], points)] if (place < 0).any() else []
         if spare > 0 and (place >= 0).any():
             leave_out, _ = without_each(fit, index)

@@ -11,7 +11,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import cast, get_args
+from typing import BinaryIO, cast, get_args
 
 from ..._support.errors import InputError, warn
 from ..._version import FORMAT_VERSION
@@ -27,9 +27,8 @@ _SECONDS = 30  # To check a small file. Each megabyte gets one more.
 
 
 def seal(path: Path) -> None:
-    digest = _digest(path, path.stat().st_size)
-    with path.open("ab") as file:
-        file.write(_SEAL + digest)
+    with path.open("r+b") as file:
+        file.write(_SEAL + _digest(file, file.seek(0, os.SEEK_END)))
 
 
 def check_undamaged(path: Path) -> None:
@@ -54,14 +53,15 @@ def check_undamaged(path: Path) -> None:
 
 
 def _verdict(path: Path) -> Verdict:
-    size = path.stat().st_size
-    limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"bytes in {path}")
+    # Opened once: a running study may replace its checkpoint at any moment.
     with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"bytes in {path}")
         head = file.read(64)
         file.seek(max(0, size - _SEAL_SIZE))
         tail = file.read()
         if tail.startswith(_SEAL):
-            matches = tail.removeprefix(_SEAL) == _digest(path, size - _SEAL_SIZE)
+            matches = tail.removeprefix(_SEAL) == _digest(file, size - _SEAL_SIZE)
             return "intact" if matches else "damaged"
         if not _HDF5.startswith(head[:8]):
             raise InputError(f"{path} is not a netCDF-4 file saved by bayescal.")
@@ -105,9 +105,9 @@ def _verdict_of_another_process(path: Path, seconds: float) -> Verdict:
     return cast(Verdict, verdict.strip() if verdict.strip() in get_args(Verdict) else "damaged")
 
 
-def _digest(path: Path, size: int) -> bytes:
+def _digest(file: BinaryIO, size: int) -> bytes:
     digest = hashlib.sha256()
-    with path.open("rb") as file:
-        for start in range(0, size, _BLOCK):
-            digest.update(file.read(min(_BLOCK, size - start)))
+    file.seek(0)
+    for start in range(0, size, _BLOCK):
+        digest.update(file.read(min(_BLOCK, size - start)))
     return digest.hexdigest().encode()
