@@ -74,6 +74,7 @@ def test_workers_and_other_scenarios_change_nothing(local):
     xr.testing.assert_identical(both.isel(scenario=[1]), local)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot replace a file while the test reads it")
 def test_a_killed_run_resumes(local, tmp_path, monkeypatch):
     path = tmp_path / "checkpoint.nc"
     script = (
@@ -124,7 +125,7 @@ def test_a_dask_cluster_that_loses_a_worker(local, study_data, monkeypatch):
             record(*arguments)
             recorded.append(arguments)
             if len(recorded) == 5:
-                os.kill(pids[0], signal.SIGKILL)
+                os.kill(pids[0], getattr(signal, "SIGKILL", signal.SIGTERM))  # Windows has none.
 
         monkeypatch.setattr(study_module.Checkpoint, "record", record_and_kill)
         xr.testing.assert_identical(bc.run_study(SMALL, client=client, **OPTIONS), local)
