@@ -15,7 +15,7 @@ from ..designs.counts import CountProcess
 from ..designs.process import Process
 from .crossings import Crossings
 from .engine import MARGIN, Case, Cut, FirstSignal
-from .maxima import Maxima
+from .maxima import Maxima, PathMaxima
 from .simulation import Simulation
 
 
@@ -112,7 +112,7 @@ class CountUnlessCrossed(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _SimulatedFirstSignal:
-    maxima: Maxima
+    maxima: Maxima | PathMaxima
     crossed: float
 
     def chance(self, bound: float) -> float:

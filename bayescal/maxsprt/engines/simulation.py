@@ -13,7 +13,7 @@ from ..designs.counts import CountProcess
 from ..designs.process import Process
 from .count_chances import count_atoms, count_ceiling, count_chances
 from .engine import Case
-from .maxima import Maxima
+from .maxima import Maxima, PathMaxima
 from .thinning import count_maxima
 
 _CHUNK_CELLS = 2**18
@@ -39,11 +39,11 @@ class Simulation:
 
         return thread_map(chunk, range(0, self.paths, size))
 
-    def forwards(self, process: Process, mixture: Mixture) -> Maxima:
+    def forwards(self, process: Process, mixture: Mixture) -> PathMaxima:
         chunks = self.chunks(
             process.sizes.size, mixture, lambda tau, rng: process.sample_scores(tau, rng).max(1)
         )
-        return Maxima.of(*np.unique(np.concatenate(chunks), return_counts=True))
+        return PathMaxima.of(chunks)
 
     def thinned(
         self, process: CountProcess, mixtures: Sequence[Mixture], tops: Sequence[int]
@@ -71,7 +71,7 @@ class Simulation:
 
     def maxima(
         self, process: Process, cases: Sequence[Case], alpha: float, reach: int = 1
-    ) -> list[Maxima]:
+    ) -> Sequence[Maxima | PathMaxima]:
         """Values above both a case's scores and its cut at ``alpha`` need not be told apart."""
         if not isinstance(process, CountProcess):
             return [self.forwards(process, case.mixture) for case in cases]
@@ -81,11 +81,12 @@ class Simulation:
             if len(cases) == 1:
                 return [self.forwards(process, cases[0].mixture)]
             return [self.maxima(process, [case], alpha)[0] for case in cases]
-        for i, (case, top) in enumerate(zip(cases, tops, strict=True)):
-            lumped = np.isinf(found[i].values[-1])
-            if lumped and found[i].cut(alpha)[0] > process.score(process.looks - 1, top):
-                (found[i],) = self.maxima(process, [case], alpha, 2 * reach)
-        return found
+        settled: list[Maxima | PathMaxima] = []
+        for run, case, top in zip(found, cases, tops, strict=True):
+            lumped = np.isinf(run.values[-1])
+            short = lumped and run.cut(alpha)[0] > process.score(process.looks - 1, top)
+            settled += self.maxima(process, [case], alpha, 2 * reach) if short else [run]
+        return settled
 
 
 def _highest_needed(process: CountProcess, case: Case, alpha: float) -> int:
