@@ -93,7 +93,7 @@ def test_the_key_follows_what_is_compiled_and_nothing_else(tmp_path):
     assert matters("likelihoods/count_llr.py")  # Called from other files.
     assert matters("likelihoods/family.py")  # Constants, and loops that are pasted in.
     assert matters("maxsprt/designs/poisson.py")  # Methods of arguments.
-    assert matters("likelihoods/mixture.py")  # Arrays that the PyTensor operation holds.
+    assert matters("likelihoods/collection.py")  # Compiles nothing, but the PyMC graph reads it.
     assert matters("bias/models/marginal_op.py")
     assert matters("likelihoods/new.py", "from .._support.compiling import kernel")
     for name in ("data/reader.py", "plots/_llr.py", "cli/app.py", "surveillance/loop.py"):

@@ -113,7 +113,7 @@ def test_ctrl_c_ends_sampling_and_gives_no_fit(
     study_data, fit, threads, interrupt, monkeypatch, count
 ):
     threads(count)
-    sample, calls, runs = nuts.nutpie.sample, itertools.count(), []
+    sample, calls, runs, used = nuts.nutpie.sample, itertools.count(), [], []
 
     def watched(*arguments, **options):
         if next(calls) == 0:
@@ -122,10 +122,11 @@ def test_ctrl_c_ends_sampling_and_gives_no_fit(
         return run
 
     monkeypatch.setattr(nuts.nutpie, "sample", watched)
-    monkeypatch.setattr(nuts, "_thinned", lambda *_: pytest.fail("The draws were used."))
+    monkeypatch.setattr(nuts, "_thinned", lambda run, *_: used.append(run))
     with pytest.raises(KeyboardInterrupt):
         bc.fit_bias(study_data, draws=10**5, seed=1)
     assert runs
+    assert not used
     assert all(run.is_finished for run in runs)
 
 
