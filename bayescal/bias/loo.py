@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
+from .._support.calling_thread import on_calling_thread, stop_if_cancelled
 from ..likelihoods import Mixture
 from .fit import BiasFit
 from .grid import fit_grid, still_covers
@@ -44,17 +44,24 @@ def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | No
         points.log_marginals(controls, bias.df) if points.marginals is None else points.marginals
     )
     if bias.inference == "nuts":
-        from .models.compat import smooth_weights
-
-        smoothed, pareto_k = smooth_weights(tilts.reshape(len(controls), -1))
+        smoothed, pareto_k = _smoothed(tilts.reshape(len(controls), -1))
         tilts = smoothed.reshape(tilts.shape)
 
     def leave_out(i: int) -> Points:
+        stop_if_cancelled()
         tilted = points.tilted(tilts[i])
         sound = pareto_k[i] <= _MAX_PARETO_K if bias.inference == "nuts" else still_covers(tilted)
         return tilted if sound else fit_grid(controls.without(i), bias.prior)
 
     return leave_out, pareto_k
+
+
+@on_calling_thread
+def _smoothed(log_weights: Floats) -> tuple[Floats, Floats]:
+    # Importing ArviZ changes global state, as calling it does.
+    from .models.compat import smooth_weights
+
+    return smooth_weights(log_weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +101,8 @@ class Calibrators:
             if ((names := self.left_out[outcomes]) != "").any():
                 # As text, since adding one named outcome turns a file's numeric ids into text.
                 fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
-                place = pd.Index(fitted).get_indexer(names)
+                places = {name: i for i, name in enumerate(fitted.tolist())}
+                place = np.array([places.get(name, -1) for name in names.tolist()])
         served = [(outcomes[place < 0], points)] if (place < 0).any() else []
         if spare > 0 and (place >= 0).any():
             leave_out, _ = without_each(fit, index)
