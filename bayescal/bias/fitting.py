@@ -79,18 +79,21 @@ def fit_bias(
     bias = fit_controls(data, inference, prior, min_controls, seed, Sampler(**given), progress)  # type: ignore[arg-type]
     warn_if_zeros_omitted(bias)
     unfitted = np.array([points is None for points in bias.points])
-    unfitted &= Cells.of(data).usable.any(0)
+    cells = Cells.of(data)
+    unfitted &= cells.usable.any(0)
     if unfitted.any():
         warn(
             f"The bias was not fitted at {look_list(data['look'].values[unfitted])}. "
-            + why_unfitted(bias.min_controls, inference)
+            + why_unfitted(cells, bias.min_controls, inference)
         )
     return Bias(bias)
 
 
-def why_unfitted(min_controls: int, inference: str) -> str:
+def why_unfitted(cells: Cells, min_controls: int, inference: str) -> str:
     mle = ", and a likelihood with a finite maximum" if inference == "mle" else ""
-    return f"A fit needs at least {min_controls} usable negative controls (min_controls){mle}."
+    hidden = " Censored counts that may be 0 are not among them." * bool(cells.censored.any())
+    needs = f"at least {min_controls} usable negative controls (min_controls){mle}"
+    return f"A fit needs {needs}.{hidden}"
 
 
 def checked_prior(prior: Prior | None, inference: str) -> Prior:
@@ -122,7 +125,9 @@ def fit_controls(
     controls = likelihood_columns(controls).reset_coords(drop=True)
     cells = Cells.of_columns(controls)
     looks = [cells.at(i) for i in range(data.sizes["look"])]
-    enough = [look if len(look) >= min_controls else None for look in looks]
+    enough = [
+        x if n >= min_controls else None for x, n in zip(looks, cells.firm.sum(0), strict=True)
+    ]
     bias = BiasFit(inference, prior, (None,) * len(looks), None, controls, min_controls, None, True)
     if inference == "nuts":
         return _sample(bias, enough, sampler or Sampler(), seed, progress)

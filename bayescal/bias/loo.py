@@ -93,20 +93,21 @@ class Calibrators:
         points = fit.points[index]
         if points is None:
             return []
-        place, spare = np.full(outcomes.size, -1), 0
+        place, needed = np.full(outcomes.size, -1), np.zeros(0, dtype=bool)
         if fit.controls is not None:
-            spare = fit.n_controls[index] - self.min_controls
-            if spare < 0:
+            firm = fit.cells.firm[fit.cells.usable[:, index], index]
+            if firm.sum() < self.min_controls:
                 return []
+            needed = firm & (firm.sum() == self.min_controls)
             if ((names := self.left_out[outcomes]) != "").any():
                 # As text, since adding one named outcome turns a file's numeric ids into text.
                 fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
                 places = {name: i for i, name in enumerate(fitted.tolist())}
                 place = np.array([places.get(name, -1) for name in names.tolist()])
         served = [(outcomes[place < 0], points)] if (place < 0).any() else []
-        if spare > 0 and (place >= 0).any():
+        if spared := [i for i in dict.fromkeys(place.tolist()) if i >= 0 and not needed[i]]:
             leave_out, _ = without_each(fit, index)
-            for control in dict.fromkeys(place[place >= 0].tolist()):
+            for control in spared:
                 if rest := leave_out(control):
                     served.append((outcomes[place == control], rest))
         draws = points.mu if fit.inference == "nuts" else None

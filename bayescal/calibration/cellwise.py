@@ -45,7 +45,7 @@ def outline(data: xr.Dataset, cells: Cells) -> xr.Dataset:
     out["estimate"] = CELL, cells.spread(likelihoods.mode)
     width = np.where(np.isfinite(likelihoods.mode), likelihoods.width, np.inf)
     out["estimate_se"] = CELL, cells.spread(width)
-    out["llr"] = CELL, cells.spread(likelihoods.llr)
+    out["llr"] = CELL, cells.spread(cells.limits[0].likelihoods.llr)
     _warn_of_short_profiles(out, cells)
     return out
 
@@ -64,9 +64,11 @@ def _warn_of_short_profiles(out: xr.Dataset, cells: Cells) -> None:
 
 
 def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:
-    limits = calibrated_interval(cells.likelihoods, NO_BIAS, level)
-    out["estimate_lower"] = CELL, cells.spread(limits[:, 1])
-    out["estimate_upper"] = CELL, cells.spread(limits[:, 2])
+    """That of a censored count spans those of all the counts that it may be."""
+    limits = {x: calibrated_interval(x.likelihoods, NO_BIAS, level) for x in set(cells.limits)}
+    least, most = cells.limits
+    out["estimate_lower"] = CELL, least.spread(limits[least][:, 1])
+    out["estimate_upper"] = CELL, most.spread(limits[most][:, 2])
 
 
 def add_cellwise(
@@ -91,7 +93,7 @@ def add_cellwise(
     list(thread_map(fill, range(out.sizes["look"])))
     out.update({name: (CELL, values[..., i]) for i, name in enumerate(names)})
     add_status(out, cells, done)
-    warn_uncalibrated(out["look"].values, cells.usable & ~done, bias.min_controls, bias.inference)
+    warn_uncalibrated(cells, cells.usable & ~done, bias.min_controls, bias.inference)
 
 
 def add_status(out: xr.Dataset, cells: Cells, done: Bools) -> None:
@@ -101,10 +103,11 @@ def add_status(out: xr.Dataset, cells: Cells, done: Bools) -> None:
     )
 
 
-def warn_uncalibrated(looks: np.ndarray, missed: Bools, min_controls: int, inference: str) -> None:
+def warn_uncalibrated(cells: Cells, missed: Bools, min_controls: int, inference: str) -> None:
     if missed.any():
+        looks = cells.columns["look"].values
         warn(
             f"{missed.sum()} results at {look_list(looks[missed.any(0)])} could not be calibrated; "
-            f"their uncalibrated values stand. {why_unfitted(min_controls, inference)} "
+            f"their uncalibrated values stand. {why_unfitted(cells, min_controls, inference)} "
             "A control that is left out of its own fit does not count."
         )

@@ -69,7 +69,7 @@ def interval_coverage(
             calibrated[:, look] = _by_bias(calibrators, cells, look, who, truth)
     needed = MIN_CONTROLS if bias is None else fit_of(bias).min_controls
     warn_uncalibrated(
-        data["look"].values,
+        cells,
         known & np.isnan(calibrated),
         needed,
         "mle" if bias is None else bias.inference,

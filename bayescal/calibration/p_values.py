@@ -17,8 +17,9 @@ def uncalibrated_p(likelihoods: Likelihoods) -> Floats:
     return special.ndtr(-likelihoods.signed_root([0.0])[:, 0])
 
 
-def two_sided(p: Floats) -> Floats:
-    return 2 * np.minimum(p, 1 - p)
+def two_sided(p: Floats, lowest: Floats | None = None) -> Floats:
+    """For a censored count, ``p`` is that at its least and ``lowest`` that at its most."""
+    return np.minimum(2 * np.minimum(p, 1 - (p if lowest is None else lowest)), 1)
 
 
 def with_atoms(

@@ -5,7 +5,7 @@ import xarray as xr
 
 from .._support import check
 from .._support.arrays import Floats
-from .._support.errors import InputError
+from .._support.errors import InputError, collected_warnings
 from .._support.labels import labelled
 from ..bias.bias import Bias, fit_of
 from ..bias.fit import BiasFit
@@ -35,6 +35,7 @@ _CREDIBLE = {
     "p_calibrated_lower": "lower credible limit of the one-sided calibrated p-value",
     "p_calibrated_upper": "upper credible limit of the one-sided calibrated p-value",
 }
+_AT_LEAST = ("p", "p_calibrated", "llr_calibrated", "estimate_calibrated_lower", *_CREDIBLE)
 _DRAWS = 1000
 
 
@@ -76,13 +77,25 @@ def calibrate(
     cells = Cells.of(data)
     out = cellwise.outline(data, cells)
     cellwise.add_raw_interval(out, cells, level)
-    out["p"] = CELL, cells.spread(uncalibrated_p(cells.likelihoods))
-    if error_model is None:
-        settings = _add_from_bias(out, cells, fit_of(bias), level, leave_one_out)
-    else:
-        settings = _add_from_model(out, cells, error_model, level)
-    out["p_two_sided"] = CELL, two_sided(out["p"].values)
-    out["p_two_sided_calibrated"] = CELL, two_sided(out["p_calibrated"].values)
+
+    def add_tests(out: xr.Dataset, cells: Cells) -> dict[str, object]:
+        out["p"] = CELL, cells.spread(uncalibrated_p(cells.likelihoods))
+        if error_model is None:
+            return _add_from_bias(out, cells, fit_of(bias), level, leave_one_out)
+        return _add_from_model(out, cells, error_model, level)
+
+    settings, at_most = add_tests(out, cells), out
+    if cells.censored.any():
+        # A range's own likelihood would overstate what one hidden event shows.
+        at_least, at_most = out.copy(), out.copy()
+        with collected_warnings():
+            for result, limit in zip((at_least, at_most), cells.limits, strict=True):
+                add_tests(result, limit)
+        out.update({name: at_least[name] for name in _AT_LEAST if name in out})
+        out["estimate_calibrated_upper"] = at_most["estimate_calibrated_upper"]
+    for suffix in ("", "_calibrated"):
+        p_values = (result[f"p{suffix}"].values for result in (out, at_most))
+        out[f"p_two_sided{suffix}"] = CELL, two_sided(*p_values)
     return labelled(out, cellwise.LONG_NAMES | _CALIBRATED | _CREDIBLE, level=level, **settings)
 
 

@@ -11,11 +11,11 @@ from .._support.errors import InputError
 from ..likelihoods import FAMILIES, Likelihoods
 from ..likelihoods.agreement import estimate_is_own, profile_is_own
 from ..likelihoods.beyond_grid import ADDED_KNOTS, continued, rising_side
-from ..likelihoods.censored import null_level
+from ..likelihoods.censored import cumulative_knots, null_level
 from ..likelihoods.look_shares import LookShares
 from .reader import read
 from .sources import Source
-from .tables.draft import CENSORED, COUNTS, ESTIMATE, PROFILE, VALUES
+from .tables.draft import BOUNDS, CENSORED, COUNTS, ESTIMATE, PROFILE, VALUES, dims_of
 
 _COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
 CELL = ("outcome", "look")
@@ -41,14 +41,13 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
     """
     columns = data[[name for name in VALUES if name in data]].transpose(*CELL, ...)
     if "total" in columns:
+        counted = columns["observed"].fillna(columns.get(BOUNDS[0], np.nan))
         shares = LookShares.of(columns["total"].values, columns["p"].values)
-        if strata := shares.strata(np.isfinite(columns["observed"].values)):
+        if strata := shares.strata(np.isfinite(counted.values)):
             for name, values in zip(_STRATA, strata, strict=True):
                 columns[name] = (*CELL, "stratum"), values
-    if CENSORED[0] in columns:
-        share = columns["p"].values if "total" in columns else None
-        level = null_level(columns["expected" if share is None else "total"].values, share)
-        columns[CENSORED[0]] = columns[CENSORED[0]] - level[..., None]
+    if BOUNDS[0] in columns:
+        columns = _with_censored_knots(columns)
     if "point" in columns:
         columns = _with_peaks_beyond_grids(columns)
     if "observed" in columns and "log_rr" in columns:
@@ -61,6 +60,23 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
         for name in ESTIMATE:
             columns[name] = columns[name].copy(data=np.where(own, np.nan, columns[name].values))
     return columns
+
+
+def _with_censored_knots(columns: xr.Dataset) -> xr.Dataset:
+    """Those of increments came with the data; any others follow from the limits."""
+    share = columns["p"].values if "total" in columns else None
+    size, low, high = (
+        columns[n].values for n in ("expected" if share is None else "total", *BOUNDS)
+    )
+    kept = np.array([columns[n].values for n in CENSORED]) if CENSORED[0] in columns else None
+    if kept is None:
+        knots = cumulative_knots(low, high, size, share)
+    else:
+        has_own = np.isfinite(kept[0, ..., 0])
+        knots = cumulative_knots(np.where(has_own, np.nan, low), high, size, share)
+        knots[:, has_own] = kept[:, has_own]
+    knots[0] -= null_level(size, share)[..., None]
+    return columns.assign({n: (dims_of(n), x) for n, x in zip(CENSORED, knots, strict=True)})
 
 
 def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
@@ -128,6 +144,35 @@ class Cells:
     def families(self) -> np.ndarray:
         """Each cell's family by name, or ""."""
         return self.spread(self.likelihoods.family_names.astype(str), "")
+
+    @cached_property
+    def censored(self) -> Bools:
+        """Where the likelihood is that of a censored count."""
+        if BOUNDS[0] not in self.columns:
+            return np.zeros(self.position.shape, dtype=bool)
+        return self.families == "censored"
+
+    @cached_property
+    def firm(self) -> Bools:
+        """The usable cells, but for censored counts that may be 0.
+
+        Those only cap the ratio, and by themselves would leave its posterior to the prior's tail.
+        """
+        if not self.censored.any():
+            return self.usable
+        return self.usable & ~(self.censored & (self.columns[BOUNDS[0]].values == 0))
+
+    @cached_property
+    def limits(self) -> tuple["Cells", "Cells"]:
+        """With each censored count at its least, and at its most."""
+        if not self.censored.any():
+            return self, self
+        observed = self.columns["observed"]
+        least, most = (observed.where(~self.censored, self.columns[name]) for name in BOUNDS)
+        return (
+            Cells.of_columns(self.columns.assign(observed=least)),
+            Cells.of_columns(self.columns.assign(observed=most)),
+        )
 
     def at(self, look: int, outcomes: Ints | None = None) -> Likelihoods:
         """One look's likelihoods: of the outcomes given, or of all that have one."""

@@ -13,7 +13,7 @@ from .formats.table import Options, Table
 
 COMMON_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds")
 _SUFFIXES = (*COMMON_SUFFIXES, ".dta", ".sas7bdat", ".xpt")
-_MAX_DEPTH = 4
+MAX_DEPTH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class Member:
     label: str
     """Its name in messages."""
     read: Callable[[Options], list[Table]]
+    content: Callable[[], bytes] | None = None
+    """Of a file."""
 
 
 def file_bytes(path: Path) -> bytes:
@@ -57,12 +59,13 @@ def _is_data(name: str) -> bool:
 
 
 def _member(inner: PurePosixPath, label: str, content: Callable[[], bytes]) -> Member:
-    return Member(
-        inner.parent, stem(inner.name), label, lambda how: parsing.parse(content(), label, how)
-    )
+    def read(options: Options) -> list[Table]:
+        return parsing.parse(content(), label, options)
+
+    return Member(inner.parent, stem(inner.name), label, read, content)
 
 
-def files_below(top: Path, depth: int = _MAX_DEPTH) -> list[Path]:
+def files_below(top: Path, depth: int = MAX_DEPTH) -> list[Path]:
     found = []
     for folder, subfolders, names in os.walk(top):
         deeper = len(Path(folder).relative_to(top).parts) < depth
@@ -71,7 +74,7 @@ def files_below(top: Path, depth: int = _MAX_DEPTH) -> list[Path]:
     return [path for path in found if path.is_file()]
 
 
-def in_folder(top: Path, full: bool, depth: int = _MAX_DEPTH) -> list[Member]:
+def in_folder(top: Path, full: bool, depth: int = MAX_DEPTH) -> list[Member]:
     """``full`` puts the whole path in messages."""
     members = []
     for path in files_below(top, depth):

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support.errors import InputError
+from .._support.errors import InputError, collected_warnings, warn
 from . import folders
 from .folders import Member
-from .formats import parsing, sqlite
+from .formats import columns, parsing, sqlite, wide
 from .formats.netcdf import read_netcdf
 from .formats.table import Options, Table
 from .ohdsi import exports
@@ -20,7 +20,7 @@ _PACKS = (".zip", ".sqlite", ".sqlite3", ".db")
 def read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
     name = str(path) if full else path.name
     if path.is_dir():
-        return _tables_of(_in_folder(path, full), str(path), options)
+        return _tables_of(_in_folder(path, full, options), str(path), options)
     if folders.starts_with(path, _NETCDF):
         return _saved(path)
     if (members := _in_pack(path, name)) is not None:
@@ -42,7 +42,8 @@ def plain_table(path: Path, options: Options) -> Table:
 
 def is_export(path: Path) -> bool:
     """Whether a path is an OHDSI export, or one of its tables of results."""
-    members = _in_folder(path, False) if path.is_dir() else _in_pack(path, path.name)
+    with collected_warnings():
+        members = _in_folder(path, False, Options()) if path.is_dir() else _in_pack(path, path.name)
     stems = [folders.stem(path.name)] if members is None else [member.stem for member in members]
     return any(map(exports.holds_results, stems))
 
@@ -59,23 +60,62 @@ def _in_pack(path: Path, name: str) -> list[Member] | None:
     if folders.starts_with(path, sqlite.SIGNATURE):
         return folders.in_database(path, name)
     if folders.starts_with(path, parsing.ZIP_SIGNATURES):
-        archive = parsing.open_zip(folders.file_bytes(path), name)
+        archive = parsing.open_zip(path, name)
         if not parsing.is_workbook(archive):
             return folders.in_zip(archive, name)
     return None
 
 
-def _in_folder(path: Path, full: bool) -> list[Member]:
-    """Its own export or one file; else the exports in its subfolders, or in its zips."""
-    own = folders.in_folder(path, full, depth=0)
-    if any(exports.holds_results(member.stem) for member in own) or len(_common(own)) == 1:
-        return own + _other_modules(path)
-    members = folders.in_folder(path, full)
-    if not any(exports.holds_results(member.stem) for member in members):
+def _in_folder(path: Path, full: bool, options: Options) -> list[Member]:
+    """Its own export or one table of data; else the exports in its subfolders, or in its zips."""
+    own, below = (folders.in_folder(path, full, depth) for depth in (0, folders.MAX_DEPTH))
+    packed = []
+    for pack in folders.files_below(path):
+        if pack.suffix.casefold() in _PACKS:
+            try:
+                packed += _in_pack(pack, pack.relative_to(path).as_posix()) or []
+            except InputError as error:
+                warn(f"{error}. It was passed over.")
+    found = _results(below + packed)
+    if (
+        _results(own)
+        or not found
+        or (len(_common(own)) == 1 and _is_data(_common(own)[0], options))
+    ):
+        members = own
+    else:
         # Exports come with a zipped copy of themselves, so zips are the last resort.
-        packs = [pack for pack in folders.files_below(path) if pack.suffix.casefold() in _PACKS]
-        members = [m for pack in packs for m in _in_pack(pack, str(pack.relative_to(path))) or ()]
-    return members if any(exports.holds_results(member.stem) for member in members) else own
+        members = below if _results(below) else packed
+    _warn_of_unread(path, found, _results(members))
+    return members + _other_modules(path)
+
+
+def _results(members: list[Member]) -> list[Member]:
+    return [member for member in members if exports.holds_results(member.stem)]
+
+
+def _is_data(member: Member, options: Options) -> bool:
+    """False for a log or a note that lies beside an export's folders."""
+    try:
+        columns.match(wide.packed(member.read(options)[0]), options.columns)
+    except InputError:
+        return False
+    return True
+
+
+def _warn_of_unread(path: Path, found: list[Member], read: list[Member]) -> None:
+    def is_copy(member: Member, of: Member) -> bool:
+        if member.stem != of.stem or member.content is None or of.content is None:
+            return False
+        return member.content() == of.content()
+
+    labels = {member.label for member in read}
+    unread = [m for m in found if m.label not in labels and not any(is_copy(m, r) for r in read)]
+    if unread:
+        warn(
+            f"{path} holds {len(unread)} more tables of results, such as {unread[0].label}, which "
+            "were not read. To read several folders or zips together, pass them as a list."
+        )
 
 
 def _other_modules(folder: Path) -> list[Member]:

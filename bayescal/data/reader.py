@@ -1,7 +1,7 @@
 """The one door through which data enter the package."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -103,6 +103,8 @@ def read(
         raise InputError(f"decimal= must be '.' or ',', not {decimal!r}.")
     if look_order is not None and date_format is not None:
         raise InputError("Give look_order= or date_format=, not both.")
+    if isinstance(negative_controls, Iterator):  # It is gone through more than once.
+        negative_controls = list(negative_controls)
     if by is not None:
         by = [str(name) for name in ([by] if isinstance(by, str | int) else by)]
     if keep_extreme not in (True, False):

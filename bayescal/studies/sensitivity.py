@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._support import check
+from .._support.arrays import Bools
 from .._support.errors import InputError, warn
 from .._support.labels import labelled
 from .._support.progress import track
@@ -46,7 +47,7 @@ LONG_NAMES = {
     "p_sequential_calibrated": "calibrated sequential p-value",
     "signal_calibrated": "this look crosses the threshold; untested where cv_calibrated is missing",
     "signals": "some look signals",
-    "tested": "some look could be calibrated and tested",
+    "tested": "some look could be calibrated and tested, and no censored count may hide a signal",
     "signal_share": "share that signal, of the distinct analyses that could test the outcome",
     "robust": "signals under every combination of choices",
     "verdict": "how the outcome fares across the choices",
@@ -152,6 +153,7 @@ def sensitivity(
                 yield (slice(None) if how == "mle" else n, i, j, k), fit
 
     cv, p = np.full((2, *map(len, axes.values()), *evidence.llr.shape), np.nan)
+    left_open = np.zeros(cv.shape[:-1], dtype=bool)
     total = sum(1 if how == "mle" else len(named) for how in axes["inference"])
     total *= len(axes["bias_family"]) * len(axes["n_controls"])
     for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
@@ -160,6 +162,7 @@ def sensitivity(
         for a, rule in enumerate(rules):
             at, untested = (n, i, j, a, k), np.isinf(rule.record.events_to_signal) | rule.undecided
             cv[at], p[at] = np.where(untested, np.nan, rule.record.cv), rule.record.p
+            left_open[at] = rule.undecided.any(1)
 
     dims = (*_CHOICES, "outcome", "look")
     out = xr.Dataset(
@@ -167,7 +170,7 @@ def sensitivity(
         {**axes, "outcome": tested["outcome"], "look": tested["look"]},
     )
     out["llr"] = dims[-2:], evidence.llr
-    out["negative_control"] = tested["negative_control"]
+    out.update({name: tested[name] for name in ("negative_control", "blinded") if name in tested})
     settings = {
         "df": df,
         "leave_one_out": leave_one_out,
@@ -176,7 +179,12 @@ def sensitivity(
     }
     described = json.dumps({name: asdict(prior) for name, prior in named.items()})
     return labelled(
-        _summarised(out), LONG_NAMES, priors=described, method="exact", seed=seed, **settings
+        _summarised(out, left_open),
+        LONG_NAMES,
+        priors=described,
+        method="exact",
+        seed=seed,
+        **settings,
     )
 
 
@@ -196,10 +204,12 @@ def _control_counts(given: ArrayLike | None, available: int, min_controls: int) 
     return [check.whole("n_controls", n, minimum=min_controls, maximum=available) for n in counts]
 
 
-def _summarised(out: xr.Dataset) -> xr.Dataset:
+def _summarised(out: xr.Dataset, left_open: Bools) -> xr.Dataset:
+    """An outcome is ``left_open`` where a censored count may have signalled."""
     out["signal_calibrated"] = out["p_sequential_calibrated"] <= out["alpha"]
     out["signals"] = out["signal_calibrated"].any("look")
-    out["tested"] = out["cv_calibrated"].notnull().any("look")
+    hidden = ~out["signals"] & xr.DataArray(left_open, dims=(*_CHOICES, "outcome"))
+    out["tested"] = out["cv_calibrated"].notnull().any("look") & ~hidden
     # An MLE repeats along the priors, and must count once.
     distinct = (out["inference"] != "mle") | (out["prior"] == out["prior"].values[0])
     tested = (out["tested"] & distinct).sum(_CHOICES)

@@ -97,6 +97,8 @@ def tipping_point(
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},
     )
     out["signal_calibrated"] = CELL, result["signal_calibrated"].values
+    if "blinded" in result:
+        out["blinded"] = result["blinded"]
     fitted_to = np.array([] if fitted.controls is None else fitted.controls["outcome"], dtype=str)
     out["left_out"] = "outcome", np.isin(calibrators.left_out, fitted_to)
     return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **fitted.settings)

@@ -80,7 +80,9 @@ def run_tests(
         return Rule(evidence, settings.boundary, settings.engine, Detail.ALPHA_SPENT, record)
 
     plain, calibrated, testable = rule(""), rule("_calibrated"), evidence.testable
-    p_calibrated = np.full(testable.shape, np.nan)
+    least, most = cells.limits
+    p_at = {limit: np.full(testable.shape, np.nan) for limit in (least, most)}
+    p_calibrated = p_at[least]
     spread = np.full((*testable.shape, len(DRAW_NAMES)), np.nan)
 
     def after_plain(look: int, fit: Calibrator) -> None:
@@ -89,8 +91,10 @@ def run_tests(
 
     def after_calibrated(look: int, fit: Calibrator) -> None:
         add_sampling_error(calibrated, look, fit)
-        log_p = calibrated_log_p(cells.at(look, fit.outcomes), fit.mixture)
-        p_calibrated[fit.outcomes, look] = np.exp(log_p)
+        for limit, p in p_at.items():
+            p[fit.outcomes, look] = np.exp(
+                calibrated_log_p(limit.at(look, fit.outcomes), fit.mixture)
+            )
         if settings.threshold_draws:
             for i in fit.outcomes[testable[fit.outcomes, look]].tolist():
                 spread[i, look] = threshold_spread(
@@ -106,9 +110,10 @@ def run_tests(
         new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data
     }
     variables |= {"likelihood": (CELL, cells.families), **evidence.variables()}
-    p_values = cells.spread(uncalibrated_p(cells.likelihoods)), p_calibrated
-    for suffix, each, p in zip(("", "_calibrated"), (plain, calibrated), p_values, strict=True):
-        variables |= {f"p{suffix}": (CELL, p), f"p_two_sided{suffix}": (CELL, two_sided(p))}
+    plain_p = {limit: limit.spread(uncalibrated_p(limit.likelihoods)) for limit in p_at}
+    for suffix, each, p in (("", plain, plain_p), ("_calibrated", calibrated, p_at)):
+        variables[f"p{suffix}"] = CELL, p[least]
+        variables[f"p_two_sided{suffix}"] = CELL, two_sided(p[least], p[most])
         variables |= each.record.variables(
             suffix, settings.alpha, bool(settings.engine.simulations)
         )
@@ -120,7 +125,7 @@ def run_tests(
     _add_bias(out, bias, np.flatnonzero(cells.usable.any(0)))
 
     missed = cells.usable & np.isnan(p_calibrated)
-    warn_uncalibrated(data["look"].values, missed, settings.min_controls, bias.inference)
+    warn_uncalibrated(cells, missed, settings.min_controls, bias.inference)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile)
     if settings.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)

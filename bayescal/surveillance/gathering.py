@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 
 from .._support.arrays import Bools, Floats
 from .._support.errors import InputError
-from ..data.cells import CELL, Cells, likelihood_columns
+from ..data.cells import Cells
 from ..likelihoods.agreement import profile_is_own, same_excess
 from ..likelihoods.count_llr import binomial_llrs
 from .evidence import COUNTS, POOLED, STAND_IN, STAND_IN_NAMES, Evidence, count_limits
@@ -33,10 +33,7 @@ def gather_evidence(
         raise InputError(
             f"min_events needs the column observed: outcome {outcome} has none at look {look}."
         )
-    llr = cells.spread(cells.likelihoods.llr)
-    if (censored := family == "censored").any():
-        least = Cells.of_counts(likelihood_columns(data.assign(observed=(CELL, observed))))
-        llr[censored] = least.spread(least.likelihoods.llr)[censored]
+    llr = cells.spread(cells.limits[0].likelihoods.llr)
     by_counts = cells.usable & (family != "normal") & (family != "profile")
     reshared = np.tile(reshared, (len(family), 1))
     if "observed" in data and (family == "profile").any():

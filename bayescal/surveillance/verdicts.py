@@ -69,8 +69,7 @@ LONG_NAMES = {
 
 def status_of(rule: Rule, calibrated: Bools | bool = True) -> np.ndarray:
     usable, exists = np.isfinite(rule.evidence.llr), rule.evidence.plans.exists
-    seen = usable | np.isfinite(rule.evidence.observed_max)
-    later = np.logical_or.accumulate(seen[:, ::-1], axis=1)[:, ::-1]
+    later = np.logical_or.accumulate(usable[:, ::-1], axis=1)[:, ::-1]
     cases = [
         (~later & exists, PLANNED),
         (~usable, NOT_TESTED),

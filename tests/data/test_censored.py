@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 
 import bayescal as bc
 from bayescal.data.cells import Cells
@@ -66,7 +66,7 @@ def test_a_censored_total_is_excluded():
         ({"observed": ["1-4"], "expected": [0]}, "row 1.*0 although observed is 1"),
         ({"observed": ["3-6"], "total": [2], "p": 0.1}, "row 1.*3 is above the total of 2"),
         ({"observed": ["4-1"], "expected": [1]}, "row 1.*not a number"),
-        ({"observed": ["<100000"], "expected": [1]}, "row 1.*may span"),
+        ({"observed": ["<100000"], "expected": [1]}, "row 1.*must end by"),
         ({"observed": [-5], "expected": [1]}, "row 1.*write that as in <5"),
     ],
 )
@@ -144,7 +144,7 @@ def test_a_censored_count_is_decided_only_where_the_true_one_must_agree(spending
 @pytest.mark.filterwarnings("ignore:.*censored count that may")
 @pytest.mark.parametrize("whole_table", [True, False])
 def test_month_by_month_equals_all_at_once(whole_table, tmp_path):
-    table = untidy.summed(untidy.small_counts(np.random.default_rng(3), 14, 4, size=12))
+    table = untidy.summed(untidy.small_counts(np.random.default_rng(3), 14, 4, size=20))
     table = untidy.as_published(table)
     options = {"inference": "grid", "method": "exact", "seed": 1, "spending": bc.AlphaSpending()}
 
@@ -164,7 +164,73 @@ def test_month_by_month_equals_all_at_once(whole_table, tmp_path):
 def test_sensitivity_does_not_take_an_open_count_for_no_signal():
     table = untidy.small_counts(np.random.default_rng(4), 12, size=20, controls=11)
     table.loc[11, ["observed", "expected"]] = 4, 0.1
+    later = table.assign(look=2, observed=table.observed + 9, expected=table.expected + 9)
+    table = pd.concat([table, later])
     options = {"inference": "mle", "bias_family": "normal", "alpha": 0.05, "outcomes": [11]}
     assert bc.sensitivity(table, **options).verdict == "always signals"
     with pytest.warns(bc.BayescalWarning, match="could not be tested"):
         assert bc.sensitivity(untidy.as_published(table), **options).verdict == "not tested"
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 4), (1, 4), (0, 99), (30, 99)])
+def test_a_cumulative_count_keeps_the_shares_of_its_looks(low, high):
+    cases, shares = np.array([1, 2, 3]) * high, np.array([0.05, 0.25, 0.6])
+    data = series(
+        observed=[f"{low}-{high}"] * 3,
+        total=cases.cumsum(),
+        null_share=(cases * shares).cumsum() / cases.cumsum(),
+    )
+    want = []
+    for beta in BETA:
+        law = np.ones(1)
+        for n, p in zip(cases, special.expit(special.logit(shares) + beta), strict=True):
+            law = np.convolve(law, stats.binom.pmf(np.arange(n + 1), n, p))
+        want.append(np.log(law[low : high + 1].sum() + 1e-300))
+    assert_likelihood(data, np.array(want))
+    assert (Cells.of(data).at(2).mode == -np.inf) == (low == 0)
+
+
+def test_counts_that_may_be_zero_cannot_calibrate_by_themselves():
+    table = pd.DataFrame(
+        {"observed": ["<5"] * 45 + [5] * 5 + [52], "expected": [1.5] * 50 + [50]}
+    ).assign(negative_control=np.arange(51) < 50, outcome=range(51))
+    options = {"inference": "grid", "method": "exact", "outcomes": [0, 49, 50]}
+    with pytest.warns(bc.BayescalWarning, match="may be 0 are not among them"):
+        enough, too_few = (bc.surveil(t, **options) for t in (table, table.drop(index=45)))
+    assert enough.status[:, 0].values.tolist() == [
+        "no signal",
+        "could not be calibrated",
+        "no signal",
+    ]
+    assert (too_few.status == "could not be calibrated").all()
+
+
+def test_one_test_of_a_range_holds_for_every_count_in_it():
+    counts = pd.DataFrame({"outcome": range(4), "observed": [1, 2, 3, 4], "expected": 0.2})
+    counts = pd.concat([counts, counts.assign(outcome=range(4, 8), expected=9)])
+    bias = bc.Bias.normal(0.1, 0.2)
+    each, hidden = (
+        bc.calibrate(bc.read(t, negative_controls=[]), bias=bias).isel(look=0)
+        for t in (counts, counts.assign(observed="1-4"))
+    )
+    widest = each.coarsen(outcome=4)
+    for name in ("p", "p_calibrated", "estimate_upper", "estimate_calibrated_upper"):
+        assert_allclose(hidden[name][::4], widest.max()[name], rtol=1e-6)
+    for name in ("llr", "llr_calibrated", "estimate_lower", "estimate_calibrated_lower"):
+        assert_allclose(hidden[name][::4], widest.min()[name], rtol=1e-6)
+    assert_allclose(hidden.p_two_sided_calibrated[::4], widest.max().p_two_sided_calibrated)
+    data = bc.read(counts.assign(observed="1-4")[4:], negative_controls=[])
+    result = bc.surveil(data, bias=bias, method="exact").isel(look=0)
+    assert_allclose(result.p_two_sided_calibrated, hidden.p_two_sided_calibrated[4:])
+
+
+def test_a_range_that_covers_every_case_still_spends_its_alpha():
+    options = {"bias": bc.Bias.normal(0, 0), "method": "exact", "spending": bc.AlphaSpending()}
+    truth = bc.surveil(series(observed=[1, 5, 5], total=[4, 8, 12], p=0.26), **options)
+    with pytest.warns(bc.BayescalWarning, match='status "censored"'):
+        result = bc.surveil(series(observed=["<5", 5, 5], total=[4, 8, 12], p=0.26), **options)
+    assert_array_equal(result.events_to_signal, truth.events_to_signal)
+    assert result.status[0, 0] == "censored"
+    table = bc.to_frame(result)[["outcome", "look", "observed", "observed_min", "observed_max"]]
+    again = bc.read(table.assign(total=[4, 8, 12], p=0.26), negative_controls=[])
+    assert_array_equal(again.observed_max, [[4, nan, nan]])

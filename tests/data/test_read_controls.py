@@ -35,6 +35,8 @@ def test_a_lists_own_flags_count(case):
         {"outcomeOfInterest": [1, 0, 1]},
         {"outcome_of_interest": [1, 0, 0], "true_effect_size": [None, 1, 2]},
         {"groundTruth": [1, 0, 1]},
+        {"is_control": [0, 1, 0]},
+        {"outcome_type": ["not negative control", "negative control", "interest"]},
         {"type": ["Outcome of interest", "Negative control", "Positive control"]},
     ],
 )
@@ -148,3 +150,20 @@ def test_only_controls_estimates_can_be_too_extreme():
     assert data.log_rr[:, 0].notnull().values.tolist() == [True] * 4 + [False] * 2
     assert data.observed.notnull().all()
     xr.testing.assert_identical(bc.read(data), data)
+
+
+@pytest.mark.parametrize("numbers", ["X", "sortOrder", "id"])
+def test_row_numbers_are_not_the_ids(numbers, tmp_path):
+    data = ESTIMATES[:3].assign(outcome_id=[1, 2, 7])
+    with pytest.warns(bc.BayescalWarning, match="no rows in the data: '8'"):
+        assert flags({numbers: [1, 2], "cohortId": [7, 8]}, tmp_path, data) == [0, 0, 1]
+
+
+def test_a_target_is_not_taken_for_an_outcome(tmp_path):
+    with pytest.raises(bc.InputError, match="None of the negative_controls"):
+        flags({"targetId": 1, "outcomeId": [77, 78]}, tmp_path, ESTIMATES[:3])
+
+
+def test_a_column_that_may_be_a_flag_is_named(tmp_path):
+    with pytest.warns(bc.BayescalWarning, match="its column 'nc_flag'"):
+        flags({"outcomeId": [1, 2, 3], "nc_flag": ["no", "yes", "yes"]}, tmp_path, ESTIMATES[:3])

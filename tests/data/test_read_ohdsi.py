@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -270,3 +271,39 @@ def test_benchmark_strata_of_both_kinds(case):
     assert [controls(part)[0] for part in parts] == ["501", "7501"]
     assert [(part.true_log_rr > 0).sum() for part in parts] == [21, 21]
     assert [*parts][1].control_group.sel(outcome="9012") == "7501"
+
+
+def test_loose_files_do_not_hide_an_export_and_none_is_skipped_silently(case):
+    folder = case("strategus_one_method")
+    module = folder / "CohortMethodModule"
+    (folder / "strategus-log.txt").write_text("2024-05-01 12:00\t[Main thread]\tINFO\tDone\n")
+    (module / "cm_diagnostics_summary.csv").write_text("\n")
+    assert bc.read(folder).sizes["outcome"] == 21
+    other = shutil.make_archive(folder / "B", "zip", case("exposure_controls_cm"))
+    with pytest.warns(bc.BayescalWarning, match="B.zip/cm_result.csv, which were not read"):
+        bc.read(folder)
+    Path(other).unlink()
+    shutil.copy(module / "cm_result.csv", module / "cm_result_B.csv")
+    with pytest.warns(bc.BayescalWarning, match="cm_result_B.csv was not read"):
+        bc.read(module)
+    shutil.copy(case("formats") / "counts.csv", folder / "strategus-log.txt")
+    with pytest.warns(bc.BayescalWarning, match="3 more tables of results"):
+        assert "observed" in bc.read(folder)
+
+
+def test_a_grid_of_controls_alone_is_grouped_by_exposure():
+    grid = pd.MultiIndex.from_product([range(9), range(8)], names=["target_id", "outcome_id"])
+    table = grid.to_frame(index=False).assign(log_rr=0.1, se_log_rr=0.2, true_effect_size=1)
+    assert bc.read(table, by="auto").target_id.size == 9
+    assert bc.read(table[table.outcome_id < 2], by="auto").outcome_id.size == 2
+    assert bc.read(table, by="outcome_id").sizes["outcome"] == 9
+
+
+def test_exposure_controls_given_by_id():
+    grid = pd.MultiIndex.from_product([range(1, 8), [80, 90]], names=["target_id", "outcome_id"])
+    table = grid.to_frame(index=False).assign(log_rr=0.1, se_log_rr=0.2)
+    with pytest.raises(bc.InputError, match=r"by=\['outcome_id'\]"):
+        bc.read(table, negative_controls=range(2, 8))
+    for columns in (None, {"outcome": "target_id"}):
+        data = bc.read(table, negative_controls=iter(range(2, 8)), by="outcome_id", columns=columns)
+        assert data.negative_control.sum("outcome").values.tolist() == [6, 6]

@@ -111,7 +111,12 @@ def test_a_nested_list_is_not_taken_to_be_by_look(case, tmp_path):
         bc.read(path, negative_controls="all")
     data = bc.read(path, negative_controls="all", columns={"outcome": "level_1"}, by="level_2")
     assert (data.outcome.values.tolist(), data.sizes["group"]) == (list(range(701, 707)), 5)
-    for unclear in ({"701": [KNOTS] * 2, "702": [KNOTS] * 2}, [{"db1": KNOTS, "db2": KNOTS}] * 2):
+    for unclear in (
+        {"701": [KNOTS] * 2, "702": [KNOTS] * 2},
+        [{"db1": KNOTS, "db2": KNOTS}] * 2,
+        [{"IBM_CCAE": KNOTS, "Ours": KNOTS}] * 2,
+        {"analysis1": [KNOTS], "analysis2": [KNOTS]},
+    ):
         with pytest.raises(bc.InputError, match="two levels"):
             from_r(unclear, tmp_path)
     for looks in (["2021-01-31", "2021-02-28"], ["202101", "202102"], ["month 1", "month 2"]):

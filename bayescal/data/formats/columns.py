@@ -20,6 +20,8 @@ _ALIASES: dict[str, tuple[str, ...]] = {
     "true_rr": ("targeteffectsize", "truerr trueeffectsize"),
     "control_group": ("controlgroup",),
     "observed": ("observed", "obs observedevents observedcount observedcases observedoutcomes"),
+    "observed_min": ("observedmin",),
+    "observed_max": ("observedmax",),
     "expected": ("expected", "expectedevents expectedcount expectedcases expectedoutcomes"),
     "total": ("total", "totalevents totalcases"),
     "p": ("nullshare", "p"),
@@ -155,6 +157,8 @@ def _keep_whole_families(
         forget("total", "p", "z")
     if not (has("expected") or has("total")):
         forget("observed")
+    if not has("observed", "observed_min", "observed_max"):
+        forget("observed_min", "observed_max")
     likelihood = has("point") or has("log_rr") or has("rr")
     if not has("observed") and not likelihood:
         raise InputError(

@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -69,9 +70,9 @@ def from_frame(frame: pd.DataFrame, name: str) -> Table:
     return Table(frame.set_axis(range(1, len(frame) + 1)).dropna(how="all"), name)
 
 
-def open_zip(content: bytes, name: str) -> zipfile.ZipFile:
+def open_zip(source: bytes | Path, name: str) -> zipfile.ZipFile:
     with reading(name, "zip or Excel"):
-        return zipfile.ZipFile(io.BytesIO(content))
+        return zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source)
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:

@@ -13,8 +13,15 @@ from .table import Options, Table
 from .wide import grid_point, is_grid
 
 _LEVELS = ("level_1", "level_2")
-_PLACE = re.compile(r"(site|database|db|source|centre|center|hospital)(\b|[\d_]|.$)", re.IGNORECASE)
-_OUTCOME = re.compile(r"(outcome|control|nc|o)[\W_]*\d", re.IGNORECASE)
+_PLACE = re.compile(
+    r"(site|database|db|source|centre|center|hospital)(\b|[\d_]|.$)"
+    r"|.*(ccae|mdcd|mdcr|optum|jmdc|cprd|iqvia|pharmetrics|cuimc|sidiap|ipci)",
+    re.IGNORECASE,
+)
+_TIME_WORD = re.compile(
+    r"look|period|test|time|t|day|d|week|wk|w|month|m|quarter|q|year|y|st|nd|rd|th"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+)
 _YEAR_FIRST = re.compile(r"(19|20)\d\d((0[1-9]|1[012])([0-3]\d)?)?")
 
 Likelihood = dict[str, Any]
@@ -151,12 +158,10 @@ def _insist_on_looks(levels: Mapping[str, Mapping[str, object]], title: str, nam
 
 
 def _are_looks(labels: Sequence[str]) -> bool:
-    """Small numbers, regular days, dates, or numbered words other than those of ids and places."""
+    """Small numbers, regular days, dates, or numbered words for time."""
     if not all(label.isdecimal() for label in labels):
-        return all(
-            re.search(r"\d", label) and not _PLACE.match(label) and not _OUTCOME.match(label)
-            for label in labels
-        )
+        words = re.findall(r"[^\W\d_]+", " ".join(labels).casefold())
+        return all(re.search(r"\d", x) for x in labels) and all(map(_TIME_WORD.fullmatch, words))
     numbers = sorted(map(int, labels))
     return (
         numbers[-1] <= 2 * len(numbers) + 10

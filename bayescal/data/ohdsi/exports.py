@@ -77,6 +77,7 @@ class _Export:
                 found = [m for m in found if _Export.of(m) in (self, _Export(self.folder, ""))]
             nearest = [m for m in found if distance(m) == min(map(distance, found))]
             _refuse_twins(nearest)
+            nearest = [m for m in nearest if m.content is None or m.content().strip()]
             return _stacked([_read(member, options) for member in nearest]) if nearest else None
 
         return fetch
@@ -124,9 +125,11 @@ def with_methods(tables: list[Table]) -> list[Table]:
 def _all_results(members: Sequence[Member], where: str) -> list[Member]:
     found = [member for member in members if holds_results(member.stem)]
     found.sort(key=lambda member: list(_LAYOUT_OF).index(_name(member.stem).title))
-    # Beside cm_result.csv, a cm_result_old.csv is no database's.
+    # Beside cm_result.csv, a cm_result_old.csv need not be another database's.
     plain = {member.folder for member in found if not _name(member.stem).database}
-    found = [m for m in found if m.folder not in plain or not _name(m.stem).database]
+    if extra := [m for m in found if m.folder in plain and _name(m.stem).database]:
+        warn(f"{extra[0].label} was not read. If it belongs, pass the files of results as a list.")
+        found = [member for member in found if member not in extra]
     pooled = [member for member in found if _LAYOUT_OF[_name(member.stem).title].meta_analysis]
     if not pooled or len(pooled) == len(found):
         return found

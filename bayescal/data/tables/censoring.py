@@ -28,24 +28,17 @@ def written_bounds(column: pd.Series, least: int) -> np.ndarray:
     return entries.each(column, bounds, float).reshape(-1, 2)
 
 
-def add_likelihoods(draft: Draft, *, cumulative: bool) -> None:
-    """Give each censored cell its knots. Increments must not have been summed yet.
-
-    A sum of censored increments says more than its limits do, so each is kept as a factor.
-    """
+def keep_increments(draft: Draft) -> None:
+    """A sum of censored increments says more than its limits do, so its likelihood is kept."""
     values = draft.values
     low, high = (np.where(np.isnan(values[n]), values["observed"], values[n]) for n in BOUNDS)
-    size, share = values.get("expected", values.get("total")), values.get("p")
-    assert size is not None
+    size, share = values["expected" if "expected" in values else "total"], values.get("p")
     counted = ~np.isnan(low) & (size > 0)
-    wanted = counted & (high > low)
-    if not cumulative:
-        wanted = np.logical_or.accumulate(wanted, axis=1) & ~np.isnan(low)
-    for name in CENSORED:
-        values.setdefault(name, np.full((*low.shape, censored.KNOTS), np.nan))
-    # Knots that are there already may have come from increments.
-    for i, j in np.argwhere(wanted & ~draft.holds(CENSORED)).tolist():
-        at = i, [j] if cumulative else np.flatnonzero(counted[i, : j + 1])
-        knots = censored.knots(low[at], high[at], size[at], None if share is None else share[at])
-        for name, row in zip(CENSORED, knots, strict=True):
-            values[name][i, j, : len(row)] = row
+    wanted = np.logical_or.accumulate(counted & (high > low), axis=1) & ~np.isnan(low)
+    knots = np.full((3, *low.shape, censored.KNOTS), np.nan)
+    for i, j in np.argwhere(wanted).tolist():
+        at = i, np.flatnonzero(counted[i, : j + 1])
+        shares = None if share is None else share[at]
+        found = censored.increment_knots(low[at], high[at], size[at], shares)
+        knots[:, i, j, : found.shape[1]] = found
+    values |= dict(zip(CENSORED, knots, strict=True))

@@ -16,14 +16,15 @@ from ..formats import columns, entries, parsing, sqlite
 from ..formats.delimited import decode
 from ..formats.table import Options, Table
 from ..paths import plain_table
-from .other_columns import is_id, is_separating, other, subject
+from .other_columns import EXPOSURES, is_id, is_separating, other, subject
 
-_ID_HEADER = re.compile(r"(cohort|concept|outcome|control|condition)\w*(id|name)|id|x")
+_ID_HEADER = re.compile(r"(cohort|concept|outcome|control|condition)\w*(id|name)|id")
 # Each column that can flag a negative control, with the value that does. The first one counts.
 _FLAGS = {
     "negative_control": 1,
     "is_negative_control": 1,
     "neg_control": 1,
+    "is_control": 1,
     "ground_truth": 0,
     "true_log_rr": 0,
     "target_effect_size": 1,
@@ -57,11 +58,28 @@ class ControlList:
             cells.loc[len(cells)], control = list(cells), np.append(control, True)
         return cls(path.name, cells, control)
 
-    def id_column(self, outcomes: Collection[str], *, keys_too: bool) -> str | None:
-        """The column that holds most of the outcomes; an outcome column, if that holds any."""
-        held = {h: self.cells[h].isin(outcomes).sum() for h in self.cells}
-        candidates = [h for h in held if held[h] and (keys_too or not is_separating(h))]
-        return max(candidates, key=lambda h: (subject(h) == "outcome", held[h]), default=None)
+    def id_column(self, outcomes: Collection[str], *, by_exposure: bool) -> str:
+        """The column that names the outcomes, or the exposures if those are the controls."""
+        headers = list(self.cells)
+        held = {h: self.cells[h].isin(outcomes).sum() for h in headers}
+        exposures = [h for h in headers if subject(h) in EXPOSURES]
+        named = [
+            h for h in headers if _ID_HEADER.fullmatch(columns.key(h)) or subject(h) == "outcome"
+        ]
+        # Row numbers and ranks hit small ids by chance.
+        numbers = [str(n) for n in range(1, len(self.cells) + 1)]
+        others = [
+            h for h in headers if not is_separating(h) and sorted(self.cells[h]) != sorted(numbers)
+        ]
+        named = [h for h in named if columns.key(h) != "id" or h in others or not others]
+        if by_exposure and any(held[header] for header in exposures):
+            return max(exposures, key=lambda h: (is_id(h), held[h]) if held[h] else (False, 0))
+        if not any(held[h] for h in named) and any(held[h] for h in others):
+            named = others
+        return max(
+            named or others or headers,
+            key=lambda h: (held[h] > 0 and subject(h) == "outcome", held[h]),
+        )
 
     def flags(self, rows: pd.DataFrame, ids: str) -> np.ndarray:
         """Whether each row is of a negative control, for the row's own target, comparator, ..."""
@@ -133,7 +151,8 @@ def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
 
 def _is_header(cells: list[str]) -> bool:
     named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_separating(cell) for cell in cells)
-    return bool(columns.recognised(cells, {})) or any(named)
+    # R's write.csv calls a vector x.
+    return cells[-1] == "x" or bool(columns.recognised(cells, {})) or any(named)
 
 
 def _flags(table: Table) -> np.ndarray:
@@ -155,8 +174,18 @@ def _flags(table: Table) -> np.ndarray:
             )
         if not np.isnan(values).all():
             return values == value
-    if header := columns.find(headers, "type"):
-        negative = entries.each(table.frame[header], lambda c: "negative" in str(c).lower(), bool)
-        if negative.any():
-            return negative
+    for header, cells in table.frame.items():
+        if re.search("(type|role|kind|category|control)$", columns.key(header)):
+            words = pd.Series(entries.texts(cells)).str.casefold()
+            if (negative := words.str.match("neg|control$|nc$")).any():
+                return negative.to_numpy(bool)
+            if (other_kind := words.str.contains("interest|positive")).any():
+                return ~other_kind.to_numpy(bool)
+    for header, cells in table.frame.items():
+        values, unreadable = entries.flags(cells)
+        if len(cells) > 2 and not unreadable.any() and {0, 1} <= set(values) and not is_id(header):
+            warn(
+                f"Every row of {table.name} was taken for a negative control. If its column "
+                f"{header!r} says which are, call that negative_control."
+            )
     return np.ones(len(table.frame), bool)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..._support.errors import InputError, warn
-from ..formats.entries import text
+from ..formats import entries
 from .control_list import ControlList
-from .other_columns import is_separating, other
+from .other_columns import EXPOSURES, is_id, is_separating, other, others, subject
 from .request import Request
 
 NO_CONTROLS = (
@@ -28,10 +28,22 @@ def flags_by_key(request: Request, rows: pd.DataFrame, encoding: str | None) -> 
     ):
         return None
     listed = ControlList.read(path, outcomes, encoding)
-    ids = listed.id_column(outcomes, keys_too=False)
-    if ids is None or not any(is_separating(h) and other(rows, h) for h in listed.cells):
+    if listed.cells.empty or not any(is_separating(h) and other(rows, h) for h in listed.cells):
+        return None
+    ids = listed.id_column(outcomes, by_exposure=False)
+    if is_separating(ids) or not listed.cells[ids].isin(outcomes).any():
         return None
     return _flags_from(listed, ids, rows)
+
+
+def names_exposures(request: Request, rows: pd.DataFrame) -> bool:
+    """Whether the ids that the user gives are those of exposures, and of no outcome."""
+    given = request.negative_controls
+    if given is None or isinstance(given, str | os.PathLike):
+        return False
+    ids = _ids(given, "negative_controls")
+    exposures = (entries.ids(rows[name]) for name in others(rows) if subject(name) in EXPOSURES)
+    return not rows["outcome"].isin(ids).any() and any(set(ids) & set(own) for own in exposures)
 
 
 def requested_flags(request: Request, rows: pd.DataFrame, encoding: str | None) -> np.ndarray:
@@ -48,8 +60,9 @@ def requested_flags(request: Request, rows: pd.DataFrame, encoding: str | None) 
     listed = ControlList.read(path, outcomes, encoding)
     if listed.cells.empty:
         raise InputError(f"{path.name} names no negative controls.")
-    column = listed.id_column(outcomes, keys_too=True) or listed.cells.columns[0]
-    return _flags_from(listed, column, rows)
+    # The outcome's own id is left among the other columns only where exposures name the rows.
+    by_exposure = any(subject(name) == "outcome" and is_id(name) for name in others(rows))
+    return _flags_from(listed, listed.id_column(outcomes, by_exposure=by_exposure), rows)
 
 
 def requested_exclusions(request: Request, ids: Iterable[object]) -> dict[str, str]:
@@ -88,7 +101,9 @@ def _named_exclusions(given: object, outcomes: Collection[str]) -> dict[str, str
     """The ids that `exclude=` names, each with its reason."""
     default = "excluded by the user"
     if isinstance(given, Mapping):
-        reasons = {text(name): text(reason) or default for name, reason in given.items()}
+        reasons = {
+            entries.text(name): entries.text(reason) or default for name, reason in given.items()
+        }
     else:
         reasons = dict.fromkeys(_ids(given, "exclude"), default)
     if unknown := [name for name in reasons if name not in outcomes]:
@@ -119,7 +134,7 @@ def _ids(given: object, option: str) -> list[str]:
     ids = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if any(isinstance(name, bool | np.bool_) for name in ids):
         raise InputError(f"{option}= takes outcome ids, not true/false values.")
-    return [text(name) for name in ids]
+    return [entries.text(name) for name in ids]
 
 
 def _some(names: list[str]) -> str:

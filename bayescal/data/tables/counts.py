@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .censoring import add_likelihoods
+from .censoring import keep_increments
 from .draft import BOUNDS, CENSORED, COUNTS, VALUES, Draft
 
 # Sums of fractional sizes differ in their last digits with the order of addition.
@@ -49,9 +49,8 @@ def check_counts(draft: Draft, cumulative: bool) -> None:
     if not cumulative:
         unknown = np.logical_or.accumulate(draft.given & np.isnan(size), axis=1) & ~np.isnan(size)
         draft.drop(unknown, COUNTS, "an earlier look's count is unknown, so the sum is too")
-    if BOUNDS[0] in draft.values:
-        add_likelihoods(draft, cumulative=cumulative)
-    if not cumulative:
+        if BOUNDS[0] in draft.values:
+            keep_increments(draft)
         _accumulate(draft, size_name)
         _check_ranges(draft, size_name)
     if size_name == "expected":
@@ -78,9 +77,9 @@ def _check_bounds(draft: Draft) -> None:
         draft.holds(BOUNDS) & ~sound, BOUNDS[0], "{value} to {other} is no range of counts.", high
     )
     draft.refuse(
-        (high - low > limits.MAX_CENSORED) & ~draft.holds(CENSORED),
+        (high > limits.MAX_CENSORED) & ~draft.holds(CENSORED),
         "observed",
-        f"a censored count may span {limits.MAX_CENSORED:,} values, not {{value}} to {{other}}.",
+        f"a censored count must end by {limits.MAX_CENSORED:,}, unlike {{value}} to {{other}}.",
         high,
         low,
     )

@@ -13,6 +13,7 @@ from .reasons import PARTLY, is_ours
 BOUNDS = ("observed_min", "observed_max")
 """Of a censored count, which has no ``observed``."""
 CENSORED = ("censored_point", "censored_log_likelihood", "censored_gradient")
+"""The likelihood of a sum of censored increments."""
 COUNTS = ("observed", "expected", "total", "p", *BOUNDS, *CENSORED)
 ESTIMATE = ("log_rr", "se_log_rr")
 PROFILE = ("point", "log_likelihood", "gradient")

@@ -77,7 +77,11 @@ def _name_and_flag(
     if by_key is not None:
         positive = rows["true_log_rr"].abs() > 0 if "true_log_rr" in rows else False
         rows["negative_control"] = np.where(positive, 0.0, by_key)
-    marks = name_outcomes(rows, headers.get("outcome", "outcome"), request.by or ())
+    header, asked = headers.get("outcome", "outcome"), request.by or ()
+    stated = columns.find(list(asked), header) is not None or controls.names_exposures(
+        request, rows
+    )
+    marks = name_outcomes(rows, header, asked, exposure_controls=stated)
     by = by_columns(rows, marks, request.by)
     name_positive_controls(rows, by)
     if by_key is None and request.negative_controls is not None:

@@ -8,12 +8,16 @@ import pandas as pd
 from ..formats import entries
 from .other_columns import EXPOSURES, OTHER, SOURCE_OUTCOME, is_id, other, separating, subject
 
+_ENOUGH = 5
 
-def name_outcomes(rows: pd.DataFrame, header: str, by: Sequence[str]) -> pd.DataFrame:
+
+def name_outcomes(
+    rows: pd.DataFrame, header: str, by: Sequence[str], *, exposure_controls: bool
+) -> pd.DataFrame:
     """Rename the rows whose controls are exposures, and return what tells analyses apart.
 
     For those rows that is the outcome, and no longer the exposure. ``header`` is the column that
-    the outcomes came from.
+    the outcomes came from, and ``exposure_controls`` is True if the user's options imply them.
     """
     marks = separating(rows)
     exposures = sorted(
@@ -39,13 +43,16 @@ def name_outcomes(rows: pd.DataFrame, header: str, by: Sequence[str]) -> pd.Data
         if exposures and not chosen.keys() & set(exposures):
             studies = marks[[n for n in marks if subject(n) == "method" or n == stratum]]
             cells = settings.assign(outcome=outcome)
-            by_exposure = described = _rename(rows, studies, cells, marks[exposures])
+            by_exposure = described = _rename(
+                rows, studies, cells, marks[exposures], exposure_controls
+            )
         if by_exposure.any():
             rows[OTHER + header] = marks[OTHER + header] = np.where(by_exposure, outcome, "")
     if source and "control_group" not in rows:
         rows["control_group"] = np.where(by_exposure, rows["outcome"], outcome)
     # Within one of the Benchmark's strata, whatever varies describes the control.
-    marks.loc[described | bool(stratum), exposures] = ""
+    for name in exposures:
+        marks[name] = np.where(described | bool(stratum), "", marks[name])
     return marks
 
 
@@ -57,14 +64,20 @@ def _source_outcomes(rows: pd.DataFrame, source: str | None) -> np.ndarray:
 
 
 def _rename(
-    rows: pd.DataFrame, studies: pd.DataFrame, cells: pd.DataFrame, exposures: pd.DataFrame
+    rows: pd.DataFrame,
+    studies: pd.DataFrame,
+    cells: pd.DataFrame,
+    exposures: pd.DataFrame,
+    stated: bool,
 ) -> np.ndarray:
     """Name by exposure the rows of each study that calls for it, and say which those are."""
     renamed = np.zeros(len(rows), bool)
     for at in studies.assign(all=0).groupby([*studies, "all"]).indices.values():
         own_cells, exposed = cells.iloc[at], exposures.iloc[at]
         outcome = own_cells["outcome"].to_numpy()
-        if _clash(own_cells, exposed) and _controls_are_exposures(rows.iloc[at], outcome, exposed):
+        if _clash(own_cells, exposed) and (
+            stated or _controls_are_exposures(rows.iloc[at], outcome, exposed)
+        ):
             rows.loc[at, "outcome"], renamed[at] = _exposure_names(own_cells, exposed), True
     return renamed
 
@@ -91,7 +104,10 @@ def _controls_are_exposures(
     control = rows["negative_control"] == 1
     controls = pairs[control].drop_duplicates()
     unknown = ~control & (rows["true_log_rr"].isna() if "true_log_rr" in rows else True)
-    served = pairs[unknown].drop_duplicates() if unknown.any() else controls
+    if not unknown.any():  # Controls are outcomes, unless that leaves each exposure too few.
+        most = {side: controls[side].value_counts().max() for side in pairs}
+        return bool(most["exposure"] < min(most["outcome"], _ENOUGH))
+    served = pairs[unknown].drop_duplicates()
     support = {side: served[side].map(controls[side].value_counts()).sum() for side in pairs}
     return bool(support["outcome"] > support["exposure"])
 

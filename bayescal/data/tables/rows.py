@@ -138,7 +138,8 @@ def _numbers(
         if name == "true_rr" and (ohdsi or table.layout):
             values = np.where(values == 0, np.nan, values)  # Some uploads write 0 for unknown.
         flag(unreadable, name, f"is not a number (with {mark!r} as the decimal mark).")
-        fields[name] = values
+        # A limit may have come from the count's own cell.
+        fields[name] = np.where(np.isnan(values), fields.get(name, np.nan), values)
     if BOUNDS[0] in fields and (fields["observed"] == 0).any() and (fields[BOUNDS[0]] == 0).any():
         warn(
             f"{table.name} shows counts of 0, yet a count such as <5 is taken to include 0. If "
