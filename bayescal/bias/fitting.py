@@ -79,21 +79,23 @@ def fit_bias(
     bias = fit_controls(data, inference, prior, min_controls, seed, Sampler(**given), progress)  # type: ignore[arg-type]
     warn_if_zeros_omitted(bias)
     unfitted = np.array([points is None for points in bias.points])
-    cells = Cells.of(data)
-    unfitted &= cells.usable.any(0)
+    unfitted &= Cells.of(data).usable.any(0)
     if unfitted.any():
         warn(
             f"The bias was not fitted at {look_list(data['look'].values[unfitted])}. "
-            + why_unfitted(cells, bias.min_controls, inference)
+            + why_unfitted(bias, bias.min_controls)
         )
     return Bias(bias)
 
 
-def why_unfitted(cells: Cells, min_controls: int, inference: str) -> str:
-    mle = ", and a likelihood with a finite maximum" if inference == "mle" else ""
-    hidden = " Censored counts that may be 0 are not among them." * bool(cells.censored.any())
-    needs = f"at least {min_controls} usable negative controls (min_controls){mle}"
-    return f"A fit needs {needs}.{hidden}"
+def why_unfitted(bias: BiasFit | None, min_controls: int) -> str:
+    """Without a ``bias``, of an error model, which is fitted by maximum likelihood."""
+    needs = f"A fit needs at least {min_controls} usable negative controls (min_controls)"
+    if bias is None or bias.inference == "mle":
+        needs += ", and a likelihood with a finite maximum"
+    if bias is not None and bias.controls is not None and bias.cells.censored.any():
+        needs += ". Censored counts that may be 0 are not among them"
+    return f"{needs}."
 
 
 def checked_prior(prior: Prior | None, inference: str) -> Prior:

@@ -93,7 +93,7 @@ def add_cellwise(
     list(thread_map(fill, range(out.sizes["look"])))
     out.update({name: (CELL, values[..., i]) for i, name in enumerate(names)})
     add_status(out, cells, done)
-    warn_uncalibrated(cells, cells.usable & ~done, bias.min_controls, bias.inference)
+    warn_uncalibrated(out["look"].values, cells.usable & ~done, bias, bias.min_controls)
 
 
 def add_status(out: xr.Dataset, cells: Cells, done: Bools) -> None:
@@ -103,11 +103,12 @@ def add_status(out: xr.Dataset, cells: Cells, done: Bools) -> None:
     )
 
 
-def warn_uncalibrated(cells: Cells, missed: Bools, min_controls: int, inference: str) -> None:
+def warn_uncalibrated(
+    looks: np.ndarray, missed: Bools, bias: BiasFit | None, min_controls: int
+) -> None:
     if missed.any():
-        looks = cells.columns["look"].values
         warn(
             f"{missed.sum()} results at {look_list(looks[missed.any(0)])} could not be calibrated; "
-            f"their uncalibrated values stand. {why_unfitted(cells, min_controls, inference)} "
+            f"their uncalibrated values stand. {why_unfitted(bias, min_controls)} "
             "A control that is left out of its own fit does not count."
         )

@@ -67,13 +67,9 @@ def interval_coverage(
             calibrated[who, look] = _by_model(cells, look, who, truth, group)
         else:
             calibrated[:, look] = _by_bias(calibrators, cells, look, who, truth)
-    needed = MIN_CONTROLS if bias is None else fit_of(bias).min_controls
-    warn_uncalibrated(
-        cells,
-        known & np.isnan(calibrated),
-        needed,
-        "mle" if bias is None else bias.inference,
-    )
+    fit = None if bias is None else fit_of(bias)
+    needed = MIN_CONTROLS if fit is None else fit.min_controls
+    warn_uncalibrated(data["look"].values, known & np.isnan(calibrated), fit, needed)
 
     effects = np.unique(truth[np.isfinite(truth)].round(6))
     member = (truth.round(6)[:, None] == effects).astype(int)

@@ -125,7 +125,7 @@ def run_tests(
     _add_bias(out, bias, np.flatnonzero(cells.usable.any(0)))
 
     missed = cells.usable & np.isnan(p_calibrated)
-    warn_uncalibrated(cells, missed, settings.min_controls, bias.inference)
+    warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile)
     if settings.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)

@@ -167,3 +167,8 @@ def test_a_target_is_not_taken_for_an_outcome(tmp_path):
 def test_a_column_that_may_be_a_flag_is_named(tmp_path):
     with pytest.warns(bc.BayescalWarning, match="its column 'nc_flag'"):
         flags({"outcomeId": [1, 2, 3], "nc_flag": ["no", "yes", "yes"]}, tmp_path, ESTIMATES[:3])
+
+
+@pytest.mark.parametrize("header", ["id", "x", "cohort_id"])
+def test_a_list_whose_ids_are_its_row_numbers(header, tmp_path):
+    assert flags({header: [1, 2]}, tmp_path, ESTIMATES[:3]) == [1, 1, 0]

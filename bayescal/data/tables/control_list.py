@@ -18,7 +18,7 @@ from ..formats.table import Options, Table
 from ..paths import plain_table
 from .other_columns import EXPOSURES, is_id, is_separating, other, subject
 
-_ID_HEADER = re.compile(r"(cohort|concept|outcome|control|condition)\w*(id|name)|id")
+_ID_HEADER = re.compile(r"(cohort|concept|outcome|control|condition)\w*(id|name)")
 # Each column that can flag a negative control, with the value that does. The first one counts.
 _FLAGS = {
     "negative_control": 1,
@@ -60,26 +60,18 @@ class ControlList:
 
     def id_column(self, outcomes: Collection[str], *, by_exposure: bool) -> str:
         """The column that names the outcomes, or the exposures if those are the controls."""
-        headers = list(self.cells)
-        held = {h: self.cells[h].isin(outcomes).sum() for h in headers}
-        exposures = [h for h in headers if subject(h) in EXPOSURES]
-        named = [
-            h for h in headers if _ID_HEADER.fullmatch(columns.key(h)) or subject(h) == "outcome"
-        ]
+        held = {header: ids.isin(outcomes).mean() for header, ids in self.cells.items()}
         # Row numbers and ranks hit small ids by chance.
-        numbers = [str(n) for n in range(1, len(self.cells) + 1)]
-        others = [
-            h for h in headers if not is_separating(h) and sorted(self.cells[h]) != sorted(numbers)
-        ]
-        named = [h for h in named if columns.key(h) != "id" or h in others or not others]
-        if by_exposure and any(held[header] for header in exposures):
-            return max(exposures, key=lambda h: (is_id(h), held[h]) if held[h] else (False, 0))
-        if not any(held[h] for h in named) and any(held[h] for h in others):
-            named = others
-        return max(
-            named or others or headers,
-            key=lambda h: (held[h] > 0 and subject(h) == "outcome", held[h]),
-        )
+        numbers = {str(n) for n in range(1, len(self.cells) + 1)}
+        unnamed = [h for h in held if not is_separating(h) and set(self.cells[h]) != numbers]
+        named = [h for h in held if _ID_HEADER.fullmatch(columns.key(h))]
+        outcome = [h for h in held if subject(h) == "outcome"]
+        exposures = [h for h in held if by_exposure and subject(h) in EXPOSURES]
+        mostly_held = [h for h in unnamed if held[h] >= 0.5]
+        for choice in (exposures, outcome, named, mostly_held):
+            if any(held[header] for header in choice):
+                return max(choice, key=held.__getitem__)
+        return max(outcome or named or unnamed or held, key=held.__getitem__)
 
     def flags(self, rows: pd.DataFrame, ids: str) -> np.ndarray:
         """Whether each row is of a negative control, for the row's own target, comparator, ..."""
@@ -152,7 +144,12 @@ def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
 def _is_header(cells: list[str]) -> bool:
     named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_separating(cell) for cell in cells)
     # R's write.csv calls a vector x.
-    return cells[-1] == "x" or bool(columns.recognised(cells, {})) or any(named)
+    return (
+        cells[-1] == "x"
+        or "id" in map(columns.key, cells)
+        or bool(columns.recognised(cells, {}))
+        or any(named)
+    )
 
 
 def _flags(table: Table) -> np.ndarray:
