@@ -27,15 +27,19 @@ def exclusive(function: Callable[_P, _R]) -> Callable[_P, _R]:
     def alone(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         # Users and Dask call from threads of their own. Numba's lock also keeps out whatever
         # else they compile, and a second lock could deadlock with it.
-        with global_compiler_lock, _interrupts_kept():
+        with global_compiler_lock, interrupts_kept():
             return function(*args, **kwargs)
 
     return on_calling_thread(alone)
 
 
 @contextmanager
-def _interrupts_kept() -> Iterator[None]:
-    """Python drops a Ctrl-C that lands in a callback from C, as LLVM's are. Send it again."""
+def interrupts_kept() -> Iterator[None]:
+    """Python drops a Ctrl-C that lands in a callback, as from LLVM or when a Numba type is
+    freed. Send it again."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
     before = sys.unraisablehook
     repeats: list[threading.Timer] = []
 

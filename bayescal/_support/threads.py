@@ -10,6 +10,7 @@ from typing import TypeVar
 import numba
 
 from .calling_thread import CallingThread, stop_if_cancelled
+from .global_state import interrupts_kept
 from .progress import track
 
 _T = TypeVar("_T")
@@ -35,6 +36,7 @@ def serial() -> Iterator[None]:
         _local.serial = before
 
 
+@interrupts_kept()
 def thread_map(
     function: Callable[[_T], _R], items: Iterable[_T], label: str = "", progress: bool = False
 ) -> list[_R]:

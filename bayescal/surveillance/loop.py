@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.arrays import Bools, Ints
+from .._support.global_state import interrupts_kept
 from .._support.progress import track
 from .._support.threads import thread_map
 from ..bias.loo import Calibrator, Calibrators
@@ -141,6 +142,7 @@ class Rule:
         )
 
 
+@interrupts_kept()
 def decide(
     rules: Sequence[Rule],
     calibrators: Calibrators | None,

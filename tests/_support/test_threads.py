@@ -67,6 +67,8 @@ def test_ctrl_c_in_a_callback_from_c_is_not_lost(interrupt):
 
     with pytest.raises(KeyboardInterrupt):
         exclusive(lambda: callback())()
+    with pytest.raises(KeyboardInterrupt):
+        thread_map(lambda _: callback(), [1])
 
 
 ATOM = np.zeros(1), np.ones(1)
