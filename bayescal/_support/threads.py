@@ -36,7 +36,6 @@ def serial() -> Iterator[None]:
         _local.serial = before
 
 
-@interrupts_kept()
 def thread_map(
     function: Callable[[_T], _R], items: Iterable[_T], label: str = "", progress: bool = False
 ) -> list[_R]:
@@ -51,12 +50,19 @@ def thread_map(
         stop_if_cancelled()
         return function(item)
 
-    if workers <= 1:
-        return [run(item) for item in track(work, label, len(work), progress)]
+    with interrupts_kept():
+        if workers <= 1:
+            return [run(item) for item in track(work, label, len(work), progress)]
+        return _on_threads(run, work, workers, label, progress)
 
-    caller = CallingThread()
+
+def _on_threads(
+    run: Callable[[_T], _R], work: list[_T], workers: int, label: str, progress: bool
+) -> list[_R]:
+    caller, started = CallingThread(), []
 
     def start() -> None:
+        started.append(threading.current_thread())
         caller.enlist()
         _local.serial = True
 
@@ -67,3 +73,6 @@ def thread_map(
     finally:
         caller.cancelled = True
         pool.shutdown(cancel_futures=True)
+        # The pool loses track of a thread if Ctrl-C lands while it is starting that one.
+        for thread in started:
+            thread.join()

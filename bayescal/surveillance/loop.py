@@ -142,7 +142,6 @@ class Rule:
         )
 
 
-@interrupts_kept()
 def decide(
     rules: Sequence[Rule],
     calibrators: Calibrators | None,
@@ -173,12 +172,13 @@ def decide(
 
     stages = _stages(has_data.sum(0), any(rule.in_turn for rule in rules))
     alone = progress and len(stages) == 1
-    for looks in track(stages, "Testing looks", len(stages), progress and not alone):
-        stage = dict(zip(looks, thread_map(fits_at, looks), strict=True))
-        for rule in rules:
-            rule.apply(stage, alone)
-        if then is not None:
-            thread_map(follow_up, stage.items(), "P-values", alone)
+    with interrupts_kept():
+        for looks in track(stages, "Testing looks", len(stages), progress and not alone):
+            stage = dict(zip(looks, thread_map(fits_at, looks), strict=True))
+            for rule in rules:
+                rule.apply(stage, alone)
+            if then is not None:
+                thread_map(follow_up, stage.items(), "P-values", alone)
 
 
 def _stages(cells: Ints, in_turn: bool) -> list[list[int]]:
