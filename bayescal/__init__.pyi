@@ -16,8 +16,10 @@ from .calibration import fit_error_model as fit_error_model
 from .calibration import interval_coverage as interval_coverage
 from .data import read as read
 from .maxsprt import AlphaSpending as AlphaSpending
+from .maxsprt import BayesianBoundary as BayesianBoundary
 from .maxsprt import BinomialDesign as BinomialDesign
 from .maxsprt import ContinuousPoissonDesign as ContinuousPoissonDesign
+from .maxsprt import OptimalSpending as OptimalSpending
 from .maxsprt import PoissonDesign as PoissonDesign
 from .maxsprt import PoissonRegressionDesign as PoissonRegressionDesign
 from .planning import critical_value as critical_value
@@ -26,6 +28,7 @@ from .planning import sample_size as sample_size
 from .planning import threshold_posterior as threshold_posterior
 from .storage import load as load
 from .storage import save as save
+from .studies.evaluation import evaluate as evaluate
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.simulation import Scenario as Scenario
 from .studies.simulation import run_study as run_study

@@ -29,6 +29,13 @@ def positive(name: str, value: object) -> float:
     return result
 
 
+def between(name: str, value: object, low: float, high: float) -> float:
+    result = number(name, value)
+    if not low <= result <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value}.")
+    return result
+
+
 def probability(name: str, value: object) -> float:
     result = number(name, value)
     if not 0 < result < 1:

@@ -1,8 +1,11 @@
 """MaxSPRT: any design, with any boundary, on either engine."""
 
-from .boundaries import checked_boundary
+from .boundaries.attributes import boundary_attributes, recorded_options
+from .boundaries.bayesian import BayesianBoundary
 from .boundaries.boundary import Batch, Boundary, LookTest, Solution
-from .boundaries.spending import AlphaSpending, spending_attributes, spending_from_attributes
+from .boundaries.optimal import OptimalSpending
+from .boundaries.options import BoundaryLike, BoundaryOptions, SpendingLike
+from .boundaries.shapes import AlphaSpending
 from .designs.binomial import BinomialDesign
 from .designs.continuous import ContinuousPoissonDesign
 from .designs.counts import CountProcess
@@ -18,8 +21,11 @@ __all__ = [
     "EXACT",
     "AlphaSpending",
     "Batch",
+    "BayesianBoundary",
     "BinomialDesign",
     "Boundary",
+    "BoundaryLike",
+    "BoundaryOptions",
     "ContinuousPoissonDesign",
     "CountProcess",
     "Crossings",
@@ -27,13 +33,14 @@ __all__ = [
     "Engine",
     "LookTest",
     "Method",
+    "OptimalSpending",
     "PoissonDesign",
     "PoissonRegressionDesign",
     "Solution",
-    "checked_boundary",
+    "SpendingLike",
+    "boundary_attributes",
     "checked_engine",
     "has_exact",
     "process_of",
-    "spending_attributes",
-    "spending_from_attributes",
+    "recorded_options",
 ]

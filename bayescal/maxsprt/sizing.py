@@ -12,18 +12,19 @@ from .designs.design import Design
 MAX_SEARCHED_SIZE = 1e6
 
 
-def limiting_power(mixture: Mixture, alpha: float, effect: float) -> float:
+def limiting_power(mixture: Mixture, alpha: float, effect: float, flat: bool) -> float:
     """Power at infinite size, when only bias is left to tell an effect from none.
 
-    The test then signals if τ plus the effect is positive and above τ's upper alpha quantile.
+    The test then signals if τ plus the effect is above τ's upper alpha quantile. For the ``flat``
+    boundary, which goes by the LLR, it must be positive too.
     """
     reach = 1e6 * (mixture.spread + 1)
     quantile = optimize.bisect(
         lambda tau: 1.0 if mixture.survival(tau) > alpha else -1.0, -reach, reach, xtol=1e-12
     )
-    if effect == 0 and quantile > -1e-9:
+    if effect == 0 and (quantile > -1e-9 or not flat):
         return alpha
-    return mixture.survival(max(quantile, 0.0) - effect)
+    return mixture.survival((max(quantile, 0.0) if flat else quantile) - effect)
 
 
 def smallest_design(

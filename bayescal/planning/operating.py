@@ -1,6 +1,8 @@
 """Power, time to signal and sample size."""
 
 import math
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -12,18 +14,21 @@ from .._support.errors import InputError, warn
 from ..bias.bias import Bias
 from ..likelihoods import Mixture
 from ..maxsprt import (
-    AlphaSpending,
+    BoundaryLike,
+    BoundaryOptions,
     Design,
     Engine,
     Method,
-    checked_boundary,
+    Solution,
+    SpendingLike,
+    boundary_attributes,
     checked_engine,
     has_exact,
     process_of,
-    spending_attributes,
 )
+from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
 from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
-from . import solutions
+from . import given, solutions
 from .per_look import per_look
 
 LONG_NAMES = solutions.LONG_NAMES | {
@@ -58,7 +63,10 @@ def power(
     rate_ratio: ArrayLike,
     bias: Bias | None = None,
     alpha: float = 0.05,
-    spending: AlphaSpending | None = None,
+    boundary: BoundaryLike | ArrayLike = "flat",
+    cv: ArrayLike | None = None,
+    spending: SpendingLike | None = None,
+    first_test: float | None = None,
     method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -70,8 +78,15 @@ def power(
     design : Design
     rate_ratio : float or array_like
         True effects, before bias. At 1, power is the attained alpha.
-    bias, alpha, spending, simulations, seed
+    bias, alpha, spending, first_test, simulations, seed
         As for `critical_value`.
+    boundary
+        As for `critical_value`; or a boundary of your own, as the events to signal at each look
+        (``inf`` for no test).
+    cv : float or array_like, optional
+        An LLR threshold of your own: one for all looks, or one for each. A boundary or
+        threshold that you give is used as it is, whatever ``alpha`` and ``bias``: see
+        ``attained_alpha``. A signal is an LLR strictly above ``cv``, so give all its digits.
     method : {"exact", "monte_carlo"}, optional
         Exact where the design allows it, unless ``simulations`` is given.
 
@@ -80,15 +95,29 @@ def power(
     xarray.Dataset
         Over ``rate_ratio``: ``power``, ``power_cap``, ``time_to_signal`` and
         ``surveillance_length``, the last two in the design's unit of size. Also ``cv`` and
-        ``attained_alpha``, and for Monte Carlo ``power_se``.
+        ``attained_alpha``, and for Monte Carlo ``power_se``. A boundary that you gave has no
+        ``power_cap``.
     """
-    process, ratios = process_of(design), _ratios(rate_ratio)
+    events = cast(ArrayLike, boundary) if given.is_events(boundary) else None
+    named = cast(BoundaryLike, boundary) if events is None else "flat"
+    options = BoundaryOptions(named, spending, first_test)
+    process, ratios = solutions.checked_process(design, options), _ratios(rate_ratio)
     engine = _engine(design, method, simulations, seed, alpha)
-    boundary, effects, futile = checked_boundary(alpha, spending), np.log(ratios), []
-    size = solutions.planned_size(design, spending)
+    stated = given.solution(design, process, options, events, cv)
+    solver, size = options.at(alpha), solutions.planned_size(design, options)
+    effects, futile = np.log(ratios), []
+    warn_if_wald_shortened(options.by_accrual, size)
+
+    def solve(mixture: Mixture) -> Solution:
+        if stated is None:
+            return solver.solve(engine, process, mixture, size)
+        return replace(stated, attained_alpha=engine.stopping(process, mixture, stated.boundary)[0])
+
+    def cap(mixture: Mixture, effect: float) -> float:
+        return math.nan if stated else limiting_power(mixture, alpha, effect, options.is_flat)
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found = boundary.solve(engine, process, mixture, size)
+        found = solve(mixture)
         futile.append(not found.can_signal)
         chance, saved = np.transpose(
             [
@@ -98,7 +127,7 @@ def power(
         )
         curves = {
             "power": chance,
-            "power_cap": [limiting_power(mixture, alpha, effect) for effect in effects],
+            "power_cap": [cap(mixture, effect) for effect in effects],
             "time_to_signal": design.total - saved / np.where(chance > 0, chance, np.nan),
             "surveillance_length": design.total - saved,
         }
@@ -107,9 +136,11 @@ def power(
         out = xr.Dataset({k: ("rate_ratio", v) for k, v in curves.items()}, {"rate_ratio": ratios})
         return out.assign(solutions.as_dataset(design, found, {})[["cv", "attained_alpha"]])
 
-    settings = {"alpha": alpha, **engine.attributes(), **spending_attributes(spending)}
+    settings = {"alpha": alpha, **engine.attributes(), **boundary_attributes(options)}
+    if stated:
+        settings |= {"alpha": None, "boundary": "given"}
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
-    solutions.warn_if_futile(futile, alpha)
+    solutions.warn_if_futile(futile, None if stated else alpha)
     return result
 
 
@@ -120,7 +151,9 @@ def sample_size(
     power: float = 0.9,
     bias: Bias | None = None,
     alpha: float = 0.05,
-    spending: AlphaSpending | None = None,
+    boundary: BoundaryLike = "flat",
+    spending: SpendingLike | None = None,
+    first_test: float | None = None,
     method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -138,8 +171,9 @@ def sample_size(
         True effects to detect, each above 1.
     power : float
         The target.
-    bias, alpha, spending, method, simulations, seed
-        As for `power`. Each size that is tried is its own ``planned_size``.
+    bias, alpha, boundary, spending, first_test, method, simulations, seed
+        As for `power`, but the boundary must be solved for. Each size that is tried is its own
+        ``planned_size``.
 
     Returns
     -------
@@ -153,30 +187,35 @@ def sample_size(
         If a target is above the cap that bias sets (its size is then infinite), or needs a
         larger size than is searched (it is then missing).
     """
-    process, ratios = process_of(design), _ratios(rate_ratio)
+    options = BoundaryOptions(boundary, spending, first_test)
+    process, ratios = options.process_of(design), _ratios(rate_ratio)
     check.positive("rate_ratio - 1", ratios.min() - 1)
     target = check.number("power", check.probability("power", power), minimum=alpha)
     engine = _engine(design, method, simulations, seed, alpha)
     smooth = process.continuous or engine.simulations is not None
-    boundary = checked_boundary(alpha, spending)
-    if spending is not None and spending.planned_size is not None:
+    solver = options.at(alpha)
+    if options.by_accrual is not None and options.by_accrual.planned_size is not None:
         raise InputError("sample_size searches for the planned size: leave planned_size out.")
 
     def size_for(mixture: Mixture, effect: float) -> xr.Dataset:
-        shifted, cap = mixture.shifted(effect), limiting_power(mixture, alpha, effect)
+        shifted = mixture.shifted(effect)
+        cap = limiting_power(mixture, alpha, effect, options.is_flat)
 
         def operate(candidate: Design) -> tuple[float, Floats | float]:
-            scaled = process_of(candidate)
-            found = boundary.solve(engine, scaled, mixture, candidate.total)
+            scaled = options.process_of(candidate)
+            found = solver.solve(engine, scaled, mixture, candidate.total)
             return engine.stopping(scaled, shifted, found.boundary)[0], found.cv
 
+        def power_of(candidate: Design) -> float:
+            ends_too_soon = process.continuous and candidate.total < (options.first_test or 0)
+            return 0.0 if ends_too_soon else operate(candidate)[0]
+
         # Where bias hides the effect, chance alone gives a small study more power than a vast one.
-        hidden = mixture.survival(0.0) < alpha
+        hidden = options.is_flat and mixture.survival(0.0) < alpha
         limit = MAX_SEARCHED_SIZE if cap > target else 1024 if hidden else 1
-        best = smallest_design(design, lambda d: operate(d)[0], target, smooth, limit)
-        reached, cv = (
-            operate(best) if best else (math.nan, design.sizes * np.nan if spending else math.nan)
-        )
+        best = smallest_design(design, power_of, target, smooth, limit)
+        no_cv = math.nan if options.is_flat else design.sizes * np.nan
+        reached, cv = operate(best) if best else (math.nan, no_cv)
         return xr.Dataset(
             {
                 "sample_size": best.total if best else math.nan if cap > target else math.inf,
@@ -194,9 +233,11 @@ def sample_size(
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 
     settings = {"alpha": alpha, "target_power": target, **engine.attributes()}
-    settings |= spending_attributes(spending)
+    settings |= boundary_attributes(options)
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
     _warn_if_out_of_reach(result, target)
+    sizes = result["sample_size"].values
+    warn_if_wald_shortened(options.by_accrual, sizes[np.isfinite(sizes)].max(initial=0))
     return result
 
 

@@ -9,14 +9,16 @@ from ..bias.bias import Bias, fit_of
 from ..likelihoods import Mixture
 from ..maxsprt import (
     EXACT,
-    AlphaSpending,
+    BoundaryLike,
+    BoundaryOptions,
     Design,
     Method,
-    checked_boundary,
+    SpendingLike,
+    boundary_attributes,
     checked_engine,
     process_of,
-    spending_attributes,
 )
+from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
 from ..maxsprt.per_draw import per_draw
 from . import solutions
 from .per_look import per_look
@@ -36,12 +38,16 @@ def critical_value(
     *,
     bias: Bias | None = None,
     alpha: float = 0.05,
-    spending: AlphaSpending | None = None,
+    boundary: BoundaryLike = "flat",
+    spending: SpendingLike | None = None,
+    first_test: float | None = None,
     method: Method = "monte_carlo",
     simulations: int | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:
-    """The lowest threshold c with P(largest LLR > c) ≤ alpha when there is no true effect.
+    """The boundary that a design reaches with a chance of at most alpha, if there is no effect.
+
+    By default that is MaxSPRT's: the lowest threshold c with P(largest LLR > c) ≤ alpha.
 
     Parameters
     ----------
@@ -50,8 +56,16 @@ def critical_value(
         None gives plain MaxSPRT. A posterior gives the posterior predictive threshold. A bias
         with looks gives one threshold for each, always over the whole design.
     alpha : float
-    spending : AlphaSpending, optional
-        Spend alpha look by look instead. ``cv`` is then over ``planned_look``.
+    boundary : {"flat", "constant_p", "bayesian"}, BayesianBoundary or callable
+        The statistic that gets one cut for all looks: the LLR; each look's exact tail
+        P(count ≥ k) under the bias, which signals sooner; P(θ > 0); or your own
+        ``statistic(look, size, count)``. Looks count from 1, and size and count are cumulative.
+        It must not fall as the count rises, and is quicker if it takes an array of counts.
+    spending : AlphaSpending or OptimalSpending, optional
+        Spend alpha look by look instead.
+    first_test : int, optional
+        Make no test before this look, counted from 1. For a continuous design: before this
+        many events are expected.
     method : {"monte_carlo", "exact"}
     simulations : int, optional
         Monte Carlo paths: a million unless given.
@@ -64,19 +78,22 @@ def critical_value(
         ``cv``, ``attained_alpha`` and ``can_signal``. A Poisson or binomial design adds its
         boundary, ``events_to_signal`` over ``planned_look``: infinite where no count can signal.
         For a flat threshold Monte Carlo adds ``attained_alpha_se``, and ``cv_lower`` and
-        ``cv_upper``, between which it cannot choose.
+        ``cv_upper``, between which it cannot choose. Otherwise ``cv`` is over ``planned_look``,
+        and is 0 where the boundary needs no excess of events. Another statistic adds its ``cut``.
 
     Warns
     -----
     BayescalWarning
         If the design can never signal.
     """
-    process, engine = process_of(design), checked_engine(method, simulations, seed, alpha)
-    boundary, size = checked_boundary(alpha, spending), solutions.planned_size(design, spending)
-    futile = []
+    options = BoundaryOptions(boundary, spending, first_test)
+    process = solutions.checked_process(design, options)
+    engine = checked_engine(method, simulations, seed, alpha)
+    solver, size, futile = options.at(alpha), solutions.planned_size(design, options), []
+    warn_if_wald_shortened(options.by_accrual, size)
 
     def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found = boundary.solve(engine, process, mixture, size)
+        found = solver.solve(engine, process, mixture, size)
         futile.append(not found.can_signal)
         extra: dict[str, float] = {"can_signal": found.can_signal}
         if engine.simulations and found.cv_limits:
@@ -84,7 +101,7 @@ def critical_value(
             extra["cv_lower"], extra["cv_upper"] = found.cv_limits
         return solutions.as_dataset(design, found, extra)
 
-    settings = {"alpha": alpha, **engine.attributes(), **spending_attributes(spending)}
+    settings = {"alpha": alpha, **engine.attributes(), **boundary_attributes(options)}
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
     solutions.warn_if_futile(futile, alpha)
     return result
@@ -113,7 +130,7 @@ def threshold_posterior(
     """
     process, fit = process_of(design), fit_of(bias)
     checked_engine("exact", None, None, alpha)
-    flat = checked_boundary(alpha, None)
+    flat = BoundaryOptions().at(alpha)
     coords = bias.posterior[["chain", "draw"]].reset_coords(drop=True).coords
     observed = None if llr is None else check.vector("llr", llr)
     if observed is not None and observed.size not in (1, len(fit.points)):

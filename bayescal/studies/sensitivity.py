@@ -26,12 +26,19 @@ from ..bias.loo import Calibrators
 from ..bias.prior import Prior, family_only
 from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
-from ..maxsprt import checked_boundary, checked_engine
+from ..maxsprt import (
+    BoundaryLike,
+    BoundaryOptions,
+    SpendingLike,
+    boundary_attributes,
+    checked_engine,
+)
 from ..surveillance.approximations import warn_of_approximations
 from ..surveillance.gathering import gather_evidence
 from ..surveillance.loop import Detail, Rule, decide
 from ..surveillance.plans import planned_sizes, reshared_looks
 from ..surveillance.run import known_outcomes
+from ..surveillance.suitability import check_evidence, check_first_test
 from ..surveillance.verdicts import NEEDS_DESIGN
 
 _PRIORS = {
@@ -67,6 +74,9 @@ def sensitivity(
     leave_one_out: bool = True,
     min_controls: int = MIN_CONTROLS,
     min_events: int = 1,
+    boundary: BoundaryLike = "flat",
+    spending: SpendingLike | None = None,
+    first_test: int | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -88,7 +98,7 @@ def sensitivity(
         nested in larger ones.
     df : float
         Of the Student-t.
-    outcomes, leave_one_out, min_controls, min_events, progress
+    outcomes, leave_one_out, min_controls, min_events, boundary, spending, first_test, progress
         As for `surveil`.
     seed : int
         Chooses the control sets, and seeds NUTS.
@@ -102,6 +112,8 @@ def sensitivity(
         ``signal_share`` and ``verdict``.
     """
     data, seed = one_analysis(data), check.seed_or_fresh(seed)
+    options = BoundaryOptions(boundary, spending, first_test)
+    check_first_test(options, data)
     named = (
         dict(_PRIORS if priors is None else priors) if isinstance(priors, Mapping | None) else {}
     )
@@ -113,8 +125,8 @@ def sensitivity(
     order = np.random.default_rng(seed).permutation(controls)
     axes: dict[str, list] = {
         "prior": list(named),
-        "inference": _options("inference", inference, ("grid", "mle", "nuts")),
-        "bias_family": _options("bias_family", bias_family, ("normal", "student_t")),
+        "inference": _listed("inference", inference, ("grid", "mle", "nuts")),
+        "bias_family": _listed("bias_family", bias_family, ("normal", "student_t")),
         "alpha": [
             check.probability("alpha", a) for a in dict.fromkeys(check.vector("alpha", alpha))
         ],
@@ -128,14 +140,15 @@ def sensitivity(
         tested,
         Cells.of(tested),
         check.whole("min_events", min_events),
-        planned_sizes(tested, None),
+        planned_sizes(tested, options.by_accrual),
         reshared_looks(data),
     )
     if not evidence.plans.exists.any():
         raise InputError(NEEDS_DESIGN)
+    check_evidence(options, evidence, tested)
     warn_of_approximations(evidence, tested)
     engine = checked_engine("exact", None, None, min(axes["alpha"]))
-    boundaries = [checked_boundary(level, None) for level in axes["alpha"]]
+    boundaries = [options.at(level) for level in axes["alpha"]]
 
     def fits() -> Iterator[tuple[tuple, BiasFit]]:
         rest = (enumerate(axes[name]) for name in ("inference", "bias_family", "n_controls"))
@@ -157,7 +170,7 @@ def sensitivity(
     total = sum(1 if how == "mle" else len(named) for how in axes["inference"])
     total *= len(axes["bias_family"]) * len(axes["n_controls"])
     for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
-        rules = [Rule(evidence, boundary, engine, Detail.DECISIONS) for boundary in boundaries]
+        rules = [Rule(evidence, each, engine, Detail.DECISIONS) for each in boundaries]
         decide(rules, Calibrators.of(fit, data, leave_one_out).only(chosen))
         for a, rule in enumerate(rules):
             at, untested = (n, i, j, a, k), np.isinf(rule.record.events_to_signal) | rule.undecided
@@ -176,6 +189,7 @@ def sensitivity(
         "leave_one_out": leave_one_out,
         "min_controls": min_controls,
         "min_events": min_events,
+        **boundary_attributes(options),
     }
     described = json.dumps({name: asdict(prior) for name, prior in named.items()})
     return labelled(
@@ -188,7 +202,7 @@ def sensitivity(
     )
 
 
-def _options(name: str, given: str | Sequence[str], options: tuple[str, ...]) -> list[str]:
+def _listed(name: str, given: str | Sequence[str], options: tuple[str, ...]) -> list[str]:
     values = [given] if isinstance(given, str) else list(dict.fromkeys(given)) or [""]
     return [check.choice(name, value, options) for value in values]
 

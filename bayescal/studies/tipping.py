@@ -1,7 +1,7 @@
 """`tipping_point`: how much bias would make a signal vanish."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,15 @@ from ..bias.bias import Bias, fit_of
 from ..bias.loo import Calibrator, Calibrators
 from ..data.cells import CELL
 from ..likelihoods import Mixture
-from ..maxsprt import EXACT, checked_boundary
+from ..maxsprt import (
+    EXACT,
+    Boundary,
+    BoundaryLike,
+    LookTest,
+    SpendingLike,
+    boundary_attributes,
+    recorded_options,
+)
 from ..surveillance import format_1
 from ..surveillance.evidence import recorded_evidence
 from ..surveillance.plan_history import plan_at
@@ -30,26 +38,33 @@ LONG_NAMES = {
     "signal_calibrated": "this look crosses the calibrated threshold",
 }
 _MU_LIMIT = 30.0
-_Excess = Callable[[float, float], float]
-"""(μ, σ) -> the sequential p-value less alpha."""
 
 
 def tipping_point(
-    result: xr.Dataset, *, bias: Bias, sigma: ArrayLike | None = None, calibrated: bool = True
+    result: xr.Dataset,
+    *,
+    bias: Bias,
+    sigma: ArrayLike | None = None,
+    calibrated: bool = True,
+    boundary: BoundaryLike | None = None,
+    spending: SpendingLike | None = None,
+    first_test: int | None = None,
 ) -> xr.Dataset:
     """For each signal, the (μ, σ) at which it would vanish, computed exactly.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `surveil` or `update`, with the flat boundary. Each look is judged by the plan as
-        it then stood.
+        From `surveil` or `update`. Each look is judged by the result's boundary, and the plan as
+        it then stood. Under spending, the bias is taken to have been (μ, σ) at every look.
     bias : Bias
         The fit that gives the probability of lying beyond. With an MLE that is 0 or 1.
     sigma : array_like, optional
         Where to trace the curve. By default 25 values from 0 to well above the fitted σ.
     calibrated : bool
         False takes the uncalibrated signals instead, to show what bias would explain them.
+    boundary, spending, first_test : optional
+        As for `update`: the result's own, which it needs only for a function of yours.
 
     Returns
     -------
@@ -60,8 +75,9 @@ def tipping_point(
     result, fitted = checked_result(result), fit_of(bias)
     if "group" in result.dims:
         raise InputError("Choose one group first: result.sel(group=...).")
-    if result.attrs["boundary"] != "flat":
-        raise InputError("Tipping points are for the flat boundary, not for alpha spending.")
+    options = recorded_options(result.attrs, boundary, spending)
+    if first_test is not None and first_test != (options.first_test or 1):
+        raise InputError(f"The result was made with first_test {options.first_test or 1:g}.")
     flag = "signal_calibrated" if calibrated else "signal"
     chosen = result[flag].any("look").values
     calibrators = Calibrators.of(fitted, result, bool(result.attrs["leave_one_out"])).only(chosen)
@@ -69,7 +85,7 @@ def tipping_point(
     if format_1.is_format_1(result):
         result = format_1.with_boundaries(result)
     signal, alpha = result[flag].values, result.attrs["alpha"]
-    flat = checked_boundary(alpha, None)
+    solver = options.at(alpha)
     fits = (fitted.points[fitted.index(look)] for look in result["look"].values[signal.any(0)])
     top = max([0.5, *(1.5 * (fit.mean(fit.sigma) + 5 * fit.sd(fit.sigma)) for fit in fits if fit)])
     sigmas = np.linspace(0, top, 25) if sigma is None else check.vector("sigma", sigma)
@@ -82,14 +98,12 @@ def tipping_point(
         evidence = recorded_evidence(result, plan_at(result, look))
         by_outcome = {i: fit for fit in calibrators.at(look, who) for i in fit.outcomes.tolist()}
         for i in who[evidence.testable[who, look]].tolist():
-
-            def excess(mu: float, sigma: float, i: int = i) -> float:
-                mixture = evidence.bias_on_scale(i, look, Mixture.of(mu, sigma, df=fitted.df))
-                return flat.p_value(EXACT, evidence.test(i, look), mixture) - alpha
-
-            curves[i, look] = _curve(excess, sigmas)
+            seen = _Signal(
+                solver, evidence.test(i, look), fitted.df, options.by_accrual is not None
+            )
+            curves[i, look] = seen.curve(sigmas)
             if i in by_outcome:
-                beyond[i, look] = _beyond(excess, by_outcome[i])
+                beyond[i, look] = _beyond(seen, by_outcome[i])
 
     thread_map(trace, np.flatnonzero(signal.any(0)).tolist())
     out = xr.Dataset(
@@ -101,26 +115,62 @@ def tipping_point(
         out["blinded"] = result["blinded"]
     fitted_to = np.array([] if fitted.controls is None else fitted.controls["outcome"], dtype=str)
     out["left_out"] = "outcome", np.isin(calibrators.left_out, fitted_to)
-    return labelled(out, LONG_NAMES, alpha=alpha, calibrated=calibrated, **fitted.settings)
+    return labelled(
+        out,
+        LONG_NAMES,
+        alpha=alpha,
+        calibrated=calibrated,
+        **boundary_attributes(options),
+        **fitted.settings,
+    )
 
 
-def _curve(excess: _Excess, sigmas: Floats) -> Floats:
-    """The sequential p-value rises with μ, so each σ has one μ at which it meets alpha."""
+@dataclass(frozen=True)
+class _Signal:
+    boundary: Boundary
+    test: LookTest
+    df: float
+    by_accrual: bool
 
-    def root(sigma: float) -> float:
-        low = -_MU_LIMIT - 10 * sigma
-        if excess(low, sigma) > 0 or excess(_MU_LIMIT, sigma) < 0:
-            return -math.copysign(math.inf, excess(low, sigma))
-        return optimize.brentq(excess, low, _MU_LIMIT, (sigma,), xtol=1e-6)
+    def curve(self, sigmas: Floats) -> Floats:
+        """The boundary rises with μ, so each σ has one μ at which it passes the count."""
+        count = self.test.process.law.total(self.test.look)
+        start = count.estimate(min(self.test.events, count.most() - 0.5)) / self._scale
+        # From near the root: under a bias far above it, the counts to follow are vast.
+        return np.array([self._root(start - 2 * sigma, sigma) for sigma in sigmas.tolist()])
 
-    return np.array([root(sigma) for sigma in sigmas])
+    @property
+    def _scale(self) -> float:
+        return self.test.process.stand_in_scale or 1.0
+
+    def _root(self, mu: float, sigma: float) -> float:
+        vanished = self._excess(mu, sigma) > 0
+        step = -0.25 if vanished else 0.25
+        while (self._excess(mu + step, sigma) > 0) == vanished:
+            mu, step = mu + step, 2 * step
+            if abs(mu) > _MU_LIMIT + 10 * sigma * vanished:
+                return math.copysign(math.inf, step)
+        precision = 1e-3 if self.boundary.in_turn else 1e-6
+        return optimize.brentq(self._excess, mu, mu + step, (sigma,), xtol=precision)
+
+    def _excess(self, mu: float, sigma: float) -> float:
+        """Above 0 where the signal has vanished."""
+        test, mixture = self.test, Mixture.of(mu, sigma, df=self.df).scaled(self._scale)
+        if not self.boundary.in_turn:
+            return self.boundary.p_value(EXACT, test, mixture) - self.boundary.alpha
+        process, planned_size = test.process, test.process.sizes[test.look] / test.fraction
+        if self.by_accrual:
+            process = replace(process, sizes=process.sizes[: test.look + 1])
+        bounds = self.boundary.solve(EXACT, process, mixture, planned_size).events_to_signal
+        assert bounds is not None
+        return min(bounds[test.look], 2 * test.events + 1) - test.events - 0.5
 
 
-def _beyond(excess: _Excess, fit: Calibrator) -> float:
+def _beyond(seen: _Signal, fit: Calibrator) -> float:
     points = fit.points
     # Its own knots, so that the answer does not depend on where the curve was asked for.
     knots = np.linspace(0, 1, 16) ** 2 * (points.sigma.max() + 1e-3)
-    curve = np.clip(_curve(excess, knots), -1e6, 1e6)
+    curve = np.clip(seen.curve(knots), -1e6, 1e6)
     gap = points.mu - interpolate.PchipInterpolator(knots, curve)(points.sigma)
     if points.mu.shape[1] > 1 and (np.diff(points.mu) > 0).all():
         # A grid node stands for a stretch of μ, which the curve may cut.

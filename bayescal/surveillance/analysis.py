@@ -20,6 +20,7 @@ from .overspending import Overspending
 from .plans import KEPT_COLUMNS, planned_sizes, reshared_looks
 from .record import Record
 from .settings import Settings
+from .suitability import check_evidence, check_first_test
 from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
 from .verdicts import CANNOT_SIGNAL, CENSORED, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
 
@@ -43,6 +44,7 @@ def analyse(
     outcomes: list[str] | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
+    check_first_test(settings.options, data)
     if bias is None:
         bias = fit_for(data, settings, progress)
         warn_if_zeros_omitted(bias)
@@ -65,19 +67,21 @@ def run_tests(
     calibrators = Calibrators.of(bias, data, settings.leave_one_out, settings.min_controls)
     calibrators, reshared = calibrators.only(chosen), reshared_looks(data)
     data = data.isel(outcome=chosen)
-    cells = Cells.of(data)
+    cells, options = Cells.of(data), settings.options
     if settings.threshold_draws and not bias.uncertain:
         raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
     settled = None if earlier is None else earlier["planned_size"].values
-    sizes = planned_sizes(data, settings.spending, settled)
+    sizes = planned_sizes(data, options.by_accrual, settled)
     evidence = gather_evidence(data, cells, settings.min_events, sizes, reshared, earlier)
-    if settings.spending and not evidence.plans.exists.any():
+    if options.spending and not evidence.plans.exists.any():
         raise InputError(f"Alpha spending cannot be used. {NEEDS_DESIGN}")
+    check_evidence(options, evidence, data)
     warn_of_approximations(evidence, data)
+    boundary = options.at(settings.alpha)
 
     def rule(suffix: str) -> Rule:
         record = None if earlier is None else Record.carried(earlier, suffix)
-        return Rule(evidence, settings.boundary, settings.engine, Detail.ALPHA_SPENT, record)
+        return Rule(evidence, boundary, settings.engine, Detail.ALPHA_SPENT, record)
 
     plain, calibrated, testable = rule(""), rule("_calibrated"), evidence.testable
     least, most = cells.limits
@@ -127,7 +131,7 @@ def run_tests(
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile)
-    if settings.spending:
+    if options.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)
     fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}
     return labelled(out, {}, **settings.attributes(), **fitted, **bias.settings)

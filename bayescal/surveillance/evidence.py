@@ -1,7 +1,7 @@
 """What each (outcome, look) is judged by. A statistic meets only its own null distribution."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -60,6 +60,7 @@ class Evidence:
             )
         information = plans.information(outcome)[plans.exists[outcome]]
         process = poisson_process(information / information[place] * stand_in.expected, 1)
+        process = replace(process, numbers=plans.looks[outcome] + 1, stand_in_scale=stand_in.scale)
         return LookTest(
             process, place, 0.0 if self.too_few(outcome, look) else stand_in.observed, fraction
         )

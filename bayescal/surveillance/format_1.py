@@ -13,7 +13,7 @@ from ..bias.prior import tail_df
 from ..data.cells import CELL, Cells
 from ..likelihoods import NO_BIAS, Mixture
 from ..maxsprt import CountProcess
-from ..maxsprt.boundaries.spending import PLANNED_SIZE, Spending
+from ..maxsprt.boundaries.attributes import PLANNED_SIZE
 from ..maxsprt.designs.binomial import whole_totals
 from ..maxsprt.designs.constant_share import ConstantShareLaw
 from ..maxsprt.designs.poisson import poisson_process
@@ -123,8 +123,9 @@ def with_alpha_spent(result: xr.Dataset, settings: Settings, fit: BiasFit | None
             # Of that look's fit only the centre and spread are left, which understate a posterior.
             mu, sigma = result["mu"].values[look], result["sigma"].values[look]
             ledgers[1].enter(outcome, look, Mixture.of(mu, sigma, df=tail_df(settings.prior)))
-            if isinstance(boundary := settings.boundary, Spending):
-                allowed = settings.alpha * boundary.share(evidence.test(outcome, look).fraction)
+            if spending := settings.options.by_accrual:
+                fraction = min(evidence.test(outcome, look).fraction, 1.0)
+                allowed = settings.alpha * fraction**spending.rho
                 calibrated.alpha_spent[outcome, look] = max(
                     calibrated.alpha_spent[outcome, look], allowed
                 )

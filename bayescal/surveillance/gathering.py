@@ -37,7 +37,7 @@ def gather_evidence(
     by_counts = cells.usable & (family != "normal") & (family != "profile")
     reshared = np.tile(reshared, (len(family), 1))
     if "observed" in data and (family == "profile").any():
-        own, by_case, counts_llr = _profiles_of_counts(cells)
+        own, by_case, counts_llr = profiles_of_counts(cells)
         by_counts, reshared, llr[own] = by_counts | own, reshared | by_case, counts_llr[own]
     if earlier is not None:
         reshared |= earlier["decided_by"].values == POOLED
@@ -90,7 +90,7 @@ def estimate_stand_in(
     return for_estimate(estimate[now], error[now], skew, _progress(plans, planned_size, *now))
 
 
-def _profiles_of_counts(cells: Cells) -> tuple[Bools, Bools, Floats]:
+def profiles_of_counts(cells: Cells) -> tuple[Bools, Bools, Floats]:
     """Where a profile is of the counts; where it gives cases shares of their own; their LLR."""
     columns = cells.columns
     counts = Cells.of_counts(columns)

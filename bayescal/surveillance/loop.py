@@ -131,7 +131,7 @@ class Rule:
             cv = min(cv, math.nextafter(llr, -1)) if signal else max(cv, llr)
         record.cv[at], record.signal[at], record.futile[at] = cv, signal, decision.futile
         record.p[at], record.p_error[at] = decision.p, decision.p_error
-        record.alpha_error[at] = decision.alpha_error
+        record.alpha_error[at], record.cut[at] = decision.alpha_error, decision.cut
 
     def cv_of(self, outcome: int, look: int, decision: Decision) -> float:
         """A decision's boundary on the scale of the cell's own LLR."""

@@ -10,6 +10,7 @@ from .._support.labels import look_label, look_list
 from ..data.cells import CELL, Cells
 from ..data.tables.draft import BOUNDS, CENSORED, ESTIMATE, PROFILE
 from ..likelihoods.look_shares import LookShares
+from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
 from .evidence import STAND_IN, count_limits
 from .plans import KEPT_COLUMNS, size_column
 
@@ -55,7 +56,7 @@ def check_plan(
     # A look after the last planned size, not a gap before it, would extend the plan.
     allowed = np.logical_or.accumulate(allowed[:, ::-1], axis=1)[:, ::-1]
     allowed[~known | old[column].isnull().all("look").values, :planned_looks] = True
-    if old.attrs["boundary"] != "flat":
+    if old.attrs["boundary"] == ALPHA_SPENDING:
         reached = old[column].where(old["llr"].notnull(), 0).max("look") >= old["planned_size"]
         allowed |= ~reached.values[:, None]
     to_come = np.arange(looks.size) >= fresh.any(0).argmax()
@@ -169,7 +170,7 @@ def _projected_shares(plan: xr.Dataset, totals: Floats, p: Floats, assumed: Bool
 
 
 def note_final_sizes(revisions: np.ndarray, plan: xr.Dataset, merged: xr.Dataset) -> None:
-    """List a change in where the plan ends, which moves a flat threshold."""
+    """List a change in where the plan ends, which moves a boundary that is solved for it."""
     if (column := size_column(merged)) is not None:
         sizes = merged[column].values
         was, now = np.fmax.reduce(plan[column].values, axis=1), np.fmax.reduce(sizes, axis=1)

@@ -1,4 +1,4 @@
-"""The true alpha of a flat threshold, once the plan that it was solved for has changed."""
+"""The true alpha of one cut for all looks, once the plan that it was solved for has changed."""
 
 from dataclasses import dataclass, field
 
@@ -59,7 +59,7 @@ class Overspending:
                 f"{100 * x:.3g}% {name}" for name, x in self._over[worst].items()
             )
             warn(
-                f"Accrual has left the plan, and taken the flat threshold of {len(self._over)} "
+                f"Accrual has left the plan, and taken the boundary of {len(self._over)} "
                 f"outcomes past alpha = {alpha:g}. For outcome {outcomes[worst]} the true alpha by "
                 f"the end of the plan is {figures}. Alpha spending holds alpha whatever accrues."
             )

@@ -1,6 +1,7 @@
 """Each outcome's design, read from the sizes and shares in its rows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -44,9 +45,11 @@ class Plans:
     def process(self, outcome: int, look: int) -> CountProcess:
         """The whole plan, as far as it is known at this look."""
         if outcome not in self._by_outcome:
-            sizes = self.sizes[outcome, self.looks[outcome]]
-            process = poisson_process(sizes, self.min_events)
-            self._by_outcome[outcome] = self._processes.setdefault(sizes.tobytes(), process)
+            looks = self.looks[outcome]
+            sizes = self.sizes[outcome, looks]
+            process = replace(poisson_process(sizes, self.min_events), numbers=looks + 1)
+            key = sizes.tobytes() + looks.tobytes()
+            self._by_outcome[outcome] = self._processes.setdefault(key, process)
         return self._by_outcome[outcome]
 
     def information(self, outcome: int) -> Floats:
@@ -76,10 +79,10 @@ class BinomialPlans(Plans):
             at, shares = (outcome, self.exists[outcome]), self._shares
             totals, pooled, own = self._totals[at], shares.pooled[at], shares.own[at]
             tabulated = ~self.pooled[at] & shares.varies[at] if reshared else self._tabulated[at]
-            if (key := np.r_[totals, pooled, tabulated].tobytes()) not in self._processes:
-                self._processes[key] = binomial_process(
-                    totals, pooled, own, tabulated, self.min_events
-                )
+            numbers = self.looks[outcome] + 1
+            if (key := np.r_[totals, pooled, tabulated, numbers].tobytes()) not in self._processes:
+                process = binomial_process(totals, pooled, own, tabulated, self.min_events)
+                self._processes[key] = replace(process, numbers=numbers)
             self._by_outcome[outcome, reshared] = self._processes[key]
         return self._by_outcome[outcome, reshared]
 

@@ -63,7 +63,7 @@ def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
         Over ``rule``: ``signals``, ``n_controls``, ``n_could_signal``, ``borderline``, and
         ``type_1_error`` with ``_lower`` and ``_upper``.
     """
-    result, tail = checked_result(result), (1 - check.probability("level", level)) / 2
+    result, level = checked_result(result), check.probability("level", level)
     alpha = result.attrs["alpha"]
     rules = []
     for suffix, status in (("", "status_uncalibrated"), ("_calibrated", "status")):
@@ -85,10 +85,19 @@ def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:
 
     out = xr.concat([count(*rule) for rule in rules], "rule", data_vars="all")
     out = out.assign_coords(rule=list(RULES)).transpose(..., "rule")
-    k, n = out["signals"], out["n_controls"].where(out["n_controls"] > 0)
-    out["type_1_error"] = k / n
+    out.update(with_interval("type_1_error", out["signals"], out["n_controls"], level))
+    return labelled(out, LONG_NAMES, alpha=alpha, level=level)
+
+
+def with_interval(
+    name: str, k: xr.DataArray, n: xr.DataArray, level: float
+) -> dict[str, xr.DataArray]:
+    """A share and its Clopper-Pearson limits, all missing where n is 0."""
+    n, tail = n.where(n > 0), (1 - level) / 2
     lower = special.betaincinv(np.maximum(k, 1), n - k + 1, tail)
     upper = special.betaincinv(k + 1, np.maximum(n - k, 1), 1 - tail)
-    out["type_1_error_lower"] = lower.where(k > 0, 0 * n)
-    out["type_1_error_upper"] = upper.where(k < n, 0 * n + 1)
-    return labelled(out, LONG_NAMES, alpha=alpha, level=level)
+    return {
+        name: k / n,
+        f"{name}_lower": lower.where(k > 0, 0 * n),
+        f"{name}_upper": upper.where(k < n, 0 * n + 1),
+    }

@@ -22,6 +22,7 @@ class Record:
     alpha_spent: Floats
     """Cumulative."""
     cv: Floats
+    cut: Floats
     p: Floats
     p_error: Floats
     alpha_error: Floats
@@ -40,6 +41,7 @@ class Record:
             estimate_to_signal=missing(),
             alpha_spent=missing(),
             cv=missing(),
+            cut=missing(),
             p=missing(),
             p_error=missing(),
             alpha_error=missing(),
@@ -62,6 +64,7 @@ class Record:
         arrays = {
             **{name: getattr(self, name) for name in CARRIED},
             "cv": self.cv,
+            "cut": self.cut,
             "p_sequential": self.p,
             "signal": self.signal,
             "borderline": (np.abs(self.p - alpha) < MARGIN * error) & (self.p < 1),

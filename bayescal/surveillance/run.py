@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from .._support import check
 from .._support.errors import InputError
 from ..bias.bias import Bias, fit_of
-from ..bias.fitting import MIN_CONTROLS, Inference, checked_prior
+from ..bias.fitting import Inference
 from ..bias.prior import Prior
 from ..data import read, split_groups
 from ..data.sources import Source
-from ..maxsprt import AlphaSpending, Method, checked_boundary, checked_engine
+from ..maxsprt import BoundaryLike, BoundaryOptions, Method, SpendingLike
 from .analysis import analyse
 from .groups import for_each_group
 from .settings import Settings
@@ -34,7 +33,9 @@ def surveil(
     leave_one_out: bool = True,
     min_controls: int | None = None,
     min_events: int = 1,
-    spending: AlphaSpending | None = None,
+    boundary: BoundaryLike = "flat",
+    spending: SpendingLike | None = None,
+    first_test: int | None = None,
     outcomes: Iterable[object] | None = None,
     threshold_draws: int = 0,
     by: str | Sequence[str] | None = None,
@@ -63,8 +64,9 @@ def surveil(
         The fewest controls that may calibrate: that of ``bias``, or 5.
     min_events : int
         The fewest events that may signal.
-    spending : AlphaSpending, optional
-        Use alpha spending instead of MaxSPRT's flat threshold.
+    boundary, spending, first_test
+        As in `critical_value`. ``boundary="constant_p"`` signals sooner under bias than
+        MaxSPRT's flat threshold. `AlphaSpending` follows the accrual that really happens.
     outcomes : iterable, optional
         Test only these. All controls still inform the bias.
     threshold_draws : int
@@ -90,32 +92,19 @@ def surveil(
         ``sigma`` and ``n_controls``. Grouped data add a ``group`` axis, and its ``error``.
     """
     fit = None if bias is None else fit_of(bias)
-    if fit is not None:
-        if inference is not None or prior is not None:
-            raise InputError("Give either bias, or inference and prior to fit one here.")
-        how, prior = fit.inference, fit.prior
-    else:
-        how = "nuts" if inference is None else inference
-        prior = checked_prior(prior, how)
-    fitted_with = fit.min_controls if fit is not None else 0
-    min_controls = fitted_with or MIN_CONTROLS if min_controls is None else min_controls
-    if check.whole("min_controls", min_controls, minimum=1) < fitted_with:
-        raise InputError(
-            f"This bias was fitted with min_controls={fitted_with}; refit to lower it."
-        )
-    checked_boundary(alpha, spending)
-    seed = check.seed_or_fresh(seed)
-    settings = Settings(
-        alpha=check.probability("alpha", alpha),
-        engine=checked_engine(method, simulations, seed, alpha),
-        seed=seed,
-        inference=how,
+    settings = Settings.checked(
+        fit,
+        BoundaryOptions(boundary, spending, first_test),
+        inference=inference,
         prior=prior,
-        leave_one_out=bool(leave_one_out),
-        min_controls=int(min_controls),
-        min_events=check.whole("min_events", min_events),
-        spending=spending,
-        threshold_draws=check.whole("threshold_draws", threshold_draws, maximum=100_000),
+        alpha=alpha,
+        method=method,
+        simulations=simulations,
+        leave_one_out=leave_one_out,
+        min_controls=min_controls,
+        min_events=min_events,
+        seed=seed,
+        threshold_draws=threshold_draws,
     )
     table = read(data, by=by)
     chosen = None if outcomes is None else known_outcomes(table, outcomes)

@@ -4,17 +4,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from .._support import check
+from .._support.errors import InputError
+from ..bias.fit import BiasFit
+from ..bias.fitting import MIN_CONTROLS, checked_prior
 from ..bias.prior import Prior, from_json
 from ..bias.sampler import Sampler
-from ..maxsprt import (
-    AlphaSpending,
-    Boundary,
-    Engine,
-    checked_boundary,
-    checked_engine,
-    spending_attributes,
-    spending_from_attributes,
-)
+from ..maxsprt import BoundaryOptions, Engine, boundary_attributes, checked_engine
 
 
 @dataclass(frozen=True)
@@ -27,27 +23,68 @@ class Settings:
     leave_one_out: bool
     min_controls: int
     min_events: int
-    spending: AlphaSpending | None
+    options: BoundaryOptions
     threshold_draws: int
     sampler: Sampler | None = None
     bias_seed: int | None = None
     """Of a fit that was made apart, with a seed of its own."""
 
-    @property
-    def boundary(self) -> Boundary:
-        return checked_boundary(self.alpha, self.spending)
+    @classmethod
+    def checked(
+        cls,
+        fit: BiasFit | None,
+        options: BoundaryOptions,
+        *,
+        inference: str | None,
+        prior: Prior | None,
+        alpha: float,
+        method: str,
+        simulations: int | None,
+        leave_one_out: bool,
+        min_controls: int | None,
+        min_events: int,
+        seed: int | None,
+        threshold_draws: int = 0,
+    ) -> "Settings":
+        """From `surveil`'s arguments. ``fit`` is its ``bias``."""
+        if fit is None:
+            inference = "nuts" if inference is None else inference
+            prior = checked_prior(prior, inference)
+        elif inference is None and prior is None:
+            inference, prior = fit.inference, fit.prior
+        else:
+            raise InputError("Give either bias, or inference and prior to fit one here.")
+        fitted_with = fit.min_controls if fit is not None else 0
+        min_controls = fitted_with or MIN_CONTROLS if min_controls is None else min_controls
+        if check.whole("min_controls", min_controls, minimum=1) < fitted_with:
+            raise InputError(
+                f"This bias was fitted with min_controls={fitted_with}; refit to lower it."
+            )
+        seed, alpha = check.seed_or_fresh(seed), check.probability("alpha", alpha)
+        options.at(alpha)  # A fault in a spending function should show before the fit.
+        return cls(
+            alpha=alpha,
+            engine=checked_engine(method, simulations, seed, alpha),
+            seed=seed,
+            inference=inference,
+            prior=prior,
+            leave_one_out=bool(leave_one_out),
+            min_controls=int(min_controls),
+            min_events=check.whole("min_events", min_events),
+            options=options,
+            threshold_draws=check.whole("threshold_draws", threshold_draws, maximum=100_000),
+        )
 
     def attributes(self) -> dict[str, object]:
         names = ("alpha", "seed", "leave_one_out", "min_controls", "min_events", "threshold_draws")
         return {
             **self.engine.attributes(),
-            "boundary": "alpha spending" if self.spending else "flat",
-            **spending_attributes(self.spending),
+            **boundary_attributes(self.options),
             **{name: getattr(self, name) for name in names},
         }
 
     @classmethod
-    def from_attributes(cls, attrs: Mapping[str, Any]) -> "Settings":
+    def from_attributes(cls, attrs: Mapping[str, Any], options: BoundaryOptions) -> "Settings":
         seed = int(attrs["seed"])
         return cls(
             alpha=float(attrs["alpha"]),
@@ -58,7 +95,7 @@ class Settings:
             leave_one_out=bool(attrs["leave_one_out"]),
             min_controls=int(attrs["min_controls"]),
             min_events=int(attrs["min_events"]),
-            spending=spending_from_attributes(attrs),
+            options=options,
             threshold_draws=int(attrs["threshold_draws"]),
             sampler=Sampler(**{name: attrs[name] for name in asdict(Sampler()) if name in attrs}),
             bias_seed=int(attrs["bias_seed"]) if "bias_seed" in attrs else None,

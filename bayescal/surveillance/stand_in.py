@@ -117,4 +117,4 @@ def carried_bound(
     """
     same_ratio = math.floor(process.sizes.item(look) * now.ratio(cut)) + 1
     llr = poisson_llr(then.expected * then.ratio(cut), then.expected)
-    return float(max(same_ratio, process.statistic.first_above(look, llr)))
+    return float(max(same_ratio, process.statistic.first_above(look, llr) if llr else 1))

@@ -18,7 +18,8 @@ from ..data.reader import KEEP_EXTREME
 from ..data.sources import Source
 from ..data.tables.draft import COUNTS
 from ..data.tables.reasons import excluded_by_user
-from ..maxsprt.boundaries.spending import PLANNED_SIZE
+from ..maxsprt import BoundaryLike, SpendingLike, recorded_options
+from ..maxsprt.boundaries.attributes import PLANNED_SIZE
 from . import format_1
 from .analysis import fit_for, run_tests
 from .groups import for_each_group
@@ -48,6 +49,8 @@ def update(
     data: Source,
     *,
     bias: Bias | None = None,
+    boundary: BoundaryLike | None = None,
+    spending: SpendingLike | None = None,
     client: "Client | None" = None,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -64,6 +67,9 @@ def update(
     bias : Bias, optional
         By default the bias is fitted at the new looks as before. Needed if ``result`` used one
         bias for all looks.
+    boundary, spending : optional
+        Needed only if ``result`` used a function of yours, which it cannot hold. They must be
+        what it was made with.
     client, progress
         As for `surveil`.
 
@@ -81,14 +87,14 @@ def update(
     Warns
     -----
     BayescalWarning
-        With the true alpha, if accrual has left the plan and taken a flat threshold past alpha.
+        With the true alpha, if accrual has left the plan and taken a boundary past alpha.
     """
     result = checked_result(result)
     table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)))
     if "group" not in result.dims and "group" not in table.dims:
         if client is not None:
             raise InputError("client shares out groups, and this result has none.")
-        return _update_one(result, table, bias, progress)
+        return _update_one(result, table, bias, boundary, spending, progress)
     if (
         "group" not in result.dims
         or "group" not in table.dims
@@ -107,7 +113,7 @@ def update(
             # Carrying on would replace this group's past decisions with an error.
             raise InputError(f"The new data of group {label} could not be read: {new}")
         else:
-            jobs[label] = old.drop_vars("warnings"), new, bias, False
+            jobs[label] = old.drop_vars("warnings"), new, bias, boundary, spending, False
     axes = {dim: _union(result[dim].values, table[dim].values) for dim in CELL}
     like = xr.Dataset(
         coords={**{n: c for n, c in table.coords.items() if c.dims == ("group",)}, **axes}
@@ -124,7 +130,12 @@ def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _update_one(
-    result: xr.Dataset, data: xr.Dataset, bias: Bias | None, progress: bool
+    result: xr.Dataset,
+    data: xr.Dataset,
+    bias: Bias | None,
+    boundary: BoundaryLike | None,
+    spending: SpendingLike | None,
+    progress: bool,
 ) -> xr.Dataset:
     if size_column(result) is None and "observed" in data and data["observed"].isnull().all():
         # Release 0.1 passed over a size beside an estimate, so its results go on without one.
@@ -141,7 +152,8 @@ def _update_one(
     known = pd.Index(axes["outcome"]).isin(result["outcome"].values)
     rows = known | bool(result.attrs["all_outcomes"])
     result = format_1.with_planned_size(result, axes["outcome"][rows & ~known])
-    settings = Settings.from_attributes(result.attrs)
+    options = recorded_options(result.attrs, boundary, spending)
+    settings = Settings.from_attributes(result.attrs, options)
     given = _checked_fit(result, bias, settings)
     if format_1.is_format_1(result):
         result = format_1.with_alpha_spent(format_1.with_boundaries(result), settings, given)
@@ -153,15 +165,15 @@ def _update_one(
     check_plan(old, new, cells.usable & ~past, known, result.sizes["look"])
     revisions, plan = find_revisions(old, new, cells, past), plan_at(old, max(last, 0))
     merged = merge_looks(old, plan, new, past)
-    if not settings.spending:
+    if not options.by_accrual:
         note_final_sizes(revisions, plan, merged)
 
     if given is None:
         warn_if_shares_forgotten(merged, past, rows)
     fit = given or fit_for(merged, settings, progress)
     old, plan, today = (each.isel(outcome=rows) for each in (old, plan, merged))
-    history = superseded(old, plan, today, last, whole=not settings.spending)
-    watch = None if settings.spending else Overspending.of(history)
+    history = superseded(old, plan, today, last, whole=not options.by_accrual)
+    watch = None if options.spending else Overspending.of(history)
     out = _with_past(run_tests(merged, rows, fit, settings, progress, old, watch), old, past)
     out = with_history(out, history, today, int(np.flatnonzero(cells.usable.any(0))[-1]))
     _add_revisions(out, old, revisions[rows])

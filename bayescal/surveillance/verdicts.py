@@ -8,6 +8,7 @@ from .._support.labels import labelled
 from ..calibration import cellwise
 from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
 from ..data.tables.draft import BOUNDS
+from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
 from .evidence import STAND_IN_NAMES
 from .loop import Rule
 from .plans import size_column
@@ -26,12 +27,17 @@ NEEDS_DESIGN = (
     "stand."
 )
 
-_IF_USED = (*STAND_IN_NAMES, "estimate_to_signal", "estimate_to_signal_calibrated", *BOUNDS)
+_IF_USED = (
+    *STAND_IN_NAMES,
+    *BOUNDS,
+    *(name + suffix for name in ("estimate_to_signal", "cut") for suffix in ("", "_calibrated")),
+)
 _BOTH = {
     "events_to_signal": "the boundary: fewest cumulative events that signal; infinite if none can",
     "estimate_to_signal": "the boundary where a stand-in decides, as a log ratio",
     "alpha_spent": "chance of a false signal by this look",
     "cv": "critical value: the boundary as an LLR",
+    "cut": "the boundary's own statistic signals strictly beyond this",
     "p_sequential": "sequential p-value",
     "signal": "this look crosses the threshold; see the status where False",
     "borderline": "simulation error, of paths or of NUTS draws, could reverse this decision",
@@ -101,7 +107,7 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
     status = result["status_uncalibrated"]
     tested = status.isin(APPLIED).any("look")
     final = int((tested & ~(status == PLANNED).any("look")).sum())
-    if result.attrs["boundary"] != "flat":
+    if result.attrs["boundary"] == ALPHA_SPENDING:
         size = result[size_column(result)].where(result["llr"].notnull())
         final = int((tested & (size.max("look") >= result["planned_size"])).sum())
     notes = []

@@ -13,7 +13,7 @@ from scipy import stats
 
 import bayescal as bc
 from bayescal.likelihoods import NO_BIAS, Mixture
-from bayescal.maxsprt import EXACT, Crossings, checked_boundary, process_of
+from bayescal.maxsprt import EXACT, BoundaryOptions, Crossings, process_of
 from bayescal.maxsprt.engines.engine import Case
 from bayescal.maxsprt.engines.monte_carlo import MonteCarlo
 from bayescal.maxsprt.engines.simulation import Simulation
@@ -39,7 +39,7 @@ def tail(engine, design, mixture, llr):
 
 
 def solve(engine, design, mixture, alpha):
-    return checked_boundary(alpha, None).solve(engine, process_of(design), mixture, design.total)
+    return BoundaryOptions().at(alpha).solve(engine, process_of(design), mixture, design.total)
 
 
 @settings(max_examples=30)

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from ..._support.arrays import Floats
+from ..._support.errors import InputError
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
 from ..engines.crossings import Crossings
-from ..engines.engine import Engine
+from ..engines.engine import Case, Cut, Engine
 from ..engines.exact import EXACT
 
 
@@ -47,6 +50,12 @@ class Decision(NamedTuple):
     """The same for a ``p`` equal to alpha."""
     futile: bool = False
     """No look of the plan can signal."""
+    cut: float = math.nan
+    """Of the boundary's own statistic, where that is not the LLR."""
+
+
+TOO_EARLY = Decision(math.inf, math.inf, p=1.0, p_error=0.0, alpha_error=0.0)
+"""At a look before the first test."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +69,8 @@ class Solution:
     """For a design whose counts decide."""
     cv_limits: tuple[float, float] | None = None
     """The flat thresholds that simulation error cannot tell from ``cv``."""
+    cut: float | None = None
+    """As in `Decision`."""
 
     @property
     def boundary(self) -> Floats | float:
@@ -73,7 +84,7 @@ class Solution:
 
 class Boundary(Protocol):
     in_turn: ClassVar[bool]
-    """If set, a look's boundary rests on the earlier ones, and not on the looks to come."""
+    """If set, a look's boundary rests on the earlier ones as they were decided."""
 
     @property
     def alpha(self) -> float: ...
@@ -90,6 +101,36 @@ class Boundary(Protocol):
 
     def signals(self, engine: Engine, batch: Batch) -> list[bool]:
         """The outcome of `decide` alone."""
+
+
+def counts_of(process: Process, what: str) -> CountProcess:
+    if not isinstance(process, CountProcess):
+        raise InputError(
+            f"{what} needs a boundary in events at planned looks: use PoissonDesign "
+            "or BinomialDesign."
+        )
+    return process
+
+
+def case_of(process: CountProcess, batch: Batch) -> Case:
+    """The batch's counts, as this process scores them."""
+    looks = np.array([test.look for test in batch.tests])
+    counts = np.array([test.events for test in batch.tests], dtype=float)
+    return Case(batch.mixture, process.scores(looks, counts))
+
+
+def decisions_at(
+    cut: Cut, engine: Engine, process: CountProcess, tests: Sequence[LookTest], alpha: float
+) -> list[Decision]:
+    """Under one cut for all looks. Their ``cv`` is that cut."""
+    bounds, decisions = process.events_to_signal(cut.value).tolist(), []
+    futile, alpha_error = min(bounds) == math.inf, engine.standard_error(alpha)
+    for test, tail in zip(tests, cut.tails.tolist(), strict=True):
+        bound = bounds[test.look]
+        p = agreeing_p(tail, test.events >= bound, alpha)
+        error = engine.standard_error(p)
+        decisions.append(Decision(bound, cut.value, p, error, alpha_error, futile))
+    return decisions
 
 
 def alpha_spent_by(engine: Engine, earlier: Crossings, mixture: Mixture, bound: float) -> float:

@@ -1,6 +1,5 @@
 """MaxSPRT's own boundary: one LLR threshold for the whole plan."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,7 +10,7 @@ from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
 from ..engines.engine import Case, Engine
-from .boundary import Batch, Decision, LookTest, Solution, agreeing_p
+from .boundary import Batch, Decision, LookTest, Solution, case_of, decisions_at
 
 
 @dataclass(frozen=True)
@@ -27,28 +26,17 @@ class Flat:
         return Solution(cut.value, cut.attained_alpha, events, cut.limits)
 
     def decide(self, engine: Engine, batches: Sequence[Batch]) -> list[list[Decision]]:
-        process, alpha_error = batches[0].tests[0].process, engine.standard_error(self.alpha)
-        cuts = engine.cuts(process, [_case(batch) for batch in batches], self.alpha)
-        decided = []
-        for batch, cut in zip(batches, cuts, strict=True):
-            bounds, decisions = process.events_to_signal(cut.value).tolist(), []
-            futile = min(bounds) == math.inf
-            for test, tail in zip(batch.tests, cut.tails.tolist(), strict=True):
-                bound = bounds[test.look]
-                p = agreeing_p(tail, test.events >= bound, self.alpha)
-                error = engine.standard_error(p)
-                decisions.append(Decision(bound, cut.value, p, error, alpha_error, futile))
-            decided.append(decisions)
-        return decided
+        process = batches[0].tests[0].process
+        cuts = engine.cuts(process, [case_of(process, batch) for batch in batches], self.alpha)
+        return [
+            decisions_at(cut, engine, process, batch.tests, self.alpha)
+            for batch, cut in zip(batches, cuts, strict=True)
+        ]
 
     def p_value(self, engine: Engine, test: LookTest, mixture: Mixture) -> float:
-        return float(engine.tails(test.process, _case(Batch(mixture, [test])), self.alpha)[0])
+        case = case_of(test.process, Batch(mixture, [test]))
+        return float(engine.tails(test.process, case, self.alpha)[0])
 
     def signals(self, engine: Engine, batch: Batch) -> list[bool]:
-        return engine.crosses(batch.tests[0].process, _case(batch), self.alpha)
-
-
-def _case(batch: Batch) -> Case:
-    looks = np.array([test.look for test in batch.tests])
-    counts = np.array([test.events for test in batch.tests], dtype=float)
-    return Case(batch.mixture, batch.tests[0].process.scores(looks, counts))
+        process = batch.tests[0].process
+        return engine.crosses(process, case_of(process, batch), self.alpha)

@@ -81,21 +81,30 @@ class ChangingShareLaw(NamedTuple):
     """Where each look's part of the two tables starts, and then where the last ends."""
     log_weights: Floats
     steps: Floats
+    unseen: int
+    """The arrays begin this many looks before look 0, whose count is a sum over them all."""
 
     def total(self, look: int) -> StrataCount:
-        start, stop = self.starts[look], self.starts[look + 1]
+        at = look + self.unseen
+        start, stop = self.starts[at], self.starts[at + 1]
         return StrataCount(
-            BinomialCount(self.totals[look], self.pooled[look]),
-            self.cases[: look + 1],
-            self.own[: look + 1],
+            BinomialCount(self.totals[at], self.pooled[at]),
+            self.cases[: at + 1],
+            self.own[: at + 1],
             self.log_weights[start:stop],
             self.steps[start:stop],
         )
 
     def added(self, look: int) -> BinomialCount:
-        return BinomialCount(self.cases[look], self.own[look])
+        return BinomialCount(self.cases[look + self.unseen], self.own[look + self.unseen])
+
+    def from_look(self, look: int) -> "ChangingShareLaw":
+        return self._replace(unseen=self.unseen + look)
 
     def sample(self, tau: Floats, looks: int, rng: np.random.Generator) -> Floats:
+        return self._sample_all(tau, looks + self.unseen, rng)[:, self.unseen :]
+
+    def _sample_all(self, tau: Floats, looks: int, rng: np.random.Generator) -> Floats:
         cases, shares = self.cases[:looks], expit(logit(self.own[:looks]) + tau[:, None])
         counts = rng.binomial(cases.astype(np.int64), shares).cumsum(1, dtype=float)
         pooled = (np.diff(self.starts[: looks + 1]) == 0) & (self.pooled[:looks] != self.own[0])
@@ -117,7 +126,7 @@ def changing_share_law(
     log_weights, steps = np.empty((2, starts[-1]))
     cases = np.diff(totals, prepend=0)
     law = ChangingShareLaw(
-        floats(totals), floats(pooled), cases, floats(own), starts, log_weights, steps
+        floats(totals), floats(pooled), cases, floats(own), starts, log_weights, steps, 0
     )
     _tabulate(law)
     return law

@@ -69,3 +69,6 @@ class ConstantShareLaw(NamedTuple):
     def sample(self, tau: Floats, looks: int, rng: np.random.Generator) -> Floats:
         added = np.diff(self.totals[:looks], prepend=0).astype(np.int64)
         return rng.binomial(added, expit(logit(self.p) + tau)[:, None]).cumsum(1, dtype=float)
+
+    def from_look(self, look: int) -> "ConstantShareLaw":
+        return ConstantShareLaw(self.totals[look:], self.p)

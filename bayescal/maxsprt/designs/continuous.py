@@ -1,7 +1,8 @@
 """Poisson events, tested as each one arrives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -47,10 +48,15 @@ class ContinuousPoissonDesign(Design):
 @dataclass(frozen=True, eq=False)
 class ContinuousProcess(Process):
     continuous = True
+    start: float = 0.0
+    """The expected events at the first test."""
+
+    def delayed(self, first_test: float) -> Self:
+        return replace(self, start=min(first_test, self.sizes[0]))
 
     def sample_scores(self, tau: Floats, rng: np.random.Generator) -> Floats:
         counts = rng.poisson(self.sizes[0] * np.exp(tau))
-        return _largest_llr(counts, self.sizes[0], self.min_events, rng)[:, None]
+        return _largest_llr(counts, self.start, self.sizes[0], self.min_events, rng)[:, None]
 
     def deadlines(self, cut: float) -> tuple[Floats, Ints]:
         """Times and counts: an event signals if it comes before its own deadline."""
@@ -64,21 +70,23 @@ class ContinuousProcess(Process):
         counts = np.arange(self.min_events, last + 1)
         times = -counts * special.lambertw(-np.exp(-1 - cut / counts)).real
         times[-1] = total
-        keep = times > 1e-30 * total
+        keep = times >= max(self.start, 1e-30 * total)
         return np.minimum(times[keep], total), counts[keep]
 
 
 @kernel
-def _largest_llr(counts: Ints, total: float, min_events: int, rng: np.random.Generator) -> Floats:
+def _largest_llr(
+    counts: Ints, start: float, total: float, min_events: int, rng: np.random.Generator
+) -> Floats:
     """The LLR peaks at events, whose times are uniform order statistics: walk them backwards."""
     out, work = np.zeros(counts.size), 0
     for i in range(counts.size):
         time = total
         for count in range(counts[i], min_events - 1, -1):
             time *= math.exp(-rng.standard_exponential() / count)
-            llr = poisson_llr(float(count), time)
+            llr = poisson_llr(float(count), max(time, start))
             out[i], work = max(out[i], llr), may_stop(work + 30)
             # A likelihood ratio recovers a fall of 30 with probability about exp(-30).
-            if llr < out[i] - 30:
+            if llr < out[i] - 30 or time <= start:
                 break
     return out

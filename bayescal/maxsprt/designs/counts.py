@@ -5,7 +5,7 @@ That makes both engines fast. Their kernels see a kind of count only through `Co
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol, Self
 
@@ -51,6 +51,9 @@ class Law(Protocol):
     def sample(self, tau: Floats, looks: int, rng: np.random.Generator) -> Floats:
         """Cumulative counts over (path, look)."""
 
+    def from_look(self, look: int) -> Self:
+        """The same counts, first seen at this look."""
+
 
 class Statistic(Protocol):
     """A score that is at least 0 and never falls as the count rises. It signals above a cut."""
@@ -90,10 +93,28 @@ class CountProcess(Process):
 
     law: Law
     statistic: Statistic
+    numbers: Ints
+    """Each look's number in the whole table or design, from 1. An outcome may miss some."""
+    stand_in_scale: float | None = None
+    """If the count only stands in for an estimate: its log ratio per unit of the outcome's."""
 
     @classmethod
     def of(cls, sizes: Floats, min_events: int, law: Law) -> Self:
-        return cls(sizes, min_events, law, Llr(law, min_events))
+        return cls(sizes, min_events, law, Llr(law, min_events), np.arange(1, sizes.size + 1))
+
+    def looks_before(self, number: float) -> int:
+        return int(np.searchsorted(self.numbers, number))
+
+    def delayed(self, first_test: float) -> Self:
+        skipped = self.looks_before(first_test)
+        law = self.law.from_look(skipped)
+        return replace(
+            self,
+            sizes=self.sizes[skipped:],
+            law=law,
+            statistic=Llr(law, self.min_events),
+            numbers=self.numbers[skipped:],
+        )
 
     @property
     def looks(self) -> int:
@@ -121,6 +142,11 @@ class CountProcess(Process):
         """The boundary that a cut stands for: infinite where no count passes it."""
         bounds = self.bounds(cut)
         return np.where(bounds <= self.most, bounds, np.inf)
+
+    def cv_at(self, look: int, bound: float) -> float:
+        """A boundary as a threshold: the score of the highest count that falls short of it."""
+        quiet = min(bound - 1, self.most.item(look))
+        return self.score(look, quiet) if math.isfinite(quiet) else math.inf
 
     def scores(self, looks: Ints, counts: Floats) -> Floats:
         return _scores(self.statistic, looks, counts)

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..._support import check
 from ..._support.arrays import Floats
 from ..._support.errors import InputError
 from ..._support.html import card
+from .counts import CountProcess
 from .process import Process
 
 MAX_DESIGN_LOOKS = 100_000
@@ -85,7 +87,11 @@ def process_of(design: object) -> Process:
             "design must be a design such as PoissonDesign([1, 1, 1]), "
             f"not a {type(design).__name__}."
         )
-    return design._process()
+    process, planned = design._process(), design._cumulative.size
+    if isinstance(process, CountProcess) and process.looks < planned:
+        # Its first looks have no size yet.
+        return replace(process, numbers=process.numbers + planned - process.looks)
+    return process
 
 
 def short_list(values: Floats) -> str:

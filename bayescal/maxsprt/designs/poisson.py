@@ -59,6 +59,9 @@ class PoissonLaw(NamedTuple):
         added = np.diff(self.expected[:looks], prepend=0)
         return rng.poisson(np.exp(tau)[:, None] * added).cumsum(1, dtype=float)
 
+    def from_look(self, look: int) -> "PoissonLaw":
+        return PoissonLaw(self.expected[look:])
+
 
 def poisson_process(expected: Floats, min_events: int) -> CountProcess:
     """From cumulative sizes: summing increments again would move an LLR in its last digit."""

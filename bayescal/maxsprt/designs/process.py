@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -22,3 +22,7 @@ class Process(ABC):
     @abstractmethod
     def sample_scores(self, tau: Floats, rng: np.random.Generator) -> Floats:
         """One path for each τ: its score over (path, look), 0 while under ``min_events``."""
+
+    @abstractmethod
+    def delayed(self, first_test: float) -> Self:
+        """Without the tests before this one: a look's number, or a size if it is continuous."""

@@ -1,6 +1,7 @@
 """Poisson counts in an exposed and a comparator arm."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,9 @@ class PoissonRegressionDesign(Design):
 @dataclass(frozen=True, eq=False)
 class _TwoArms(Process):
     p: float
+
+    def delayed(self, first_test: float) -> Self:
+        return replace(self, sizes=self.sizes[int(first_test) - 1 :])
 
     def sample_scores(self, tau: Floats, rng: np.random.Generator) -> Floats:
         added = np.diff(self.sizes, prepend=0)

@@ -21,20 +21,26 @@ def count_ceiling(count: Count, tau: float) -> int:
     return int(mean + 8 * math.sqrt(mean) + 20)
 
 
-def count_atoms(law: Law, look: int, mixture: Mixture, highest: float) -> tuple[Floats, Floats]:
-    """Points in τ that resolve a look's counts, from the first that can signal to ``highest``."""
+def count_atoms(
+    law: Law, look: int, mixture: Mixture, highest: float, lowest: float = math.inf
+) -> tuple[Floats, Floats]:
+    """Points in τ that resolve a look's counts up to ``highest``.
+
+    They start from the first count with an LLR above 0, or from ``lowest`` if that is less.
+    """
     stop_if_cancelled()  # Every loop over chances, on either engine, comes by here.
     if highest > _MAX_COUNT:
         raise InputError(
             f"This bias is so wide that the threshold lies beyond {_MAX_COUNT:,.0f} events. "
             "Use a larger alpha, more controls or lighter tails."
         )
-    return mixture.atoms(*_resolution(law, look, float(highest)))
+    return mixture.atoms(*_resolution(law, look, float(lowest), float(highest)))
 
 
 @kernel
-def _resolution(law: Law, look: int, highest: float) -> tuple[float, float, float]:
-    return law.total(look).resolution(math.floor(law.total(0).moments(0.0)[0]) + 1.0, highest)
+def _resolution(law: Law, look: int, lowest: float, highest: float) -> tuple[float, float, float]:
+    first_excess = math.floor(law.total(0).moments(0.0)[0]) + 1.0
+    return law.total(look).resolution(min(first_excess, lowest), highest)
 
 
 @hot

@@ -120,4 +120,4 @@ class ExactFirstSignal:
     def _atoms(self, bound: float) -> tuple[Floats, Floats]:
         earlier = self.earlier
         highest = earlier.edge if earlier.possible else bound
-        return count_atoms(earlier.process.law, earlier.look, self.mixture, highest)
+        return count_atoms(earlier.process.law, earlier.look, self.mixture, highest, lowest=1)

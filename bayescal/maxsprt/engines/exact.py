@@ -13,14 +13,17 @@ from ...likelihoods import Mixture
 from ..designs.continuous import ContinuousProcess
 from ..designs.counts import CountProcess
 from ..designs.process import Process
+from ..designs.rescored import RescoredProcess
 from .crossings import MAX_EXACT_EXPECTED, Crossings, ExactFirstSignal, affordable
 from .engine import ROUNDING, Case, Cut, FirstSignal
 from .exact_continuous import ExactContinuous
 from .exact_counts import ExactCounts
+from .exact_rescored import ExactRescored
 
 _FEW_SCORES = 4
 _SOLVERS: dict[type[Process], Any] = {
     CountProcess: ExactCounts,
+    RescoredProcess: ExactRescored,
     ContinuousProcess: ExactContinuous,
 }
 

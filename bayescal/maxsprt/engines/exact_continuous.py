@@ -22,9 +22,8 @@ class ExactContinuous:
     def exceeds(self, cut: float) -> float:
         times, counts = self.process.deadlines(cut)
         law, last = PoissonLaw(times), times.size - 1
-        return signal_chances(law, counts, *count_atoms(law, last, self.mixture, counts[-1]), last)[
-            0
-        ]
+        atoms = count_atoms(law, last, self.mixture, counts[-1])
+        return signal_chances(law, counts, *atoms, last)[0]
 
     def cut(self, alpha: float) -> tuple[float, float]:
         if (at_zero := self.exceeds(0.0)) <= alpha:
@@ -33,14 +32,18 @@ class ExactContinuous:
         while self.exceeds(high) > alpha:
             low, high = high, 2 * high
         cv = optimize.brentq(lambda c: self.exceeds(c) - alpha, low, high, xtol=1e-10)
-        return cv, alpha
+        if not self.process.start:
+            return cv, alpha
+        # A delayed first test is a look, so the chance has steps. The cut must be past this one.
+        cv += 1e-9 * max(cv, 1)
+        return cv, self.exceeds(cv)
 
     def stopping(self, boundary: Floats | float) -> tuple[float, float]:
         # Between deadlines P(signal so far) is smooth: integrate it by Gauss-Legendre, with
         # each node as one more look.
         times, counts = self.process.deadlines(float(boundary))
         nodes, weights = np.polynomial.legendre.leggauss(6)
-        spans = np.diff(times, prepend=0)[:, None]
+        spans = np.diff(times, prepend=self.process.start)[:, None]
         looks = np.hstack([times[:, None] - spans * (1 - nodes) / 2, times[:, None]])
         bounds = np.repeat(counts, nodes.size + 1)
         curve = signal_curve(PoissonLaw(looks.ravel()), bounds, self.mixture).reshape(looks.shape)

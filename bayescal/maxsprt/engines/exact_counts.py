@@ -9,6 +9,7 @@ from ..._support.arrays import Floats, Ints
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess, Law
 from .count_chances import at_least, count_atoms, count_ceiling
+from .crossings import Crossings, ExactFirstSignal
 from .recursion import lowest_cut, signal_chances
 
 
@@ -17,6 +18,19 @@ def signal_curve(law: Law, bounds: Ints, mixture: Mixture) -> Floats:
     step, low, _ = law.total(bounds.size - 1).resolution(1, int(bounds.max()))
     # Early looks are small, so a signal there is not yet certain where a final one is.
     return signal_chances(law, bounds, *mixture.atoms(step, low, 60.0), 0)
+
+
+def boundary_curve(process: CountProcess, bounds: Floats, mixture: Mixture) -> Floats:
+    """`signal_curve` for any boundary in events. It is infinite where a look has no test."""
+    tested = np.flatnonzero(np.isfinite(bounds))
+    if tested.size and tested.size == bounds.size - tested[0]:
+        law, rest = process.law.from_look(int(tested[0])), bounds[tested].astype(np.int64)
+        return np.concatenate((np.zeros(tested[0]), signal_curve(law, rest, mixture)))
+    earlier, first = Crossings.of(process), np.zeros(bounds.size)
+    for look in tested.tolist():
+        earlier = earlier.then(bounds[earlier.look : look].tolist())
+        first[look] = ExactFirstSignal(earlier, mixture).chance(bounds[look])
+    return np.minimum(np.cumsum(first), 1.0)
 
 
 @dataclass(eq=False)
@@ -66,6 +80,9 @@ class ExactCounts:
         return bool(signal_chances(law, bounds, *atoms, bounds.size - 1)[0] <= alpha)
 
     def stopping(self, boundary: Floats | float) -> tuple[float, float]:
-        bounds = np.minimum(boundary, self.process.most + 1).astype(np.int64)
-        curve = signal_curve(self.process.law, bounds, self.mixture)
-        return curve[-1], float(curve[:-1] @ np.diff(self.process.sizes))
+        process = self.process
+        # A bound that no path reaches costs as much to follow as one that matters.
+        reach = float(count_ceiling(process.final, self.mixture.extent[1]))
+        bounds = np.where(boundary <= np.minimum(process.most, reach), boundary, np.inf)
+        curve = boundary_curve(process, bounds, self.mixture)
+        return curve[-1], float(curve[:-1] @ np.diff(process.sizes))

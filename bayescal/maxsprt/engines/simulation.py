@@ -52,8 +52,9 @@ class Simulation:
         if max(tops) * len(tops) > _MAX_TABLE_COUNTS:
             return None
         finals, beyond = np.zeros((len(tops), max(tops) + 1), dtype=np.int64), []
+        lowest = max(int(process.bounds(0.0).min()), 1)
         for row, mixture, top in zip(finals, mixtures, tops, strict=True):
-            atoms = count_atoms(process.law, process.looks - 1, mixture, top)
+            atoms = count_atoms(process.law, process.looks - 1, mixture, top, lowest)
             chances = count_chances(process.final, 0, top + 1, *atoms)
             drawn = np.random.default_rng(self.seed).multinomial(
                 self.paths, chances / chances.sum()

@@ -35,7 +35,7 @@ class Checkpoint:
         if kind != _KIND:
             raise InputError(f"{path} is not a study checkpoint, and is left as it is.")
         then, now = json.loads(tree.attrs["settings"]), json.loads(self._settings)
-        if differing := [name for name in now if then.get(name) != now[name]]:
+        if differing := [name for name in now | then if then.get(name) != now.get(name)]:
             raise InputError(
                 f"The checkpoint {path} was made with other settings ({', '.join(differing)}). "
                 "Use those, or another path."

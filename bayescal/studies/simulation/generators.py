@@ -1,12 +1,15 @@
-"""The paper's two designs. Each turns log rate ratios into columns over (outcome, look)."""
+"""The paper's two designs. Each is a `Generator`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._support.arrays import Floats
 
+Generator = Callable[[Floats, Floats, np.random.Generator], Mapping[str, ArrayLike]]
+"""(log ratios over outcome, cumulative sizes over (outcome, look), rng) -> cumulative columns."""
 DAYS, DAYS_AT_RISK = 100.0, 10.0
 # Cubic interpolation over these is good to 1e-3 in the LLR with 1,000 cases.
 _POINTS = np.r_[
@@ -14,16 +17,10 @@ _POINTS = np.r_[
 ]
 
 
-def historical(
-    beta: Floats, size: float, looks: int, rng: np.random.Generator
-) -> dict[str, Floats]:
+def historical(beta: Floats, sizes: Floats, rng: np.random.Generator) -> dict[str, Floats]:
     """Poisson counts against a known expected rate."""
-    counts = rng.poisson(np.exp(beta)[:, None] * size / looks, (beta.size, looks))
-    expected = size * np.arange(1, looks + 1) / looks
-    return {
-        "observed": counts.cumsum(1, dtype=float),
-        "expected": np.tile(expected, (beta.size, 1)),
-    }
+    counts = rng.poisson(np.exp(beta)[:, None] * np.diff(sizes, prepend=0))
+    return {"observed": counts.cumsum(1, dtype=float), "expected": sizes}
 
 
 def sccs_cases(beta: Floats, cases: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -62,14 +59,13 @@ def sccs_look(start: Floats, event: Floats, day: float) -> dict[str, Floats]:
     }
 
 
-def sccs(beta: Floats, size: float, looks: int, rng: np.random.Generator) -> dict[str, Floats]:
-    """A self-controlled case series, simulated case by case."""
-    start, event = sccs_cases(beta, round(size), rng)
-    each = [sccs_look(start, event, DAYS * (look + 1) / looks) for look in range(looks)]
+def sccs(beta: Floats, sizes: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    """A self-controlled case series, simulated case by case. Sizes set the days of the looks."""
+    cases = np.maximum(np.round(sizes[:, -1:]), 1)
+    start, event = sccs_cases(beta, int(cases.max()), rng)
+    event[np.arange(event.shape[1]) >= cases] = np.inf
+    each = [sccs_look(start, event, day) for day in np.round(DAYS * sizes[0] / sizes[0, -1], 12)]
     return {name: np.stack([look[name] for look in each], axis=1) for name in each[0]}
 
 
-GENERATORS: dict[str, Callable[[Floats, float, int, np.random.Generator], dict[str, Floats]]] = {
-    "historical": historical,
-    "sccs": sccs,
-}
+GENERATORS: dict[str, Generator] = {"historical": historical, "sccs": sccs}

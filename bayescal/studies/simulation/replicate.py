@@ -1,18 +1,28 @@
 """One simulated data set, put through every rule."""
 
+from typing import NamedTuple
+
 import numpy as np
+import xarray as xr
 
 from ..._support.arrays import Bools, Floats, Ints
+from ..._support.errors import InputError
+from ...bias.fit import BiasFit
 from ...bias.fitting import fit_controls
 from ...bias.loo import Calibrator, Calibrators
 from ...bias.prior import Prior, family_only
 from ...calibration.p_values import calibrated_p, uncalibrated_p
 from ...data.cells import Cells
-from ...maxsprt import EXACT, checked_boundary
+from ...maxsprt import EXACT, BoundaryOptions
 from ...surveillance.gathering import gather_evidence
 from ...surveillance.loop import Detail, Rule, decide
-from ...surveillance.plans import planned_sizes, reshared_looks
-from .scenario import Scenario, simulate
+from ...surveillance.plans import planned_sizes, reshared_looks, size_column
+from ...surveillance.settings import Settings
+from ...surveillance.suitability import check_evidence, check_first_test
+from ...surveillance.verdicts import NEEDS_DESIGN
+from ..rules import Rules, StudyRule, checked_rules, naming
+from .scenario import Scenario
+from .simulating import simulate
 
 RULES = (
     "unadjusted",
@@ -26,20 +36,78 @@ MEASURES = ("signal_rate", "signal_look", "untested", "count")
 _SLACK = 1.5  # For a profile, whose p is not quite that of its counts.
 
 
-def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> Floats:
+class _Applied(NamedTuple):
+    """One rule, over (outcome, look)."""
+
+    signal: Bools
+    reached: Bools
+    """Where it could be applied."""
+
+
+def run_replicate(
+    scenario: Scenario, seed: int, alpha: float, prior: Prior, rules: Rules | None = None
+) -> Floats:
     """The measures over (measure, rule, rate ratio), each a mean over outcomes.
 
     ``signal_look`` counts 0 for an outcome that never signals.
     """
     data = simulate(scenario, seed=seed)
-    flat = checked_boundary(alpha, None)
-    judged = np.arange(data.sizes["outcome"]) >= (scenario.n_controls or 0)
-    tested = data.isel(outcome=judged)
-    cells = Cells.of(tested)
+    tested = data.isel(outcome=slice(scenario.n_controls or 0, None))
+    if size_column(data) is None:
+        raise InputError(NEEDS_DESIGN)
+    if rules is None:
+        found = _usual_rules(data, tested, seed, alpha, prior)
+    else:
+        found = _own_rules(data, tested, checked_rules(rules, alpha=alpha, prior=prior, seed=seed))
+    signal = np.array([each.signal for each in found])
+    untested = 1 - np.mean([each.reached for each in found], axis=2)
+    final = tested["observed"].values[:, -1] if "observed" in tested else np.nan
+    if scenario.zeros == "omitted":
+        final = np.nan_to_num(final)
+    count = np.broadcast_to(final, untested.shape)
+    each = np.array([signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count])
+    return each.reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)
+
+
+def _own_rules(data: xr.Dataset, tested: xr.Dataset, rules: list[StudyRule]) -> list[_Applied]:
+    cells, reshared, found = Cells.of(tested), reshared_looks(data), []
+    fits: dict[object, BiasFit] = {}
+    for rule in rules:
+        with naming(rule.name):
+            if rule.fit_key not in fits:
+                fits[rule.fit_key] = rule.fit(data)
+            found.append(_under(rule.settings, fits[rule.fit_key], tested, cells, reshared))
+    return found
+
+
+def _under(
+    settings: Settings, fit: BiasFit, tested: xr.Dataset, cells: Cells, reshared: Bools
+) -> _Applied:
+    options, reached = settings.options, np.zeros(cells.usable.shape, dtype=bool)
+    check_first_test(options, tested)
+    sizes = planned_sizes(tested, options.by_accrual)
+    evidence = gather_evidence(tested, cells, settings.min_events, sizes, reshared)
+    check_evidence(options, evidence, tested)
+    rule = Rule(evidence, options.at(settings.alpha), settings.engine, Detail.FIRST_SIGNAL)
+
+    def note(look: int, calibrator: Calibrator) -> Ints:
+        reached[calibrator.outcomes, look] = True
+        return calibrator.outcomes
+
+    calibrators = Calibrators.of(fit, tested, settings.leave_one_out, settings.min_controls)
+    decide([rule], calibrators, among=note)
+    return _Applied(rule.record.signal, reached & evidence.testable)
+
+
+def _usual_rules(
+    data: xr.Dataset, tested: xr.Dataset, seed: int, alpha: float, prior: Prior
+) -> list[_Applied]:
+    """`RULES`, in which a control is tested against the fit that it is part of."""
+    flat, cells = BoundaryOptions().at(alpha), Cells.of(tested)
     evidence = gather_evidence(tested, cells, 1, planned_sizes(tested, None), reshared_looks(data))
 
-    def under(calibrators: Calibrators | None) -> tuple[Bools, Bools, Bools]:
-        """Where a single look's p signals, where MaxSPRT does, and where they could."""
+    def under(calibrators: Calibrators | None) -> list[_Applied]:
+        """A single look's p, and MaxSPRT."""
         rule = Rule(evidence, flat, EXACT, Detail.FIRST_SIGNAL)
         significant, reached = np.zeros((2, *cells.usable.shape), dtype=bool)
 
@@ -59,15 +127,10 @@ def run_replicate(scenario: Scenario, seed: int, alpha: float, prior: Prior) -> 
             return rest[p < _SLACK * alpha]
 
         decide([rule], calibrators, among=single_look)
-        return significant, rule.record.signal, reached
+        return [_Applied(significant, reached), _Applied(rule.record.signal, reached)]
 
-    found = [under(None)]
+    found = under(None)
     for inference, model in (("mle", family_only(prior)), ("grid", prior)):
         fit = fit_controls(data, inference, model, seed=seed)
-        found.append(under(Calibrators.of(fit, tested, leave_one_out=False)))
-
-    signal = np.array([x for single, sequential, _ in found for x in (single, sequential)])
-    untested = np.repeat([1 - reached.mean(1) for _, _, reached in found], 2, axis=0)
-    count = np.broadcast_to(tested["observed"].values[:, -1], untested.shape)
-    each = np.array([signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count])
-    return each.reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)
+        found += under(Calibrators.of(fit, tested, leave_one_out=False))
+    return found

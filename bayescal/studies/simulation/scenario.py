@@ -1,19 +1,14 @@
 """What to simulate."""
 
 import itertools
-import math
 from dataclasses import dataclass
-
-import numpy as np
-import xarray as xr
+from typing import Literal
 
 from ..._support import check
 from ..._support.errors import InputError
-from ...data import limits, read
-from ...likelihoods import Mixture
-from .generators import GENERATORS
+from ...data import limits
+from .generators import GENERATORS, Generator
 
-_MAX_LOG_RATIO = 15.0
 _PAPER_SIZES = (("historical", 10), ("historical", 100), ("sccs", 100), ("sccs", 1000))
 
 
@@ -40,7 +35,17 @@ class Scenario:
         Negative controls, apart from those outcomes. By default the outcomes at rate ratio 1
         are themselves the controls, as in the paper.
     looks : int
-        Equally spaced.
+    size_spread : float
+        Gives each outcome a size of its own: the standard deviation of log size, around ``size``.
+    accrual : tuple of float, optional
+        What each look adds, in any unit; by default all add the same. For "sccs", its days.
+    zeros : {"included", "omitted"}
+        "omitted" lists an outcome only from its first event on, as many real tables do.
+    generator : callable, optional
+        Instead of ``design``: ``generator(log_ratio, size, rng)``. It gets each outcome's true
+        effect plus bias, the cumulative sizes over (outcome, look) and a NumPy Generator. It
+        returns a dict of `read`'s cumulative columns over (outcome, look), such as ``observed``
+        and ``expected``. A profile's have a third axis.
     """
 
     design: str = "historical"
@@ -52,9 +57,18 @@ class Scenario:
     n_outcomes: int = 50
     n_controls: int | None = None
     looks: int = 10
+    size_spread: float = 0.0
+    accrual: tuple[float, ...] | None = None
+    zeros: Literal["included", "omitted"] = "included"
+    generator: Generator | None = None
 
     def __post_init__(self) -> None:
         check.choice("design", self.design, GENERATORS)
+        check.choice("zeros", self.zeros, ("included", "omitted"))
+        if self.generator is not None and not callable(self.generator):
+            raise InputError("generator must be a function of (log_ratio, size, rng).")
+        if self.generator is not None and self.design != "historical":
+            raise InputError("Give design or generator, not both.")
         ratios = tuple(
             check.positive("rate_ratios", r) for r in check.vector("rate_ratios", self.rate_ratios)
         )
@@ -71,6 +85,8 @@ class Scenario:
             if self.n_controls is None
             else check.whole("n_controls", self.n_controls),
             "looks": check.whole("looks", self.looks, minimum=1, maximum=limits.MAX_LOOKS),
+            "size_spread": check.between("size_spread", self.size_spread, 0, 3),
+            "accrual": self._checked_accrual(),
         }
         for name, value in cleaned.items():
             object.__setattr__(self, name, value)
@@ -78,38 +94,31 @@ class Scenario:
         cases = check.whole("size", self.size, minimum=1) if self.design == "sccs" else 0
         limits.check_limit(outcomes * max(self.looks, cases), limits.MAX_CELLS, "simulated values")
 
+    def _checked_accrual(self) -> tuple[float, ...] | None:
+        if self.accrual is None:
+            return None
+        accrual = check.vector("accrual", self.accrual)
+        if accrual.size != self.looks:
+            raise InputError(f"accrual has {accrual.size} entries, but looks is {self.looks}.")
+        check.positive("accrual at look 1", accrual[0])
+        check.number("accrual", accrual.min(), minimum=0)
+        return tuple(accrual.tolist())
+
     def __str__(self) -> str:
         family = "N(" if self.df is None else f"t({self.df:g}, "
         controls = "" if self.n_controls is None else f", {self.n_controls} controls"
-        return f"{self.design} {self.size:g}, bias {family}{self.mu:g}, {self.sigma:g}){controls}"
+        untidy = {
+            f", size spread {self.size_spread:g}": self.size_spread,
+            ", uneven accrual": self.accrual,
+            ", zeros omitted": self.zeros == "omitted",
+        }
+        label = f"{design_name(self)} {self.size:g}, bias {family}{self.mu:g}, {self.sigma:g})"
+        return label + controls + "".join(text for text, applies in untidy.items() if applies)
 
 
-def simulate(scenario: Scenario, *, seed: int | None = None) -> xr.Dataset:
-    """One data set, in the form that `read` gives, with each outcome's ``true_log_rr``.
-
-    A self-controlled series has its conditional Poisson likelihood as a profile, beside the
-    counts that give its binomial design.
-    """
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario must be a bayescal.Scenario, not a {type(scenario).__name__}.")
-    seed, extra = check.seed_or_fresh(seed), scenario.n_controls or 0
-    rng, each = np.random.default_rng(seed), range(1, scenario.n_outcomes + 1)
-    truth = np.r_[np.zeros(extra), np.repeat(np.log(scenario.rate_ratios), scenario.n_outcomes)]
-    control = truth == 0 if scenario.n_controls is None else np.arange(truth.size) < extra
-    names = [f"control {i + 1}" for i in range(extra)]
-    names += [f"RR {ratio:g} #{i}" for ratio in scenario.rate_ratios for i in each]
-    tau = Mixture.of(scenario.mu, scenario.sigma, df=scenario.df or math.inf).sample(
-        truth.size, rng
-    )
-    # A heavy tail must not take a count past what can be read.
-    top = min(_MAX_LOG_RATIO, math.log(limits.MAX_COUNT / 2 / scenario.size))
-    beta = np.clip(truth + tau, -_MAX_LOG_RATIO, top)
-    columns = GENERATORS[scenario.design](beta, scenario.size, scenario.looks, rng)
-    data = xr.Dataset(
-        {name: (("outcome", "look", "knot")[: v.ndim], v) for name, v in columns.items()},
-        {"outcome": names, "look": np.arange(1, scenario.looks + 1)},
-    ).assign(negative_control=("outcome", control), true_log_rr=("outcome", truth))
-    return read(data).assign_attrs(simulated=str(scenario), seed=seed)
+def design_name(scenario: Scenario) -> str:
+    generator = scenario.generator
+    return scenario.design if generator is None else getattr(generator, "__name__", "generator")
 
 
 def study_scenarios(name: str) -> list[Scenario]:

@@ -4,7 +4,7 @@ import json
 import os
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,15 +18,19 @@ from ..._support.progress import track
 from ..._support.workers import distribute
 from ...bias.fitting import checked_prior
 from ...bias.prior import Prior, to_json
+from ...data.tables.draft import VALUES
 from ...maxsprt import checked_engine
+from ..rules import Rules, checked_rules, described
 from .checkpoint import Checkpoint
 from .replicate import MEASURES, RULES, run_replicate
-from .scenario import Scenario
+from .scenario import Scenario, design_name
+from .simulating import simulate
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
+_OPTIONAL = ("size_spread", "accrual", "zeros", "generator")
 _SUMMARIES = {
     "type_1_error": "share of null outcomes that signal",
     "type_2_error": "share of outcomes with a true effect that never signal",
@@ -37,13 +41,14 @@ LONG_NAMES = {
     **_SUMMARIES,
     **{f"{name}_se": f"Monte Carlo standard error of {name}" for name in _SUMMARIES},
     "signal_rate": "share of one replicate's outcomes that signal",
-    "untested": "share of looks that the rule could not test: no cases, or no bias fit",
+    "untested": "share of looks that the rule could not test: no row, no cases, or no bias fit",
 }
 
 
 def run_study(
     scenarios: Scenario | Sequence[Scenario] | Mapping[str, Scenario],
     *,
+    rules: Rules | None = None,
     replicates: int = 100,
     alpha: float = 0.05,
     prior: Prior | None = None,
@@ -55,17 +60,18 @@ def run_study(
 ) -> xr.Dataset:
     """Measure each rule's errors and time to signal by simulation.
 
-    The rules are "unadjusted" and "maxsprt", and each calibrated by the MLE and by the (grid)
-    posterior. Decisions are those of ``surveil(method="exact", leave_one_out=False)``.
-
     Parameters
     ----------
     scenarios : Scenario, or a sequence or mapping of them
         All with the same rate ratios. See `study_scenarios`.
+    rules : mapping of name to dict, optional
+        As for `evaluate`. By default "unadjusted" and "maxsprt", and each calibrated by the MLE
+        and by the (grid) posterior, as ``surveil(method="exact", leave_one_out=False)`` decides.
     replicates : int
     alpha : float
     prior : Prior, optional
-        The model that is fitted, whatever the truth. The MLE uses its bias family.
+        The model that is fitted, whatever the truth. The MLE uses its bias family. A rule may
+        give its own, and its own alpha.
     seed : int
         A replicate's data depend only on this, its scenario and its number.
     checkpoint : path, optional
@@ -92,7 +98,7 @@ def run_study(
         check.whole("workers", workers, minimum=1)
         if client is not None:
             raise InputError("Give workers or client, not both.")
-    described = [json.dumps(asdict(scenario)) for scenario in named.values()]
+    texts = [_described(scenario) for scenario in named.values()]
     ratios = next(iter(named.values())).rate_ratios
     settings = {
         "replicates": replicates,
@@ -100,15 +106,18 @@ def run_study(
         "prior": to_json(prior),
         "seed": seed,
     }
-    shape = len(named), replicates, len(MEASURES), len(RULES), len(ratios)
-    done = Checkpoint(checkpoint, {"scenarios": described, **settings}, shape)
+    if rules is not None:
+        settings["rules"] = described(checked_rules(rules, alpha=alpha, prior=prior, seed=seed))
+    names = list(RULES if rules is None else rules)
+    shape = len(named), replicates, len(MEASURES), len(names), len(ratios)
+    done = Checkpoint(checkpoint, {"scenarios": texts, **_generated(named), **settings}, shape)
 
     jobs, ordered = [], list(named.values())
     # Replicate by replicate, so that an unfinished run covers all scenarios alike.
     for replicate, index in np.argwhere(np.isnan(done.values[:, :, 0, 0, 0].T)).tolist():
-        entropy = [seed, zlib.crc32(described[index].encode()), replicate]
+        entropy = [seed, zlib.crc32(texts[index].encode()), replicate]
         own_seed = int(np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]) // 2
-        jobs.append((index, replicate, ordered[index], own_seed, alpha, prior))
+        jobs.append((index, replicate, ordered[index], own_seed, alpha, prior, rules))
     heard = []
     finished = distribute(_job, jobs, client=client, workers=workers)
     try:
@@ -122,7 +131,26 @@ def run_study(
         done.write()
     if heard:
         warn(f"{len(heard)} replicates gave warnings, such as: {heard[0]}")
-    return labelled(_summarise(done.values, named), LONG_NAMES, **settings)
+    return labelled(_summarise(done.values, named, names), LONG_NAMES, **settings)
+
+
+def _described(scenario: Scenario) -> str:
+    """It seeds the replicates, so options that a scenario does not use must leave it as it was."""
+    values = {field.name: getattr(scenario, field.name) for field in fields(scenario)}
+    values["generator"] = scenario.generator and design_name(scenario)
+    unused = {name for name in _OPTIONAL if values[name] == getattr(Scenario, name)}
+    return json.dumps({name: value for name, value in values.items() if name not in unused})
+
+
+def _generated(named: dict[str, Scenario]) -> dict[str, list[int]]:
+    """A checksum of what each of the user's generators gives, so that an edited one is noticed."""
+    with collected_warnings():
+        samples = [simulate(each, seed=0) for each in named.values() if each.generator]
+    sums = [
+        zlib.crc32(b"".join(data[name].values.tobytes() for name in VALUES if name in data))
+        for data in samples
+    ]
+    return {"generator": sums} if sums else {}
 
 
 def _job(index: int, replicate: int, *arguments: Any) -> tuple[int, int, Floats, list[str]]:
@@ -149,13 +177,13 @@ def _named(
     return named
 
 
-def _summarise(values: Floats, named: dict[str, Scenario]) -> xr.Dataset:
+def _summarise(values: Floats, named: dict[str, Scenario], rules: list[str]) -> xr.Dataset:
     scenarios = list(named.values())
     coords: dict[str, Any] = {
         "scenario": list(named),
         "replicate": np.arange(values.shape[1]),
         "measure": list(MEASURES),
-        "rule": list(RULES),
+        "rule": rules,
         "rate_ratio": list(scenarios[0].rate_ratios),
     }
     each = xr.DataArray(values, coords, tuple(coords)).to_dataset("measure")
@@ -180,12 +208,14 @@ def _summarise(values: Floats, named: dict[str, Scenario]) -> xr.Dataset:
             values.shape[1]
         )
     columns = {
-        "design": [s.design for s in scenarios],
+        "design": [design_name(s) for s in scenarios],
         "study_size": [s.size for s in scenarios],
         "mu": [s.mu for s in scenarios],
         "sigma": [s.sigma for s in scenarios],
         "df": [s.df or np.inf for s in scenarios],
         "looks": [s.looks for s in scenarios],
+        "size_spread": [s.size_spread for s in scenarios],
+        "zeros": [s.zeros for s in scenarios],
         "n_outcomes": [s.n_outcomes for s in scenarios],
         "n_controls": [s.n_outcomes if s.n_controls is None else s.n_controls for s in scenarios],
     }

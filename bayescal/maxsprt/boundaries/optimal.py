@@ -1,0 +1,178 @@
+"""Optimal spending: the boundary under which a target effect signals soonest.
+
+At any price on false signals, `best_bounds` gives the best boundary. Counts are whole, so no price
+need spend exactly alpha. Where the gap matters, a look on which the two nearest boundaries differ
+is held to either side in turn, and the others are priced again (branch and bound).
+"""
+
+import heapq
+import math
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..._support import check
+from ..._support.arrays import Floats, Ints
+from ...likelihoods import Mixture
+from ..designs.counts import CountProcess
+from ..engines.backwards import best_bounds, tabled_curves
+from ..engines.count_chances import count_atoms, count_ceiling, count_chances
+from ..engines.engine import ROUNDING
+from .boundary import LookTest
+from .reach import most_tabulated, tau_beyond
+
+_NAME = "Optimal spending"
+_CLOSE = 2e-4
+"""Of the objective: a gain that is not worth searching for."""
+_FEWEST_TRIES, _MOST_TRIES, _WORK = 4, 60, 3_000_000
+"""Large tables get few tries beyond the first price: they are slow, and their steps are small."""
+_SLACK = 1e-6
+"""Quadrature must not put a count just outside the budget that was taken from it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptimalSpending:
+    """Spend alpha as the boundary does that signals soonest at a target rate ratio.
+
+    That boundary maximises the sum over looks of P(signal by this look). It is found for the
+    whole plan under each look's bias, exactly on either engine. The look may spend what that
+    boundary would have spent by then, less what the earlier looks did spend.
+
+    Parameters
+    ----------
+    rate_ratio : float
+        The true effect to find soonest; above 1.
+    """
+
+    rate_ratio: float
+
+    def __post_init__(self) -> None:
+        ratio = check.between("rate_ratio", self.rate_ratio, 1.01, 1000)
+        object.__setattr__(self, "rate_ratio", ratio)
+
+
+class OptimalAllowance:
+    exact = True
+
+    def __init__(self, rate_ratio: float, alpha: float, first_test: int) -> None:
+        self._effect, self._alpha, self._first_test = math.log(rate_ratio), alpha, first_test
+        self._found: WeakKeyDictionary[Mixture, WeakKeyDictionary] = WeakKeyDictionary()
+
+    def share(self, test: LookTest, mixture: Mixture) -> float:
+        process = test.process
+        if (to_come := process.looks - 1 - test.look) == 0:
+            return 1.0
+        found = self._found.setdefault(mixture, WeakKeyDictionary())
+        if process not in found:
+            effect = self._effect * (process.stand_in_scale or 1.0)
+            search = _Search(process.delayed(self._first_test), mixture, effect, self._alpha)
+            found[process] = search.best().spent
+        return found[process][-1 - to_come] * (1 + _SLACK * (test.look + 1)) / self._alpha
+
+
+class _Tried(NamedTuple):
+    bounds: Ints
+    spent: Floats
+    """P(false signal by each look)."""
+    objective: float
+
+    @property
+    def alpha(self) -> float:
+        return self.spent.item(-1)
+
+
+class _Branch(NamedTuple):
+    """Limits on the bounds, and the best-priced boundaries in them on either side of alpha."""
+
+    lowest: Ints
+    highest: Ints
+    within: _Tried
+    over: _Tried
+    ceiling: float
+    """No boundary in these limits that holds alpha has a higher objective."""
+
+
+class _Search:
+    def __init__(
+        self, process: CountProcess, mixture: Mixture, effect: float, alpha: float
+    ) -> None:
+        self._process, self._alpha = process, alpha * ROUNDING
+        limit = most_tabulated(process, mixture, alpha, _NAME) // 2
+        # A path with a bias past this has all but surely signalled already.
+        tau = min(tau_beyond(mixture, alpha / 10), mixture.rough_quantile(alpha) + 2)
+        tops = [count_ceiling(process.law.total(t), tau) for t in range(process.looks)]
+        tops = np.minimum(np.minimum(tops, limit) + process.min_events, process.most + 1)
+        self._highest = tops.astype(np.int64)
+        self._null, self._target = self._chances(mixture), self._chances(mixture.shifted(effect))
+        self._tried: dict[bytes, _Tried] = {}
+
+    def best(self) -> _Tried:
+        lowest = np.minimum(max(self._process.min_events, 1), self._highest)
+        root = self._branch(lowest, self._highest, self._try(self._highest), self._try(lowest))
+        order, tries = count(), _WORK // self._null.size
+        budget = len(self._tried) + min(max(tries, _FEWEST_TRIES), _MOST_TRIES)
+        waiting = [] if root is None else [(-root.ceiling, next(order), root)]
+        while waiting and len(self._tried) < budget:
+            branch = heapq.heappop(waiting)[-1]
+            if branch.ceiling <= self._leader().objective * (1 + _CLOSE):
+                break
+            for part in filter(None, self._split(branch)):
+                heapq.heappush(waiting, (-part.ceiling, next(order), part))
+        return self._leader()
+
+    def _leader(self) -> _Tried:
+        tried = self._tried.values()
+        return max(tried, key=lambda x: x.objective if x.alpha <= self._alpha else -x.alpha)
+
+    def _split(self, branch: _Branch) -> list[_Branch | None]:
+        """At the look where the two boundaries differ most in what they spend."""
+        within, over = branch.within, branch.over
+        differ = np.flatnonzero(over.bounds < within.bounds)
+        look = differ[np.diff(over.spent - within.spent, prepend=0)[differ].argmax()]
+        lowest, highest = branch.lowest.copy(), branch.highest.copy()
+        highest[look] = (over.bounds[look] + within.bounds[look]) // 2
+        lowest[look] = highest[look] + 1
+        return [
+            self._branch(
+                low,
+                high,
+                self._try(np.minimum(within.bounds, high)),
+                self._try(np.maximum(over.bounds, low)),
+            )
+            for low, high in ((lowest, branch.highest), (branch.lowest, highest))
+        ]
+
+    def _branch(self, lowest: Ints, highest: Ints, within: _Tried, over: _Tried) -> _Branch | None:
+        """Search the price, from guesses at both boundaries. None if there is no more to find."""
+        within = within if within.alpha <= self._alpha else self._try(highest)
+        over = over if over.alpha > self._alpha else self._try(lowest)
+        if within.alpha > self._alpha or over.alpha <= self._alpha:
+            return None
+        for _ in range(_MOST_TRIES):
+            # At this price the two are equally good, so any better boundary lies between them.
+            price = max((over.objective - within.objective) / (over.alpha - within.alpha), 0.0)
+            chord = within.objective + price * (self._alpha - within.alpha)
+            tables = self._process.law, self._null, self._target
+            new = self._try(best_bounds(*tables, price, lowest, highest))
+            ceiling = new.objective + price * (self._alpha - new.alpha)
+            if ceiling <= chord * (1 + _CLOSE / 2):
+                break
+            within, over = (new, over) if new.alpha <= self._alpha else (within, new)
+        return _Branch(lowest, highest, within, over, max(ceiling, chord))
+
+    def _try(self, bounds: Ints) -> _Tried:
+        if (key := bounds.tobytes()) not in self._tried:
+            spent, found = tabled_curves(self._process.law, bounds, self._null, self._target)
+            self._tried[key] = _Tried(bounds, spent, float(found.sum()))
+        return self._tried[key]
+
+    def _chances(self, mixture: Mixture) -> Floats:
+        """Over (look, count). A look's highest count stands for all from there up."""
+        law, table = self._process.law, np.zeros((self._process.looks, self._highest.max() + 1))
+        for look, top in enumerate(self._highest.tolist()):
+            atoms = count_atoms(law, look, mixture, top, lowest=1)
+            table[look, : top + 1] = count_chances(law.total(look), 0, top, *atoms)
+        return table

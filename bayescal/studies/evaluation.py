@@ -1,0 +1,244 @@
+"""`evaluate`: what each rule would have found, had there been something to find."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._support import check
+from .._support.arrays import Bools, Floats
+from .._support.errors import InputError, collected_warnings, warn
+from .._support.labels import labelled
+from .._support.progress import track
+from .._support.workers import distribute
+from ..bias.fit import BiasFit
+from ..bias.fitting import warn_if_zeros_omitted
+from ..bias.loo import Calibrators
+from ..data.cells import Cells, one_analysis
+from ..data.sources import Source
+from ..data.tables.draft import VALUES
+from ..surveillance.approximations import warn_of_approximations
+from ..surveillance.gathering import gather_evidence
+from ..surveillance.loop import Detail, Rule, decide
+from ..surveillance.plans import planned_sizes, reshared_looks, size_column
+from ..surveillance.rates import with_interval
+from ..surveillance.suitability import check_evidence, check_first_test
+from ..surveillance.verdicts import NEEDS_DESIGN
+from .planting import planted
+from .rules import Rules, StudyRule, checked_rules, described, naming
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_USUAL: Rules = {"flat": {}, "constant_p": {"boundary": "constant_p"}}
+_WITH_LIMITS = {
+    "type_1_error": "share of tested controls that signal",
+    "share_found": "share of tested planted effects that signal",
+    "time_to_signal": "mean first signalling look, among the effects found",
+}
+LONG_NAMES = {
+    **_WITH_LIMITS,
+    **{
+        f"{n}_{end}": f"{end} confidence limit of {n}"
+        for n in _WITH_LIMITS
+        for end in ("lower", "upper")
+    },
+    "false_signals": "controls that signal as they are",
+    "n_controls": "controls that the rule could test",
+    "found": "planted effects that signal",
+    "n_planted": "planted effects that the rule could test",
+    "n_could_signal": "those of them whose boundary some possible data would have reached",
+    "first_signal": "first signalling look, counted from 1; missing if there is none",
+    "first_false_signal": "the same for the control as it is",
+    "tested": "the planted effect was given a boundary, and no censored count may hide a signal",
+    "alpha": "the rule's nominal type 1 error",
+}
+
+
+class _Verdicts(NamedTuple):
+    """Over (rate ratio, control). The first ratio is 1."""
+
+    first_signal: Floats
+    tested: Bools
+    could_signal: Bools
+
+
+def evaluate(
+    data: Source,
+    *,
+    rate_ratio: ArrayLike = (1.5, 2, 4),
+    rules: Rules | None = None,
+    alpha: float = 0.05,
+    level: float = 0.95,
+    client: "Client | None" = None,
+    seed: int | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Plant known effects in your own negative controls, and see what each rule finds, and when.
+
+    A control's expected count (or null odds) is divided by the rate ratio, and its estimate or
+    profile is shifted. That gives an outcome with a true effect and a real bias. It is tested
+    against a fit without the control that it came from.
+
+    Parameters
+    ----------
+    data
+        A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does.
+    rate_ratio : float or array_like
+        The effects to plant.
+    rules : mapping of name to dict, optional
+        Each holds options of `surveil` and `fit_bias`, such as ``{"boundary": "constant_p"}``.
+        Unless it says otherwise a rule has ``inference="grid", method="exact"``, which leave
+        no noise in a comparison. ``{"bias": Bias.normal(0, 0)}`` is uncalibrated. By default,
+        the flat and constant-p boundaries.
+    alpha, seed
+        For the rules that do not give their own.
+    level : float
+        Of the intervals, which treat the controls as independent. All rules see the same
+        controls, so a difference between two is surer than their intervals suggest.
+    client : dask.distributed.Client, optional
+        Run the rules on a cluster.
+    progress : bool
+
+    Returns
+    -------
+    xarray.Dataset
+        Over rule: ``false_signals`` of ``n_controls``, and ``type_1_error``. Over (rule,
+        rate_ratio): ``found`` of ``n_planted``, ``n_could_signal``, ``share_found``, and
+        ``time_to_signal``, the mean look of those found. The three rates have ``_lower`` and
+        ``_upper``. Over outcome too: ``first_signal``, ``first_false_signal`` and ``tested``.
+    """
+    ratios = np.array(list(dict.fromkeys(check.vector("rate_ratio", rate_ratio).tolist())))
+    for ratio in ratios:
+        check.between("rate_ratio", ratio, 0.001, 1000)
+    level, seed = check.probability("level", level), check.seed_or_fresh(seed)
+    checked = checked_rules(_USUAL if rules is None else rules, alpha=alpha, seed=seed)
+    trial = _Trial.of(one_analysis(data), ratios)
+    batches: dict[object, list[StudyRule]] = defaultdict(list)
+    for rule in checked:
+        with naming(rule.name):
+            check_first_test(rule.settings.options, trial.data)
+        batches[rule.fit_key if client is None else rule.name].append(rule)
+    jobs = [(trial, some, progress and client is None) for some in batches.values()]
+    verdicts, heard = {}, []
+    finished = distribute(_job, jobs, client=client, workers=1)
+    for some, messages in track(finished, "Rules", len(jobs), progress and client is not None):
+        verdicts |= some
+        heard += messages
+    for message in dict.fromkeys(heard):
+        warn(message)
+    coords = {
+        "rule": [rule.name for rule in checked],
+        "rate_ratio": ratios,
+        "outcome": trial.controls["outcome"].values,
+    }
+    out = _summarised([verdicts[rule.name] for rule in checked], coords, level)
+    out["alpha"] = "rule", [rule.settings.alpha for rule in checked]
+    _warn_if_untested(out)
+    return labelled(out, LONG_NAMES, rules=described(checked), level=level, seed=seed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    data: xr.Dataset
+    controls: xr.Dataset
+    ratios: Floats
+    """From 1."""
+    outcomes: xr.Dataset
+    """The controls at each ratio in turn."""
+
+    @classmethod
+    def of(cls, data: xr.Dataset, ratios: Floats) -> "_Trial":
+        if size_column(data) is None:
+            raise InputError(NEEDS_DESIGN)
+        chosen = data["negative_control"].values & Cells.of(data).usable.any(1)
+        if not chosen.any():
+            raise InputError("Effects are planted in negative controls, and these data have none.")
+        controls = data[[name for name in VALUES if name in data]].isel(outcome=chosen)
+        ratios, cells = np.r_[1, ratios], Cells.of(controls)
+        each = [planted(controls, cells, ratio) for ratio in ratios]
+        return cls(data, controls, ratios, xr.concat(each, "outcome"))
+
+    def verdicts(self, rule: StudyRule, fit: BiasFit, progress: bool) -> _Verdicts:
+        settings, outcomes = rule.settings, self.outcomes
+        sizes = planned_sizes(outcomes, settings.options.by_accrual)
+        stated = settings.options.by_accrual and settings.options.by_accrual.planned_size
+        if stated and "expected" in outcomes:
+            sizes = sizes / np.repeat(self.ratios, self.controls.sizes["outcome"])
+        evidence = gather_evidence(
+            outcomes, Cells.of(outcomes), settings.min_events, sizes, reshared_looks(self.data)
+        )
+        check_evidence(settings.options, evidence, outcomes)
+        warn_of_approximations(evidence, outcomes)
+        boundary = settings.options.at(settings.alpha)
+        applied = Rule(evidence, boundary, settings.engine, Detail.DECISIONS)
+        # Planted outcomes keep their controls' names, so those are left out of their fits.
+        calibrators = Calibrators.of(fit, outcomes, settings.leave_one_out, settings.min_controls)
+        decide([applied], calibrators, progress=progress)
+        record, signals = applied.record, applied.record.signal.any(1)
+        decided = ~np.isnan(record.p)
+        tested = decided.any(1) & (signals | ~applied.undecided.any(1))
+        found = (
+            np.where(signals, record.signal.argmax(1) + 1.0, np.nan),
+            tested,
+            tested & (decided & ~np.isinf(record.events_to_signal)).any(1),
+        )
+        return _Verdicts(*(each.reshape(self.ratios.size, -1) for each in found))
+
+
+def _job(
+    trial: _Trial, rules: list[StudyRule], progress: bool
+) -> tuple[dict[str, _Verdicts], list[str]]:
+    """Rules that share a fit; and the warnings, which a worker could not show."""
+    verdicts = {}
+    with collected_warnings() as messages:
+        fit = rules[0].fit(trial.data)
+        if rules[0].given is None:
+            warn_if_zeros_omitted(fit)
+        for rule in rules:
+            with naming(rule.name):
+                verdicts[rule.name] = trial.verdicts(rule, fit, progress)
+    return verdicts, messages
+
+
+def _summarised(verdicts: list[_Verdicts], coords: dict, level: float) -> xr.Dataset:
+    first, tested, able = (np.array(each) for each in zip(*verdicts, strict=True))
+    dims = tuple(coords)
+    out = xr.Dataset(
+        {
+            "false_signals": ("rule", np.isfinite(first[:, 0]).sum(1)),
+            "n_controls": ("rule", tested[:, 0].sum(1)),
+            "found": (dims[:2], np.isfinite(first[:, 1:]).sum(2)),
+            "n_planted": (dims[:2], tested[:, 1:].sum(2)),
+            "n_could_signal": (dims[:2], able[:, 1:].sum(2)),
+        },
+        coords,
+    )
+    out.update(with_interval("type_1_error", out["false_signals"], out["n_controls"], level))
+    out.update(with_interval("share_found", out["found"], out["n_planted"], level))
+    looks, n = xr.DataArray(first[:, 1:], dims=dims), out["found"]
+    mean = looks.sum("outcome") / n.where(n > 0)
+    variance = ((looks - mean) ** 2).sum("outcome") / (n - 1).where(n > 1)
+    half = special.stdtrit(n - 1, (1 + level) / 2) * np.sqrt(variance / n)
+    return out.assign(
+        time_to_signal=mean,
+        time_to_signal_lower=np.maximum(mean - half, 1),
+        time_to_signal_upper=mean + half,
+        first_signal=looks,
+        first_false_signal=(("rule", "outcome"), first[:, 0]),
+        tested=(dims, tested[:, 1:]),
+    )
+
+
+def _warn_if_untested(out: xr.Dataset) -> None:
+    fewest = np.minimum(out["n_planted"].min("rate_ratio"), out["n_controls"])
+    if (missed := out.sizes["outcome"] - int(fewest.min())) > 0:
+        warn(
+            f"Rule {out['rule'].values[fewest.values.argmin()].item()!r} could not test {missed} "
+            f"of {out.sizes['outcome']} controls, for want of a bias fit, a size or an uncensored "
+            "count. They are left out of its rates: see 'tested'."
+        )

@@ -1,0 +1,103 @@
+"""Rules to compare, each a dict of the options of `surveil` and `fit_bias`."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from .._support.errors import InputError
+from ..bias.bias import fit_of
+from ..bias.fit import BiasFit
+from ..bias.prior import family_only, to_json
+from ..bias.sampler import Sampler
+from ..maxsprt import BoundaryOptions
+from ..surveillance.analysis import fit_for
+from ..surveillance.settings import Settings
+
+Rules = Mapping[str, Mapping[str, Any]]
+_BOUNDARY = ("boundary", "spending", "first_test")
+_SAMPLER = tuple(asdict(Sampler()))
+_DEFAULTS: dict[str, Any] = {
+    "inference": None,
+    "prior": None,
+    "method": "exact",
+    "simulations": None,
+    "leave_one_out": True,
+    "min_controls": None,
+    "min_events": 1,
+}
+_OPTIONS = ("bias", "alpha", "seed", *_BOUNDARY, *_DEFAULTS, *_SAMPLER)
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRule:
+    name: str
+    settings: Settings
+    given: BiasFit | None
+    """Its ``bias``, if it does not fit one."""
+
+    @property
+    def fit_key(self) -> object:
+        """Rules with the same key can share a fit."""
+        settings = self.settings
+        sampling = (settings.sampler, settings.seed) if settings.inference == "nuts" else None
+        return self.given or (settings.inference, settings.prior, settings.min_controls, sampling)
+
+    def fit(self, data: xr.Dataset) -> BiasFit:
+        return self.given or fit_for(data, self.settings, progress=False)
+
+    def described(self) -> dict[str, object]:
+        settings = self.settings
+        fitted = {"inference": settings.inference, "prior": to_json(settings.prior)}
+        fitted |= asdict(settings.sampler) if settings.sampler else {}
+        return settings.attributes() | (self.given.settings if self.given else fitted)
+
+
+def checked_rules(rules: Rules, **defaults: Any) -> list[StudyRule]:
+    """``defaults`` are the caller's own options, which a rule may override."""
+    example = '{"paper": {}, "early": {"boundary": "constant_p"}}'
+    if not isinstance(rules, Mapping) or not rules:
+        raise InputError(f"rules must map names to dicts of options, such as {example}.")
+    checked = []
+    for name, options in rules.items():
+        if not isinstance(name, str) or not isinstance(options, Mapping):
+            raise InputError(
+                f"rules must map names to dicts of options, such as {example}; {name!r} does not."
+            )
+        with naming(name):
+            checked.append(_checked(name, dict(options), defaults))
+    return checked
+
+
+@contextmanager
+def naming(rule: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Rule {rule!r}: {error}") from None
+
+
+def described(rules: list[StudyRule]) -> str:
+    return json.dumps({rule.name: rule.described() for rule in rules}, default=float)
+
+
+def _checked(name: str, options: dict[str, Any], defaults: Mapping[str, Any]) -> StudyRule:
+    if unknown := [key for key in options if key not in _OPTIONS]:
+        raise InputError(f"{unknown[0]!r} is no option of a rule. Use {', '.join(_OPTIONS)}.")
+    boundary = BoundaryOptions(**{key: options.pop(key) for key in _BOUNDARY if key in options})
+    sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
+    given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
+    usual = _DEFAULTS | dict(defaults) | {"inference": None, "prior": None}
+    if given is None:
+        usual["inference"] = options["inference"] = options.get("inference") or "grid"
+        if prior := defaults.get("prior"):
+            usual["prior"] = family_only(prior) if usual["inference"] == "mle" else prior
+    settings = Settings.checked(given, boundary, **(usual | options))
+    if sampler and (given or settings.inference != "nuts"):
+        raise InputError(f'{", ".join(sampler)} can be set only with inference="nuts".')
+    return StudyRule(
+        name, replace(settings, sampler=Sampler(**sampler) if sampler else None), given
+    )

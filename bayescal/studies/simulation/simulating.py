@@ -1,0 +1,86 @@
+"""`simulate`: one data set from a scenario."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ..._support import check
+from ..._support.arrays import Floats
+from ..._support.errors import InputError
+from ...data import limits, read
+from ...data.tables.draft import VALUES, dims_of
+from ...likelihoods import Mixture
+from .generators import GENERATORS
+from .scenario import Scenario
+
+_MAX_LOG_RATIO = 15.0
+
+
+def simulate(scenario: Scenario, *, seed: int | None = None) -> xr.Dataset:
+    """One data set, in the form that `read` gives, with each outcome's ``true_log_rr``.
+
+    A self-controlled series has its conditional Poisson likelihood as a profile, beside the
+    counts that give its binomial design.
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a bayescal.Scenario, not a {type(scenario).__name__}.")
+    seed, extra = check.seed_or_fresh(seed), scenario.n_controls or 0
+    rng, each = np.random.default_rng(seed), range(1, scenario.n_outcomes + 1)
+    truth = np.r_[np.zeros(extra), np.repeat(np.log(scenario.rate_ratios), scenario.n_outcomes)]
+    control = truth == 0 if scenario.n_controls is None else np.arange(truth.size) < extra
+    names = [f"control {i + 1}" for i in range(extra)]
+    names += [f"RR {ratio:g} #{i}" for ratio in scenario.rate_ratios for i in each]
+    tau = Mixture.of(scenario.mu, scenario.sigma, df=scenario.df or math.inf).sample(
+        truth.size, rng
+    )
+    sizes = _sizes(scenario, truth.size, rng)
+    # A heavy tail must not take a count past what can be read.
+    top = np.minimum(_MAX_LOG_RATIO, np.log(limits.MAX_COUNT / 2 / sizes[:, -1]))
+    beta = np.clip(truth + tau, -_MAX_LOG_RATIO, top)
+    generator = scenario.generator or GENERATORS[scenario.design]
+    columns = _checked_columns(generator(beta, sizes, rng), sizes.shape)
+    if scenario.zeros == "omitted":
+        if "observed" not in columns:
+            raise InputError('zeros="omitted" needs a generator that returns observed.')
+        none_yet = columns["observed"] == 0
+        for values in columns.values():
+            values[none_yet] = np.nan
+    data = xr.Dataset(
+        {name: (dims_of(name), values) for name, values in columns.items()},
+        {"outcome": names, "look": np.arange(1, scenario.looks + 1)},
+    ).assign(negative_control=("outcome", control), true_log_rr=("outcome", truth))
+    return read(data).assign_attrs(simulated=str(scenario), seed=seed)
+
+
+def _sizes(scenario: Scenario, outcomes: int, rng: np.random.Generator) -> Floats:
+    """Cumulative, over (outcome, look)."""
+    final = np.full(outcomes, scenario.size)
+    if scenario.size_spread:
+        final *= rng.lognormal(0, scenario.size_spread, outcomes)
+    if scenario.design == "sccs":
+        limits.check_limit(outcomes * round(final.max()), limits.MAX_CELLS, "simulated values")
+    accrued = np.cumsum(scenario.accrual or np.ones(scenario.looks))
+    return final[:, None] * accrued / accrued[-1]
+
+
+def _checked_columns(given: object, shape: tuple[int, ...]) -> dict[str, Floats]:
+    if not isinstance(given, Mapping) or not given:
+        raise InputError(
+            f"A generator must return a dict of columns, such as observed and expected, not a "
+            f"{type(given).__name__}."
+        )
+    columns = {}
+    for name, values in given.items():
+        check.choice("A generator's column", name, [n for n in VALUES if "censored" not in n])
+        try:
+            array = np.asarray(values, dtype=float)
+            knots = array.shape[-1:] if len(dims_of(name)) == 3 else ()
+            columns[name] = np.broadcast_to(array, shape + knots).copy()
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The generator's column {name} must be numbers over {dims_of(name)}, for "
+                f"{shape[0]} outcomes and {shape[1]} looks."
+            ) from None
+    return columns

@@ -1,0 +1,43 @@
+"""Whether a boundary suits the data that it is to decide."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from .._support.errors import InputError, warn
+from .._support.labels import look_label
+from ..maxsprt import BoundaryOptions
+from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
+from .evidence import STAND_IN, Evidence
+
+
+def check_first_test(options: BoundaryOptions, data: xr.Dataset) -> None:
+    looks, first_test = data["look"].values, options.first_test
+    # Only with a stated size to spend by can there be looks that the table does not hold yet.
+    open_ended = options.by_accrual is not None and options.by_accrual.planned_size is not None
+    options.check_first_test(math.inf if open_ended else looks.size)
+    labelled = np.flatnonzero(looks == first_test) + 1 if looks.dtype.kind in "if" else []
+    if len(labelled) and labelled[0] != first_test:
+        warn(
+            "first_test counts the table's looks from 1. If you meant the look that is "
+            f"labelled {first_test:g}, give first_test={labelled[0]}."
+        )
+
+
+def check_evidence(options: BoundaryOptions, evidence: Evidence, data: xr.Dataset) -> None:
+    if callable(options.boundary) and (cells := np.argwhere(evidence.decided_by == STAND_IN)).size:
+        raise InputError(
+            f"Outcome {data['outcome'].values[cells[0, 0]]}, look "
+            f"{look_label(data['look'].values[cells[0, 1]])}: an adjusted estimate or profile "
+            "decides here, and a statistic of your own takes only counts. Use another boundary, "
+            "or give the counts alone."
+        )
+    warn_if_wald_shortened(options.by_accrual, np.fmax.reduce(evidence.planned_size, initial=0))
+    last_looks = np.array([looks.max(initial=-1) + 1 for looks in evidence.plans.looks])
+    never = evidence.testable.any(1) & (last_looks < (options.first_test or 1))
+    if never.any() and options.by_accrual is None:
+        warn(
+            f"{never.sum()} outcomes, such as {data['outcome'].values[never][0]}, have no look "
+            "from first_test on, so they can never signal."
+        )
