@@ -7,11 +7,13 @@ from typing import Any
 import xarray as xr
 
 from .._support import check
+from .._support.errors import collected_warnings
 from ..bias import Bias
 from ..bias.fitting import fit_controls, warn_if_zeros_omitted
-from ..maxsprt import checked_engine
+from ..maxsprt import BoundaryOptions, checked_engine
 from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
+from ..surveillance.suitability import check_first_test
 from . import files, tables
 
 
@@ -23,12 +25,16 @@ def analyse(
     method: str,
     seed: int | None,
     min_controls: int,
+    boundary: BoundaryOptions,
     options: dict[str, Any],
 ) -> None:
     # Mistakes should show now, not after the fit.
     seed, method = check.seed_or_fresh(seed), method.replace("-", "_")
     checked_engine(method, options.get("simulations"), seed, options.get("alpha", 0.05))
     check.whole("min_events", options.get("min_events", 1))
+    if "group" not in data.dims:
+        with collected_warnings():  # surveil gives them.
+            check_first_test(boundary, data)
     if out is not None:
         files.prepare(out)
     if sys.stderr.isatty():
@@ -36,7 +42,9 @@ def analyse(
             "Working. The first run after installing also compiles, for a minute or so.",
             file=sys.stderr,
         )
-    options = options | {"method": method, "seed": seed, "min_controls": min_controls}
+    options = (
+        options | vars(boundary) | {"method": method, "seed": seed, "min_controls": min_controls}
+    )
     bias = None
     if "group" in data.dims:
         options["inference"] = inference

@@ -45,6 +45,26 @@ def run(
     seed: Seed = None,
     alpha: Annotated[float, typer.Option(help="Chance of a false signal per outcome.")] = 0.05,
     simulations: Annotated[int | None, typer.Option(help="Monte Carlo paths (a million).")] = None,
+    boundary: Annotated[
+        str, typer.Option(help="flat, constant_p (signals sooner under bias) or bayesian.")
+    ] = "flat",
+    spending: Annotated[
+        str | None,
+        typer.Option(help="Instead: power, pocock, obrien_fleming, gamma, wald or optimal."),
+    ] = None,
+    rho: Annotated[float | None, typer.Option(help="Of power spending (1).")] = None,
+    gamma: Annotated[float | None, typer.Option(help="Of gamma spending (1).")] = None,
+    planned_size: Annotated[
+        float | None, typer.Option(help="Size at which all of alpha is spent (the last look's).")
+    ] = None,
+    rate_ratio: Annotated[float | None, typer.Option(help="Optimal spending's target.")] = None,
+    effect_location: Annotated[
+        float | None, typer.Option(help="Prior mean log ratio, for the Bayesian boundary (0).")
+    ] = None,
+    effect_scale: Annotated[float | None, typer.Option(help="Its prior SD (1).")] = None,
+    first_test: Annotated[
+        int | None, typer.Option(help="Make no test before this look, counted from 1.")
+    ] = None,
     min_events: Annotated[int, typer.Option(help="Fewest events that may signal.")] = 1,
     min_controls: Annotated[int, typer.Option(help="Fewest controls that may calibrate.")] = 5,
     negative_controls: Annotated[
@@ -76,7 +96,17 @@ def run(
     from ..data import read
     from ..data.paths import is_export
     from .analysis import analyse
+    from .boundaries import from_flags
 
+    parameters = {
+        "rho": rho,
+        "gamma": gamma,
+        "planned_size": planned_size,
+        "rate_ratio": rate_ratio,
+        "effect_location": effect_location,
+        "effect_scale": effect_scale,
+    }
+    chosen = from_flags(boundary, spending, first_test, parameters)
     controls: str | list[str] | None = negative_controls
     if controls not in (None, "all") and not Path(str(controls)).exists():
         controls = _listed(negative_controls)
@@ -98,7 +128,7 @@ def run(
         keep_extreme=keep_extreme,
     )
     options = {"alpha": alpha, "simulations": simulations, "min_events": min_events}
-    analyse(data, str(file), out, inference, method, seed, min_controls, options)
+    analyse(data, str(file), out, inference, method, seed, min_controls, chosen, options)
 
 
 def _listed(given: str | list[str] | None) -> list[str] | None:
@@ -113,6 +143,7 @@ def demo(
     out: Out = None, inference: Inference = "nuts", method: Method = "monte_carlo", seed: Seed = 1
 ) -> None:
     """Analyse simulated data that hold bias and one true effect."""
+    from ..maxsprt import BoundaryOptions
     from ..studies.simulation import Scenario, simulate
     from .analysis import analyse
 
@@ -120,7 +151,7 @@ def demo(
     data = simulate(scenario, seed=1)
     data["outcome"] = [*data["outcome"].values[:-2], "no true effect", "true rate ratio 3"]
     title = f"SIMULATED data ({scenario})"
-    analyse(data, title, out, inference, method, seed, 5, {})
+    analyse(data, title, out, inference, method, seed, 5, BoundaryOptions(), {})
 
 
 @app.command()
@@ -150,6 +181,7 @@ def _say(kind: str, message: str) -> None:
     value = r"\[[^]]*]|\{[^}]*}|'[^']*'|(?=[\s.,;:)]|$)"
     message = re.sub(rf"\b({_FLAGS})=({value})", _as_flag, message)
     message = message.replace("keep_extreme=True", "--keep-extreme")
+    message = message.replace("first_test=", "--first-test ")
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")
     print(f"{kind}: {plain(' '.join(message.splitlines()))}", file=sys.stderr)

@@ -11,6 +11,7 @@ from ..bias import Bias
 from ..data import atomic_path, safe_filename, split_groups, write_csv
 from ..storage.saving import save
 from ..surveillance import error_rates, exclusions, to_frame
+from .boundaries import in_events
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,6 +68,8 @@ def write_plots(result: xr.Dataset, bias: Bias | None, folder: Path) -> None:
         notable.sortby(~signals).where(notable, drop=True)["outcome"].values[:_MAX_LLR_PLOTS]
     ):
         jobs[f"llr_{safe_filename(outcome)}"] = plots.llr, result, outcome
+        if in_events(result):
+            jobs[f"boundary_{safe_filename(outcome)}"] = plots.boundary, result, outcome
     for name, (plot, *arguments) in jobs.items():
         try:
             _write_figure(plot(*arguments), folder / f"{name}.png")

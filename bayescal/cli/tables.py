@@ -15,9 +15,12 @@ from .._support.labels import look_label
 from ..data import split_groups
 from ..surveillance import error_rates, exclusions
 from ..surveillance.verdicts import NO_SIGNAL, SIGNAL
+from .boundaries import described, in_events
 from .text import plain
 
 _MAX_ROWS = 40
+_IN_EVENTS = {"observed": "events", "events_to_signal_calibrated": "calibrated boundary"}
+_FORMS = {"p": ".2g", "p_calibrated": ".2g", **dict.fromkeys(_IN_EVENTS, ".0f")}
 _RULES = {
     "unadjusted": "p < alpha at any look",
     "maxsprt": "MaxSPRT",
@@ -53,7 +56,7 @@ def show_result(result: xr.Dataset, title: str) -> None:
     attrs = result.attrs
     say(plain(title), "bold")
     say(
-        f"alpha {attrs['alpha']:g}, bias by {attrs['inference']}, "
+        f"alpha {attrs['alpha']:g}, boundary {described(attrs)}, bias by {attrs['inference']}, "
         f"thresholds by {attrs['method']}, seed {attrs['seed']}"
     )
     parts = split_groups(result) if "group" in result.dims else {"": result}
@@ -118,6 +121,8 @@ def _show_outcomes(result: xr.Dataset) -> None:
     numbers = {"estimate": "ratio", "llr": "LLR", "cv_calibrated": "calibrated threshold"}
     if result["cv"].isnull().all():
         numbers = {"estimate": "ratio", "p": "p", "p_calibrated": "calibrated p"}
+    elif in_events(result):
+        numbers = {"estimate": "ratio", **_IN_EVENTS}
     cells = result[[name for name, v in result.items() if v.dims == ("outcome", "look")]]
     # Signals are never cut from the list.
     limit, table = max(_MAX_ROWS, int(signals.sum())), []
@@ -133,10 +138,7 @@ def _show_outcomes(result: xr.Dataset) -> None:
             [
                 f"{result['outcome'].values[i]}{control}{blinded}",
                 "censored" if row["likelihood"] == "censored" else ratio,
-                *(
-                    _number(row[n], ".2g" if n.startswith("p") else ".2f")
-                    for n in list(numbers)[1:]
-                ),
+                *(_number(row[n], _FORMS.get(n, ".2f")) for n in list(numbers)[1:]),
                 _verdict(rows, "status_uncalibrated", "borderline"),
                 _verdict(rows, "status", "borderline_calibrated"),
             ]

@@ -6,7 +6,9 @@ sized to its content. Legends stand beside the axes, so give a figure of your ow
 """
 
 from ._bias import bias_over_looks
+from ._boundary import boundary
 from ._calibration import calibration
+from ._evaluation import evaluation
 from ._forest import forest
 from ._llr import llr
 from ._nominal import coverage, type_1_error
@@ -18,8 +20,10 @@ from ._tipping import tipping_point
 
 __all__ = [
     "bias_over_looks",
+    "boundary",
     "calibration",
     "coverage",
+    "evaluation",
     "forest",
     "llr",
     "power",

@@ -42,6 +42,8 @@ def power(
     biased = "inference" in result.attrs
     if label is None:
         label = "calibrated MaxSPRT" if biased else "MaxSPRT, no bias"
+        if (kind := result.attrs.get("boundary", "flat")) != "flat":
+            label += f", boundary: {kind.replace('_', ' ')}"
         label += f" ({look_title(shown).replace('Look', 'look', 1)})" if by_look else ""
     else:
         label = wrapped(label, 30)

@@ -42,10 +42,10 @@ def study_errors(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = 
     study, rates, ratio = _rates(study, rate_ratio)
     errors = rates.values if ratio == 1 else 1 - rates.values
     rules, scenarios = study["rule"].values.tolist(), short_names(study["scenario"].values)
-    alpha = setting(study, "alpha")
+    alpha, styles = setting(study, "alpha"), _styles(study)
 
     if single := len(scenarios) == 1:
-        ax = row_axes(ax, [_RULES[rule][0] for rule in rules], 7, row=0.45)
+        ax = row_axes(ax, [each[0] for each in styles], 7, row=0.45)
         ax.set_title(scenarios[0])
         places, thickness = np.arange(len(rules), dtype=float)[None], 0.8
     else:
@@ -55,8 +55,7 @@ def study_errors(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = 
         places = np.arange(len(scenarios))[:, None] + offsets
         for row in range(1, len(scenarios)):
             ax.axhline(row - 0.5, color="#CCCCCC", linewidth=0.6)
-    for j, rule in enumerate(rules):
-        label, colour, marker, face = _RULES[rule]
+    for j, (label, colour, marker, face) in enumerate(styles):
         # Replicates that all agree have no density; their marker says it all.
         if (varied := np.ptp(errors[:, j], axis=1) > 0).any():
             violins = ax.violinplot(
@@ -86,7 +85,8 @@ def study_errors(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = 
 def study_controls(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None = None) -> Axes:
     """Calibrated MaxSPRT against the number of controls, with the MLE and with the posterior.
 
-    Bars reach two Monte Carlo standard errors to either side.
+    Bars reach two Monte Carlo standard errors to either side. A study of your own rules shows
+    those instead.
 
     Parameters
     ----------
@@ -112,7 +112,8 @@ def study_controls(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None 
     if np.unique(counts).size < counts.size:
         raise InputError("Some scenarios have the same n_controls: select one of each.")
     lines = {"calibrated_maxsprt_mle": "--", "calibrated_maxsprt_posterior": "-"}
-    rules = [rule for rule in lines if rule in study["rule"]]
+    styles = dict(zip(study["rule"].values.tolist(), _styles(study), strict=True))
+    rules = list(styles) if "rules" in study.attrs else [rule for rule in lines if rule in styles]
     if not rules:
         raise InputError(f"This plot needs the rule {' or '.join(lines)}.")
     order = np.argsort(counts)
@@ -121,10 +122,10 @@ def study_controls(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None 
     for i, rule in enumerate(rules):
         # Side by side, so that one rule's bars do not hide the other's.
         x = counts[order] * 1.025 ** (i - (len(rules) - 1) / 2)
-        label, colour, marker, _ = _RULES[rule]
+        label, colour, marker, _ = styles[rule]
         each = rates.sel(rule=rule).values[order]
         error = 2 * each.std(1, ddof=1) / np.sqrt(each.shape[1])
-        line: style.Style = {"color": colour, "marker": marker, "linestyle": lines[rule]}
+        line: style.Style = {"color": colour, "marker": marker, "linestyle": lines.get(rule, "-")}
         ax.plot(x, each.mean(1), label=label, **line)
         ax.errorbar(x, each.mean(1), error, fmt="none", color=colour, capsize=3)
     ax.plot([], [], "|", color=style.GREY, markersize=11, label="± 2 Monte Carlo standard errors")
@@ -139,6 +140,15 @@ def study_controls(study: xr.Dataset, *, rate_ratio: float = 1, ax: Axes | None 
     percent_ticks(ax.yaxis)
     legend(ax)
     return ax
+
+
+def _styles(study: xr.Dataset) -> list[tuple[str, str, str, str]]:
+    """Each rule's label, colour, marker and fill."""
+    rules = study["rule"].values.tolist()
+    if "rules" not in study.attrs and set(rules) <= set(_RULES):
+        return [_RULES[rule] for rule in rules]
+    named = ((name, style.nth(i)) for i, name in enumerate(short_names(rules)))
+    return [(name, own["color"], own["marker"], own["color"]) for name, own in named]
 
 
 def _rates(study: xr.Dataset, rate_ratio: float) -> tuple[xr.Dataset, xr.DataArray, float]:

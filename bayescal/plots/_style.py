@@ -34,3 +34,9 @@ FILLS: dict[str, Style] = {
     "no signal": {"facecolor": "#DDF1EB"},
     **UNDECIDED,
 }
+
+
+def nth(place: int) -> Style:
+    """The colour and marker of one of several rules that a user has named."""
+    colours = (BLUE, VERMILION, GREEN, PURPLE, SKY, ORANGE, INK)
+    return {"color": colours[place % len(colours)], "marker": "osD^vPX<>p"[place % 10]}

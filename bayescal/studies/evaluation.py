@@ -124,7 +124,8 @@ def evaluate(
             check_first_test(rule.settings.options, trial.data)
         batches[rule.fit_key if client is None else rule.name].append(rule)
     jobs = [(trial, some, progress and client is None) for some in batches.values()]
-    verdicts, heard = {}, []
+    verdicts: dict[str, _Verdicts] = {}
+    heard = []
     finished = distribute(_job, jobs, client=client, workers=1)
     for some, messages in track(finished, "Rules", len(jobs), progress and client is not None):
         verdicts |= some
@@ -139,7 +140,8 @@ def evaluate(
     out = _summarised([verdicts[rule.name] for rule in checked], coords, level)
     out["alpha"] = "rule", [rule.settings.alpha for rule in checked]
     _warn_if_untested(out)
-    return labelled(out, LONG_NAMES, rules=described(checked), level=level, seed=seed)
+    settings = {"looks": trial.data.sizes["look"], "level": level, "seed": seed}
+    return labelled(out, LONG_NAMES, rules=described(checked), **settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,15 +181,14 @@ class _Trial:
         # Planted outcomes keep their controls' names, so those are left out of their fits.
         calibrators = Calibrators.of(fit, outcomes, settings.leave_one_out, settings.min_controls)
         decide([applied], calibrators, progress=progress)
-        record, signals = applied.record, applied.record.signal.any(1)
-        decided = ~np.isnan(record.p)
+        record, shape = applied.record, (self.ratios.size, -1)
+        signals, decided = record.signal.any(1), ~np.isnan(record.p)
         tested = decided.any(1) & (signals | ~applied.undecided.any(1))
-        found = (
-            np.where(signals, record.signal.argmax(1) + 1.0, np.nan),
-            tested,
-            tested & (decided & ~np.isinf(record.events_to_signal)).any(1),
+        able = tested & (decided & ~np.isinf(record.events_to_signal)).any(1)
+        first = np.where(signals, record.signal.argmax(1) + 1, np.nan)
+        return _Verdicts(
+            np.reshape(first, shape), np.reshape(tested, shape), np.reshape(able, shape)
         )
-        return _Verdicts(*(each.reshape(self.ratios.size, -1) for each in found))
 
 
 def _job(
@@ -235,10 +236,10 @@ def _summarised(verdicts: list[_Verdicts], coords: dict, level: float) -> xr.Dat
 
 
 def _warn_if_untested(out: xr.Dataset) -> None:
-    fewest = np.minimum(out["n_planted"].min("rate_ratio"), out["n_controls"])
+    fewest = np.minimum(out["n_planted"].values.min(1), out["n_controls"].values)
     if (missed := out.sizes["outcome"] - int(fewest.min())) > 0:
         warn(
-            f"Rule {out['rule'].values[fewest.values.argmin()].item()!r} could not test {missed} "
+            f"Rule {out['rule'].values[fewest.argmin()].item()!r} could not test {missed} "
             f"of {out.sizes['outcome']} controls, for want of a bias fit, a size or an uncensored "
             "count. They are left out of its rates: see 'tested'."
         )

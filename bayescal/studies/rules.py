@@ -90,7 +90,7 @@ def _checked(name: str, options: dict[str, Any], defaults: Mapping[str, Any]) ->
     boundary = BoundaryOptions(**{key: options.pop(key) for key in _BOUNDARY if key in options})
     sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
-    usual = _DEFAULTS | dict(defaults) | {"inference": None, "prior": None}
+    usual: dict[str, Any] = _DEFAULTS | dict(defaults) | {"prior": None}
     if given is None:
         usual["inference"] = options["inference"] = options.get("inference") or "grid"
         if prior := defaults.get("prior"):

@@ -17,8 +17,8 @@ def check_first_test(options: BoundaryOptions, data: xr.Dataset) -> None:
     # Only with a stated size to spend by can there be looks that the table does not hold yet.
     open_ended = options.by_accrual is not None and options.by_accrual.planned_size is not None
     options.check_first_test(math.inf if open_ended else looks.size)
-    labelled = np.flatnonzero(looks == first_test) + 1 if looks.dtype.kind in "if" else []
-    if len(labelled) and labelled[0] != first_test:
+    labelled = [place for place, look in enumerate(looks.tolist(), 1) if look == first_test]
+    if first_test and labelled and labelled[0] != first_test:
         warn(
             "first_test counts the table's looks from 1. If you meant the look that is "
             f"labelled {first_test:g}, give first_test={labelled[0]}."
