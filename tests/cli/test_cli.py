@@ -153,3 +153,35 @@ def test_study(command, tmp_path, monkeypatch):
     assert status == 0
     assert f"{100 * study.type_1_error[0, 0]:.1f} (" in out
     assert len(pd.read_csv(tmp_path / "study.csv")) == 6 * 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--boundary constant-p --first-test 2", {"boundary": "constant_p", "first_test": 2}),
+        ("--boundary bayesian --effect-scale 2", {"boundary": bc.BayesianBoundary(effect_scale=2)}),
+        ("--spending gamma --gamma -2", {"spending": bc.AlphaSpending(shape="gamma", gamma=-2)}),
+        ("--spending optimal --rate-ratio 3", {"spending": bc.OptimalSpending(rate_ratio=3)}),
+    ],
+)
+def test_boundary_flags(flags, options, command, table, tmp_path):
+    table.to_csv(tmp_path / "a.csv", index=False)
+    status, out, _ = command("run", tmp_path / "a.csv", *QUICK, *flags.split())
+    result = bc.surveil(table, inference="mle", method="exact", **options).sel(outcome="RR 4 #1")
+    at = result.sel(look=int(result.first_signal_calibrated))
+    (line,) = (line.split() for line in out.splitlines() if line.startswith("RR 4 #1"))
+    assert (status, *map(int, line[4:6])) == (0, at.observed, at.events_to_signal_calibrated)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--rho 2", "--rho needs --spending power"),
+        ("--spending optimal", "needs --rate-ratio"),
+        ("--spending wald --boundary bayesian", "not both"),
+    ],
+)
+def test_boundary_flags_that_do_not_go_together(flags, message, command):
+    status, _, error = command("run", "a.csv", *flags.split())
+    assert status == 2
+    assert message in error

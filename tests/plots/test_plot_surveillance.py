@@ -150,3 +150,12 @@ def test_sensitivity_folds_silent_outcomes_but_not_untested_ones(choices, ax, dr
     plot = drawn(plots.sensitivity(many, ax=ax))
     assert plot.ticks("y")[-3:] == ["outcome 0", "outcome 5", "12 outcomes that never signal"]
     assert plot.cells("not tested") == {(len(plot.ticks("y")) - 2, 3)}
+
+
+def test_boundary_shows_events_against_both_boundaries(result, ax, drawn):
+    shown, row = drawn(plots.boundary(result, "strong", ax=ax)), result.sel(outcome="strong")
+    np.testing.assert_array_equal(shown.xy("observed")[1], row.observed)
+    for label, suffix in (("uncalibrated boundary", ""), ("calibrated boundary", "_calibrated")):
+        np.testing.assert_array_equal(shown.xy(label)[1][::2], row[f"events_to_signal{suffix}"])
+    with pytest.raises(bc.InputError, match=r"use plots\.llr"):
+        plots.boundary(result.drop_vars("observed"), "strong")

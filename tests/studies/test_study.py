@@ -140,3 +140,17 @@ def test_a_dask_cluster_that_loses_a_worker(local, study_data, monkeypatch):
         xr.testing.assert_identical(
             bc.surveil(table, client=client, **options), bc.surveil(table, **options)
         )
+        rules = {"flat": {}, "own": {"boundary": lambda look, size, count: count / size}}
+        options = {"rate_ratio": 3, "rules": rules, "seed": 1}
+        xr.testing.assert_identical(
+            bc.evaluate(study_data, client=client, **options), bc.evaluate(study_data, **options)
+        )
+        options = {"rules": rules, "replicates": 2}
+        own = bc.Scenario(
+            generator=lambda _, size, rng: {"observed": rng.poisson(size), "expected": size},
+            n_outcomes=6,
+            looks=1,
+        )
+        xr.testing.assert_identical(
+            bc.run_study(own, client=client, **options), bc.run_study(own, workers=1, **options)
+        )
