@@ -2,14 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
 from .._support import check
 from .._support.errors import collected_warnings
 from ..bias import Bias
-from ..bias.fitting import fit_controls, warn_if_zeros_omitted
+from ..bias.fitting import Inference, fit_controls, warn_if_zeros_omitted
 from ..maxsprt import BoundaryOptions, checked_engine
 from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
@@ -46,11 +46,11 @@ def analyse(
         options | vars(boundary) | {"method": method, "seed": seed, "min_controls": min_controls}
     )
     bias = None
+    prior = options.pop("prior", None)
     if "group" in data.dims:
-        options["inference"] = inference
-        result = surveil(data, **options)
+        result = surveil(data, inference=cast(Inference, inference), prior=prior, **options)
     else:
-        fit = fit_controls(data, inference, None, min_controls, seed, progress=True)
+        fit = fit_controls(data, inference, prior, min_controls, seed, progress=True)
         warn_if_zeros_omitted(fit)
         bias = Bias(fit)
         result = surveil(data, bias=bias, **options)

@@ -66,6 +66,9 @@ def run(
         int | None, typer.Option(help="Make no test before this look, counted from 1.")
     ] = None,
     min_events: Annotated[int, typer.Option(help="Fewest events that may signal.")] = 1,
+    sigma_scale: Annotated[
+        float | None, typer.Option(help="Of the prior on the bias's spread (0.5).")
+    ] = None,
     min_controls: Annotated[int, typer.Option(help="Fewest controls that may calibrate.")] = 5,
     negative_controls: Annotated[
         str | None, typer.Option(help="Ids joined by commas, a file of ids, all, or none.")
@@ -93,6 +96,7 @@ def run(
     ] = False,
 ) -> None:
     """Test every outcome in FILE at every look."""
+    from ..bias import Prior
     from ..data import read
     from ..data.paths import is_export
     from .analysis import analyse
@@ -127,7 +131,8 @@ def run(
         sheet=sheet,
         keep_extreme=keep_extreme,
     )
-    options = {"alpha": alpha, "simulations": simulations, "min_events": min_events}
+    prior = None if sigma_scale is None else Prior(sigma_scale=sigma_scale)
+    options = {"alpha": alpha, "simulations": simulations, "min_events": min_events, "prior": prior}
     analyse(data, str(file), out, inference, method, seed, min_controls, chosen, options)
 
 
@@ -181,6 +186,7 @@ def _say(kind: str, message: str) -> None:
     value = r"\[[^]]*]|\{[^}]*}|'[^']*'|(?=[\s.,;:)]|$)"
     message = re.sub(rf"\b({_FLAGS})=({value})", _as_flag, message)
     message = message.replace("keep_extreme=True", "--keep-extreme")
+    message = message.replace("prior=Prior(sigma_scale=2)", "--sigma-scale 2")
     message = message.replace("first_test=", "--first-test ")
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")

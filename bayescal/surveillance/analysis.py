@@ -18,6 +18,7 @@ from .gathering import gather_evidence
 from .loop import Detail, Rule, decide
 from .overspending import Overspending
 from .plans import KEPT_COLUMNS, planned_sizes, reshared_looks
+from .prior_reliance import PriorReliance
 from .record import Record
 from .settings import Settings
 from .suitability import check_evidence, check_first_test
@@ -84,6 +85,10 @@ def run_tests(
         return Rule(evidence, boundary, settings.engine, Detail.ALPHA_SPENT, record)
 
     plain, calibrated, testable = rule(""), rule("_calibrated"), evidence.testable
+    watched = ~data["negative_control"].values
+    if earlier is not None:
+        watched &= ~earlier["signal_calibrated"].values.any(1)
+    reliance = None if options.is_flat else PriorReliance.of(calibrated, bias, watched)
     least, most = cells.limits
     p_at = {limit: np.full(testable.shape, np.nan) for limit in (least, most)}
     p_calibrated = p_at[least]
@@ -104,6 +109,8 @@ def run_tests(
                 spread[i, look] = threshold_spread(
                     calibrated, i, look, fit, settings.threshold_draws
                 )
+        if reliance is not None:
+            reliance.check(look, fit)
         if overspending is not None:
             overspending.check(calibrated, "calibrated", look, fit, refitted=bias.by_look)
 
@@ -131,6 +138,8 @@ def run_tests(
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile)
+    if reliance is not None:
+        reliance.warn(out)
     if options.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)
     fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}

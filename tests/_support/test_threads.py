@@ -92,7 +92,9 @@ def long_loops(data):
             PoissonCount(1e6), 990_000, 1_010_000, np.zeros(5000), np.ones(5000)
         ),
         "thinning": lambda: thinning.count_maxima(poisson_process(SIZES[:20], 1), paths, 1),
-        "continuous": lambda: _largest_llr(np.full(400, 10**4), 1e4, 1, np.random.default_rng(1)),
+        "continuous": lambda: _largest_llr(
+            np.full(400, 10**4), 0.0, 1e4, 1, np.random.default_rng(1)
+        ),
         "any fit": lambda: fit_look(Cells.of(data).at(0), "mle", bc.Prior()),
     }
 

@@ -1,21 +1,23 @@
 """Each boundary's type 1 error under a fitted bias, what it finds in real series, and its time.
 
-python tests/benchmarks/boundaries.py errors [CHECKPOINT] | planted COUNTS.csv ... | time
+python tests/benchmarks/boundaries.py errors [STUDIES] | planted COUNTS.csv ... | time
 """
 
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from rules import root_scale
+from untidy import dataset
+
 import bayescal as bc
 
-
-def root_scale(look, size, count):
-    return (np.sqrt(count) - np.sqrt(size)) / size**0.25
-
-
+WIDE = bc.Prior(sigma_scale=2)
 RULES = {
     "flat": {},
     "constant p": {"boundary": "constant_p"},
@@ -31,23 +33,53 @@ RULES = {
 }
 
 
-def errors(checkpoint=None):
-    scenarios = [
-        bc.Scenario(size=30, mu=0.2, sigma=sigma, rate_ratios=(1,), n_outcomes=200, n_controls=n)
-        for n in (20, 50)
-        for sigma in (0, 0.2, 0.6)
-    ]
-    study = bc.run_study(scenarios, rules=RULES, replicates=200, seed=1, checkpoint=checkpoint)
-    print("| |", " | ".join(study["scenario"].values), "|")
-    for rule in RULES:
-        pairs = 100 * study.sel(rule=rule)[["type_1_error", "type_1_error_se"]].to_array().values.T
-        print(f"| {rule} |", " | ".join(f"{mean:.1f} ({se:.2f})" for mean, se in pairs), "|")
+def study(controls, sigma, prior, seed):
+    """One set of controls: each boundary's exact error on fresh outcomes, and control variates."""
+    rng, sizes = np.random.default_rng([controls, seed]), np.full(10, 3.0)
+    z = rng.standard_normal(controls)
+    counts = rng.poisson(np.exp(0.2 + sigma * z)[:, None] * sizes).cumsum(1)
+    data = dataset(observed=np.r_[counts, np.zeros((1, 10))], expected=sizes.cumsum())
+    data.negative_control[:-1] = True
+    bias = bc.fit_bias(data, inference="grid", prior=prior, progress=False)
+    truth = {"rate_ratio": 1, "bias": bc.Bias.normal(0.2, sigma)}
+    errors = []
+    for options in RULES.values():
+        fresh = bc.surveil(
+            data[{"outcome": [-1]}], bias=bias, method="exact", progress=False, **options
+        )
+        boundary = fresh["events_to_signal_calibrated"].values[0]
+        errors.append(bc.power(bc.PoissonDesign(sizes), boundary=boundary, **truth)["power"].item())
+    mean, excess = z.mean(), z.var(ddof=1) - 1
+    squares = mean**2 - 1 / controls, excess**2 - 2 / (controls - 1), mean * excess
+    return errors, [1, mean, excess, *squares]
+
+
+def errors(studies=200):
+    """Regression on the controls' true biases, whose moments are known, halves the noise."""
+    settings = [(n, sigma, None) for n in (20, 50) for sigma in (0, 0.2, 0.6)]
+    settings += [(n, 0.6, WIDE) for n in (20, 50)]
+    print("| |", " | ".join(RULES), "|")
+    for controls, sigma, prior in settings:
+        runs = [study(controls, sigma, prior, seed) for seed in range(int(studies))]
+        rates, variates = (np.array(each) for each in zip(*runs, strict=True))
+        fit, squares, *_ = np.linalg.lstsq(variates, 100 * rates)
+        spread = np.linalg.inv(variates.T @ variates)[0, 0] / (len(runs) - len(fit))
+        cells = (
+            f"{m:.1f} ({se:.2f})" for m, se in zip(fit[0], np.sqrt(squares * spread), strict=True)
+        )
+        print(
+            f"| {controls}, {sigma}, {'wide' if prior else 'default'} |",
+            " | ".join(cells),
+            "|",
+            flush=True,
+        )
 
 
 def planted(*paths):
     warnings.simplefilter("ignore", bc.BayescalWarning)
-    found = [bc.evaluate(path, rate_ratio=[2, 4], rules=RULES) for path in paths]
-    for rule in RULES:
+    rules = RULES | {"constant p, wide prior": {"boundary": "constant_p", "prior": WIDE}}
+    found = [bc.evaluate(path, rate_ratio=[2, 4], rules=rules) for path in paths]
+    for rule in rules:
         cells = []
         for series in (each.sel(rule=rule) for each in found):
             pairs = zip(series["found"].values, series["time_to_signal"].values, strict=True)

@@ -211,9 +211,10 @@ def test_wald_spending_case_by_case_is_the_flat_boundary():
 
 
 def test_wald_spending_follows_the_continuous_boundary():
-    fine, wald = np.full(4000, 0.005), bc.AlphaSpending(shape="wald")
+    times = np.union1d(np.geomspace(0.005, 19.99, 4000), [5, 10, 15, 20])
+    fine, wald = np.diff(times, prepend=0), bc.AlphaSpending(shape="wald")
     cv = solved(bc.ContinuousPoissonDesign(20)).cv.item()
-    allowed = obvious.signal_curve(fine, [cv] * fine.size, 0, top=60)[999::1000]
+    allowed = obvious.signal_curve(fine, [cv] * fine.size, 0, top=60)[times % 5 == 0]
     at = bounds(bc.PoissonDesign([5] * 4), bias=BIAS, spending=wald)
     # Even so many looks miss a few of the continuous boundary's crossings.
     assert (obvious.boundary_curve([5] * 4, at, 0.2, 0.3) <= 1.02 * allowed).all()
