@@ -41,7 +41,7 @@ def calibrated_effects(
     """The posterior of each true log ratio θ, given that the data estimate θ + τ.
 
     ``probability_positive`` is **not a sequential test**. Checking it against a cut-off at
-    every look does not hold the type 1 error; `surveil` does.
+    every look does not hold the type 1 error; ``surveil(boundary="bayesian")`` does.
 
     Parameters
     ----------

@@ -26,7 +26,7 @@ def type_1_error(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     A rule that keeps its promise stays on or below the diagonal. Both axes have a square-root
     scale, which gives room to small alphas. The legend counts the signals at the result's own
-    alpha, or at 0.05. Under alpha spending the sequential curves are exact only there.
+    alpha, or at 0.05. Under spending the sequential curves are exact only there.
 
     Parameters
     ----------
