@@ -11,7 +11,7 @@ from ..maxsprt.designs.process import Process
 
 
 def is_events(boundary: object) -> bool:
-    return isinstance(boundary, list | tuple | range) or hasattr(boundary, "ndim")
+    return isinstance(boundary, list | tuple | range) or getattr(boundary, "ndim", 0) > 0
 
 
 def solution(

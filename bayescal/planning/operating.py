@@ -96,7 +96,7 @@ def power(
         Over ``rate_ratio``: ``power``, ``power_cap``, ``time_to_signal`` and
         ``surveillance_length``, the last two in the design's unit of size. Also ``cv`` and
         ``attained_alpha``, and for Monte Carlo ``power_se``. A boundary that you gave has no
-        ``power_cap``.
+        ``power_cap``, and a statistic of your own may not reach it.
     """
     events = cast(ArrayLike, boundary) if given.is_events(boundary) else None
     named = cast(BoundaryLike, boundary) if events is None else "flat"

@@ -71,5 +71,5 @@ def warn_if_futile(futile: list[bool], alpha: float | None) -> None:
         at = "" if alpha is None else f" at alpha = {alpha:g}"
         warn(
             f"This design can never signal{at}: no possible data exceed its threshold. It needs "
-            "more cases."
+            "more cases, or another boundary."
         )

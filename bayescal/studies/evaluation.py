@@ -22,11 +22,13 @@ from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
 from ..data.tables.draft import VALUES
 from ..surveillance.approximations import warn_of_approximations
+from ..surveillance.evidence import Evidence
 from ..surveillance.gathering import gather_evidence
 from ..surveillance.loop import Detail, Rule, decide
 from ..surveillance.plans import planned_sizes, reshared_looks, size_column
 from ..surveillance.rates import with_interval
-from ..surveillance.suitability import check_evidence, check_first_test
+from ..surveillance.settings import Settings
+from ..surveillance.suitability import check_evidence, check_first_test, check_statistic
 from ..surveillance.verdicts import NEEDS_DESIGN
 from .planting import planted
 from .rules import Rules, StudyRule, checked_rules, described, naming
@@ -54,7 +56,8 @@ LONG_NAMES = {
     "n_could_signal": "those of them whose boundary some possible data would have reached",
     "first_signal": "first signalling look, counted from 1; missing if there is none",
     "first_false_signal": "the same for the control as it is",
-    "tested": "the planted effect was given a boundary, and no censored count may hide a signal",
+    "tested": "the planted effect was given a boundary at some look from the first test on",
+    "n_censored": "planted effects not found, whose censored counts may hide a signal",
     "alpha": "the rule's nominal type 1 error",
 }
 
@@ -65,6 +68,8 @@ class _Verdicts(NamedTuple):
     first_signal: Floats
     tested: Bools
     could_signal: Bools
+    censored: Bools
+    """No signal, but a censored count may hide one."""
 
 
 def evaluate(
@@ -111,6 +116,8 @@ def evaluate(
         rate_ratio): ``found`` of ``n_planted``, ``n_could_signal``, ``share_found``, and
         ``time_to_signal``, the mean look of those found. The three rates have ``_lower`` and
         ``_upper``. Over outcome too: ``first_signal``, ``first_false_signal`` and ``tested``.
+        An outcome whose censored counts may hide a signal (``n_censored``) counts as not found,
+        and in the upper limits as found.
     """
     ratios = np.array(list(dict.fromkeys(check.vector("rate_ratio", rate_ratio).tolist())))
     for ratio in ratios:
@@ -137,7 +144,9 @@ def evaluate(
         "rate_ratio": ratios,
         "outcome": trial.controls["outcome"].values,
     }
-    out = _summarised([verdicts[rule.name] for rule in checked], coords, level)
+    out = _summarised(
+        [verdicts[rule.name] for rule in checked], coords, trial.data.sizes["look"], level
+    )
     out["alpha"] = "rule", [rule.settings.alpha for rule in checked]
     _warn_if_untested(out)
     settings = {"looks": trial.data.sizes["look"], "level": level, "seed": seed}
@@ -165,29 +174,38 @@ class _Trial:
         each = [planted(controls, cells, ratio) for ratio in ratios]
         return cls(data, controls, ratios, xr.concat(each, "outcome"))
 
+    def evidence(self, outcomes: xr.Dataset, settings: Settings) -> Evidence:
+        """Of the controls, or of all the planted outcomes."""
+        spending = settings.options.by_accrual
+        sizes = planned_sizes(outcomes, spending)
+        if spending and spending.planned_size and "expected" in outcomes:
+            sizes = sizes / np.repeat(self.ratios, self.controls.sizes["outcome"])[: sizes.size]
+        reshared = reshared_looks(self.data)
+        return gather_evidence(outcomes, Cells.of(outcomes), settings.min_events, sizes, reshared)
+
     def verdicts(self, rule: StudyRule, fit: BiasFit, progress: bool) -> _Verdicts:
         settings, outcomes = rule.settings, self.outcomes
-        sizes = planned_sizes(outcomes, settings.options.by_accrual)
-        stated = settings.options.by_accrual and settings.options.by_accrual.planned_size
-        if stated and "expected" in outcomes:
-            sizes = sizes / np.repeat(self.ratios, self.controls.sizes["outcome"])
-        evidence = gather_evidence(
-            outcomes, Cells.of(outcomes), settings.min_events, sizes, reshared_looks(self.data)
-        )
-        check_evidence(settings.options, evidence, outcomes)
-        warn_of_approximations(evidence, outcomes)
+        # Warnings count the user's own outcomes, not their copies.
+        unplanted, evidence = (self.evidence(each, settings) for each in (self.controls, outcomes))
+        check_evidence(settings.options, unplanted, self.controls)
+        warn_of_approximations(unplanted, self.controls)
+        check_statistic(settings.options, evidence, outcomes)
         boundary = settings.options.at(settings.alpha)
         applied = Rule(evidence, boundary, settings.engine, Detail.DECISIONS)
         # Planted outcomes keep their controls' names, so those are left out of their fits.
         calibrators = Calibrators.of(fit, outcomes, settings.leave_one_out, settings.min_controls)
         decide([applied], calibrators, progress=progress)
-        record, shape = applied.record, (self.ratios.size, -1)
-        signals, decided = record.signal.any(1), ~np.isnan(record.p)
-        tested = decided.any(1) & (signals | ~applied.undecided.any(1))
-        able = tested & (decided & ~np.isinf(record.events_to_signal)).any(1)
-        first = np.where(signals, record.signal.argmax(1) + 1, np.nan)
+        record, due = applied.record, int(settings.options.first_test or 1) - 1
+        signals, decided = record.signal.any(1), ~np.isnan(record.p[:, due:])
+
+        def by_ratio(values: ArrayLike) -> np.ndarray:
+            return np.reshape(values, (self.ratios.size, -1))
+
         return _Verdicts(
-            np.reshape(first, shape), np.reshape(tested, shape), np.reshape(able, shape)
+            first_signal=by_ratio(np.where(signals, record.signal.argmax(1) + 1, np.nan)),
+            tested=by_ratio(decided.any(1)),
+            could_signal=by_ratio((decided & ~np.isinf(record.events_to_signal[:, due:])).any(1)),
+            censored=by_ratio(~signals & applied.undecided.any(1)),
         )
 
 
@@ -206,8 +224,10 @@ def _job(
     return verdicts, messages
 
 
-def _summarised(verdicts: list[_Verdicts], coords: dict, level: float) -> xr.Dataset:
-    first, tested, able = (np.array(each) for each in zip(*verdicts, strict=True))
+def _summarised(
+    verdicts: list[_Verdicts], coords: dict, last_look: int, level: float
+) -> xr.Dataset:
+    first, tested, able, censored = (np.array(each) for each in zip(*verdicts, strict=True))
     dims = tuple(coords)
     out = xr.Dataset(
         {
@@ -216,11 +236,16 @@ def _summarised(verdicts: list[_Verdicts], coords: dict, level: float) -> xr.Dat
             "found": (dims[:2], np.isfinite(first[:, 1:]).sum(2)),
             "n_planted": (dims[:2], tested[:, 1:].sum(2)),
             "n_could_signal": (dims[:2], able[:, 1:].sum(2)),
+            "n_censored": (dims[:2], censored[:, 1:].sum(2)),
         },
         coords,
     )
-    out.update(with_interval("type_1_error", out["false_signals"], out["n_controls"], level))
-    out.update(with_interval("share_found", out["found"], out["n_planted"], level))
+    for name, signals, n, hidden in (
+        ("type_1_error", out["false_signals"], out["n_controls"], censored[:, 0].sum(1)),
+        ("share_found", out["found"], out["n_planted"], out["n_censored"]),
+    ):
+        out.update(with_interval(name, signals, n, level))
+        out[f"{name}_upper"] = with_interval(name, signals + hidden, n, level)[f"{name}_upper"]
     looks, n = xr.DataArray(first[:, 1:], dims=dims), out["found"]
     mean = looks.sum("outcome") / n.where(n > 0)
     variance = ((looks - mean) ** 2).sum("outcome") / (n - 1).where(n > 1)
@@ -228,7 +253,7 @@ def _summarised(verdicts: list[_Verdicts], coords: dict, level: float) -> xr.Dat
     return out.assign(
         time_to_signal=mean,
         time_to_signal_lower=np.maximum(mean - half, 1),
-        time_to_signal_upper=mean + half,
+        time_to_signal_upper=np.minimum(mean + half, last_look),
         first_signal=looks,
         first_false_signal=(("rule", "outcome"), first[:, 0]),
         tested=(dims, tested[:, 1:]),
@@ -240,6 +265,11 @@ def _warn_if_untested(out: xr.Dataset) -> None:
     if (missed := out.sizes["outcome"] - int(fewest.min())) > 0:
         warn(
             f"Rule {out['rule'].values[fewest.argmin()].item()!r} could not test {missed} "
-            f"of {out.sizes['outcome']} controls, for want of a bias fit, a size or an uncensored "
-            "count. They are left out of its rates: see 'tested'."
+            f"of {out.sizes['outcome']} controls, for want of a bias fit, a size, or data from its "
+            "first test on. They are left out of its rates: see 'tested'."
+        )
+    if hidden := int(out["n_censored"].max()):
+        warn(
+            f"Censored counts may hide the signals of up to {hidden} planted effects. They count "
+            "as not found, except in the upper limits: see 'n_censored'."
         )

@@ -87,6 +87,8 @@ def described(rules: list[StudyRule]) -> str:
 def _checked(name: str, options: dict[str, Any], defaults: Mapping[str, Any]) -> StudyRule:
     if unknown := [key for key in options if key not in _OPTIONS]:
         raise InputError(f"{unknown[0]!r} is no option of a rule. Use {', '.join(_OPTIONS)}.")
+    if options.get("leave_one_out", True) not in (True, False):
+        raise InputError(f"leave_one_out must be True or False, not {options['leave_one_out']!r}.")
     boundary = BoundaryOptions(**{key: options.pop(key) for key in _BOUNDARY if key in options})
     sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)

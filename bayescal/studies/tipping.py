@@ -10,8 +10,8 @@ from scipy import interpolate, optimize
 
 from .._support import check
 from .._support.arrays import Floats
-from .._support.errors import InputError
-from .._support.labels import labelled
+from .._support.errors import InputError, warn
+from .._support.labels import labelled, look_label
 from .._support.threads import thread_map
 from ..bias.bias import Bias, fit_of
 from ..bias.loo import Calibrator, Calibrators
@@ -38,6 +38,7 @@ LONG_NAMES = {
     "signal_calibrated": "this look crosses the calibrated threshold",
 }
 _MU_LIMIT = 30.0
+_NEARBY = (-0.05, -0.01, 0.01, 0.025, 0.05, 0.1)
 
 
 def tipping_point(
@@ -93,6 +94,8 @@ def tipping_point(
 
     curves, beyond = np.full((*signal.shape, sigmas.size), np.nan), np.full(signal.shape, np.nan)
 
+    ragged = np.zeros(signal.shape, dtype=bool)
+
     def trace(look: int) -> None:
         who = np.flatnonzero(signal[:, look])
         evidence = recorded_evidence(result, plan_at(result, look))
@@ -102,10 +105,18 @@ def tipping_point(
                 solver, evidence.test(i, look), fitted.df, options.by_accrual is not None
             )
             curves[i, look] = seen.curve(sigmas)
+            ragged[i, look] = solver.in_turn and seen.is_ragged(curves[i, look], sigmas)
             if i in by_outcome:
                 beyond[i, look] = _beyond(seen, by_outcome[i])
 
     thread_map(trace, np.flatnonzero(signal.any(0)).tolist())
+    if ragged.any():
+        outcome, look = np.argwhere(ragged)[0]
+        warn(
+            f"{ragged.sum()} signals, such as that of {result['outcome'].values[outcome]} at look "
+            f"{look_label(result['look'].values[look])}, come and go near their tipping point, "
+            "since whole counts leave a look more or less to spend. One crossing is given."
+        )
     out = xr.Dataset(
         {"mu_tipping": ((*CELL, "sigma"), curves), "probability_beyond": (CELL, beyond)},
         {"outcome": result["outcome"], "look": result["look"], "sigma": sigmas},
@@ -138,6 +149,15 @@ class _Signal:
         start = count.estimate(min(self.test.events, count.most() - 0.5)) / self._scale
         # From near the root: under a bias far above it, the counts to follow are vast.
         return np.array([self._root(start - 2 * sigma, sigma) for sigma in sigmas.tolist()])
+
+    def is_ragged(self, curve: Floats, sigmas: Floats) -> bool:
+        """Whether the signal is back just above the curve, or gone just below it."""
+        return any(
+            (self._excess(mu + shift, sigma) > 0) != (shift > 0)
+            for mu, sigma in zip(curve.tolist(), sigmas.tolist(), strict=True)
+            for shift in _NEARBY
+            if math.isfinite(mu)
+        )
 
     @property
     def _scale(self) -> float:

@@ -137,7 +137,7 @@ def run_tests(
 
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
-    _warn_untestable(out, plain.record.futile | calibrated.record.futile)
+    _warn_untestable(out, plain.record.futile | calibrated.record.futile, options.is_flat)
     if reliance is not None:
         reliance.warn(out)
     if options.spending:
@@ -160,7 +160,7 @@ def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
         out["fit_seed"] = "look", np.where(np.isfinite(mu), str(bias.seed), "")
 
 
-def _warn_untestable(out: xr.Dataset, futile: Bools) -> None:
+def _warn_untestable(out: xr.Dataset, futile: Bools, is_flat: bool) -> None:
     if (out["status"] == NO_DESIGN).any():
         warn(NEEDS_DESIGN)
     hidden = ((out["status"] == CENSORED) | (out["status_uncalibrated"] == CENSORED)).any("look")
@@ -170,7 +170,8 @@ def _warn_untestable(out: xr.Dataset, futile: Bools) -> None:
             f'not have reached its boundary: status "{CENSORED}". The true count would tell.'
         )
     if (hopeless := out["outcome"].values[futile.any(1)]).size:
+        cause = "too few cases" + ("" if is_flat else ", or a statistic that rises too little,")
         warn(
             f"{hopeless.size} outcomes, such as {hopeless[0]}, "
-            f'have too few cases to exceed a threshold whatever happens: status "{CANNOT_SIGNAL}".'
+            f'have {cause} to exceed a threshold whatever happens: status "{CANNOT_SIGNAL}".'
         )

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._support.errors import InputError, warn
 from .._support.labels import look_label
-from ..maxsprt import BoundaryOptions
+from ..maxsprt import BoundaryOptions, OptimalSpending
 from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
 from .evidence import STAND_IN, Evidence
 
@@ -26,6 +26,11 @@ def check_first_test(options: BoundaryOptions, data: xr.Dataset) -> None:
 
 
 def check_evidence(options: BoundaryOptions, evidence: Evidence, data: xr.Dataset) -> None:
+    check_statistic(options, evidence, data)
+    _warn_if_unsuited(options, evidence, data)
+
+
+def check_statistic(options: BoundaryOptions, evidence: Evidence, data: xr.Dataset) -> None:
     if callable(options.boundary) and (cells := np.argwhere(evidence.decided_by == STAND_IN)).size:
         raise InputError(
             f"Outcome {data['outcome'].values[cells[0, 0]]}, look "
@@ -33,6 +38,9 @@ def check_evidence(options: BoundaryOptions, evidence: Evidence, data: xr.Datase
             "decides here, and a statistic of your own takes only counts. Use another boundary, "
             "or give the counts alone."
         )
+
+
+def _warn_if_unsuited(options: BoundaryOptions, evidence: Evidence, data: xr.Dataset) -> None:
     warn_if_wald_shortened(options.by_accrual, np.fmax.reduce(evidence.planned_size, initial=0))
     last_looks = np.array([looks.max(initial=-1) + 1 for looks in evidence.plans.looks])
     never = evidence.testable.any(1) & (last_looks < (options.first_test or 1))
@@ -40,4 +48,12 @@ def check_evidence(options: BoundaryOptions, evidence: Evidence, data: xr.Datase
         warn(
             f"{never.sum()} outcomes, such as {data['outcome'].values[never][0]}, have no look "
             "from first_test on, so they can never signal."
+        )
+    late = evidence.testable.any(1) & ~evidence.plans.exists[:, 0]
+    if isinstance(options.spending, OptimalSpending) and late.any() and 0 not in evidence.observed:
+        warn(
+            f"{late.sum()} outcomes, such as {data['outcome'].values[late][0]}, start after the "
+            "first look, and no count is zero. If an outcome is listed only from its first event, "
+            "optimal spending puts its alpha on that very look, and for a rare one false signals "
+            "can run to 1.6 times alpha. Include the zeros, or use another boundary."
         )

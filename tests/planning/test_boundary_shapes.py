@@ -16,6 +16,7 @@ from scipy import integrate, stats
 from untidy import dataset
 
 import bayescal as bc
+from bayescal.maxsprt.designs.rescored import as_score, from_score
 
 INF = np.inf
 BIAS = bc.Bias.normal(0.2, 0.3)
@@ -344,3 +345,50 @@ def test_refusals_of_designs_and_settings():
         bc.AlphaSpending(shape="pocock", rho=2)
     with pytest.raises(bc.InputError, match="rate_ratio must be from"):
         bc.OptimalSpending(rate_ratio=1)
+
+
+@pytest.mark.parametrize("method", ["exact", "monte_carlo"])
+def test_a_statistic_signals_far_beyond_the_counts_that_set_its_cut(method):
+    design = bc.PoissonDesign([0.2, 19.8, 40, 40])
+    found = solved(design, boundary=lambda look, size, count: count / size, method=method, seed=1)
+    assert found.cut == 5
+    assert found.events_to_signal.values.tolist() == [2, 101, 301, 501]
+
+
+def test_only_the_order_of_a_statistic_matters():
+    def tail(look, size, count):
+        return stats.poisson.sf(count - 1, size)
+
+    forms = (
+        lambda *x: -np.log(tail(*x)),
+        lambda *x: -(tail(*x) ** 4),
+        lambda *x: 1e200 / tail(*x) ** 2,
+    )
+    first, *others = (bounds(bc.PoissonDesign([20] * 5), bias=BIAS, boundary=f) for f in forms)
+    assert np.isfinite(first).all()
+    assert (np.array(others) == first).all()
+
+
+@given(st.lists(st.floats(allow_nan=False), min_size=2))
+def test_scores_keep_any_order_and_can_be_read_back(values):
+    values = np.sort(values)
+    scores = as_score(values)
+    assert (np.diff(scores, prepend=0) >= 0).all()
+    assert [from_score(x) for x in scores] == pytest.approx(values, rel=1e-15, abs=1e-322)
+
+
+@pytest.mark.filterwarnings("ignore:The search for optimal spending")
+def test_optimal_spending_under_heavy_tails_is_no_worse_than_constant_p():
+    design, bias = bc.PoissonDesign([300] * 4), bc.Bias.student_t(0, 0.5, df=3)
+    optimal, constant = (
+        bc.power(design, rate_ratio=2, bias=bias, **options).squeeze()
+        for options in ({"spending": bc.OptimalSpending(rate_ratio=2)}, {"boundary": "constant_p"})
+    )
+    assert optimal.attained_alpha <= 0.05
+    objectives = [4 + x.power - x.surveillance_length / 300 for x in (optimal, constant)]
+    assert objectives[0] >= 0.995 * objectives[1]
+
+
+def test_a_continuous_threshold_out_of_reach_has_no_power():
+    found = bc.power(bc.ContinuousPoissonDesign(10), rate_ratio=2, cv=1e6, bias=BIAS)
+    assert found.power < 1e-12

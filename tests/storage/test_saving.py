@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from untidy import dataset
 
 import bayescal as bc
 
@@ -71,3 +72,18 @@ def test_files_of_format_2_still_open_and_work():
     assert (updated.alpha_spent[1:, 2] >= result.alpha_spent[1:, 1]).all()
     assert updated.status[-2:, -1].values.tolist() == ["signal", "signal"]
     assert np.isfinite(bc.tipping_point(result, bias=bias, sigma=0).mu_tipping).any()
+
+
+@pytest.mark.parametrize("name", ["bayesian", "gamma", "optimal"])
+def test_format_2_keeps_its_boundary(name):
+    """The first two of these three looks, saved by 0.2.0. Never regenerate them."""
+    options = {
+        "bayesian": {"boundary": bc.BayesianBoundary(effect_scale=0.3)},
+        "gamma": {"spending": bc.AlphaSpending(shape="gamma", gamma=-3)},
+        "optimal": {"spending": bc.OptimalSpending(rate_ratio=3)},
+    }[name]
+    result = bc.load(FORMAT_1.with_name("format_2_boundaries") / f"{name}.nc")
+    data, bias = dataset(observed=[[9, 21, 40]], expected=[8, 16, 24]), bc.Bias.normal(0.2, 0.2)
+    whole = bc.surveil(data, bias=bias, method="exact", first_test=2, **options)
+    updated = bc.update(result, data, bias=bias)
+    assert np.array_equal(updated.events_to_signal_calibrated, whole.events_to_signal_calibrated)

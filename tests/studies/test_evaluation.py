@@ -164,3 +164,26 @@ def test_zoster(zoster):
     assert (early.time_to_signal <= flat.time_to_signal - 1).all()
     assert (flat.found - early.found).sum() <= 3
     assert early.false_signals <= 3
+
+
+def test_looks_before_the_first_test_do_not_count_as_tested(data):
+    interim = data.assign(observed=data.observed.where(data.look < 3))
+    with pytest.warns(bc.BayescalWarning, match="could not test 15 of 15"):
+        found = bc.evaluate(interim, rate_ratio=20, rules={"late": {"first_test": 3}})
+    assert found.share_found.isnull().all()
+
+
+def test_censored_counts_widen_the_interval_and_do_not_raise_the_rates():
+    counts = np.random.default_rng(1).poisson(1, (200, 3)).cumsum(1)
+    table = dataset(observed=counts, expected=[1, 2, 3]).to_dataframe().reset_index()
+    table["negative_control"] = True
+    hidden = table.assign(
+        observed=table.observed.astype(object).mask(table.observed.between(1, 5), "1-5")
+    )
+    options = {"rate_ratio": 2, "rules": {"plain": {"bias": bc.Bias.normal(0, 0)}}}
+    whole = bc.evaluate(table, **options)
+    with pytest.warns(bc.BayescalWarning, match="Censored counts may hide"):
+        censored = bc.evaluate(hidden, **options)
+    assert censored.n_planted == censored.n_controls == 200
+    for name in ("type_1_error", "share_found"):
+        assert censored[name] <= whole[name] <= whole[f"{name}_upper"] <= censored[f"{name}_upper"]

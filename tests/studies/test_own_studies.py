@@ -87,6 +87,7 @@ def test_a_study_of_own_rules_resumes_only_as_it_was(tmp_path):
         ({"accrual": (1, 2)}, "2 entries, but looks is 10"),
         ({"zeros": "dropped"}, "zeros must be one of"),
         ({"design": "sccs", "generator": overdispersed}, "not both"),
+        ({"generator": lambda size: size}, r"called with \(log_ratio, size, rng\)"),
         ({"generator": lambda *_: [1]}, "must return a dict"),
         ({"generator": lambda *_: {"seen": 1}}, "column must be one of"),
         ({"generator": lambda *_: {"observed": [1, 2]}}, "200 outcomes and 10 looks"),
@@ -96,3 +97,8 @@ def test_a_study_of_own_rules_resumes_only_as_it_was(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(bc.InputError, match=message):
         bc.simulate(bc.Scenario(**options))
+
+
+def test_a_rule_that_could_test_nothing_says_so():
+    with pytest.warns(bc.BayescalWarning, match="'early' could test nothing"):
+        bc.run_study(bc.Scenario(n_controls=3, **SMALL), rules=RULES, replicates=2, workers=1)

@@ -25,7 +25,7 @@ def fit(data):
     return bc.fit_bias(data, inference="grid")
 
 
-@pytest.mark.filterwarnings("ignore:.*(unremarkable|falls steadily)")
+@pytest.mark.filterwarnings("ignore:.*(unremarkable|falls steadily|no count is zero)")
 @pytest.mark.parametrize("binomial", [False, True])
 @pytest.mark.parametrize("name", RULES)
 def test_true_type_1_error_on_untidy_plans(name, binomial):
@@ -96,6 +96,7 @@ def test_update_insists_on_the_same_function_and_plan():
     for given, message in (
         (None, "pass it again as boundary="),
         (lambda look, size, count: count / size, "other values"),
+        (lambda look, *rest: root_scale(look, *rest) * (9 if look == 4 else 1), "other values"),
         ("constant_p", "made with boundary own statistic"),
     ):
         with pytest.raises(bc.InputError, match=message):
@@ -129,6 +130,7 @@ def test_sensitivity_decides_as_surveil_does(name, data, fit):
     assert np.array_equal(varied.signal_calibrated, result.signal_calibrated)
 
 
+@pytest.mark.filterwarnings("ignore:.*come and go")
 @pytest.mark.parametrize("name", RULES)
 def test_a_signal_vanishes_at_its_tipping_point(name):
     table = dataset(observed=[[1, 4, 22, np.nan]], expected=[2, 4, 6, 8])
@@ -189,3 +191,16 @@ def test_a_signal_that_rests_on_the_default_prior_warns(name):
         with pytest.warns(bc.BayescalWarning, match="such as watched, rest on the default prior"):
             assert run(count, fits[0]).signal_calibrated
     assert run(safe, fits[0]).signal_calibrated
+
+
+def test_optimal_spending_warns_of_omitted_zeros():
+    table = dataset(observed=[[np.nan, 1], [1, 1]], expected=[[np.nan, 0.1], [0.05, 0.1]])
+    with pytest.warns(bc.BayescalWarning, match="listed only from its first event"):
+        bc.surveil(table, bias=BIAS, spending=bc.OptimalSpending(rate_ratio=2), **EXACT)
+
+
+def test_a_tipping_point_that_is_not_the_only_one_warns():
+    table, bias = dataset(observed=[[3, 9, 14, 30]], expected=[2, 3, 6, 12]), bc.Bias.normal(0, 0.1)
+    result = bc.surveil(table, bias=bias, **RULES["delayed optimal"], **EXACT)
+    with pytest.warns(bc.BayescalWarning, match="come and go"):
+        bc.tipping_point(result, bias=bias, sigma=0)

@@ -55,8 +55,9 @@ def _spending_attributes(spending: AlphaSpending) -> dict[str, object]:
 
 def _probed(statistic: OwnStatistic) -> list[float]:
     values: list[float] = []
-    for look, size in ((1, 4.0), (2, 8.0), (3, 20.0), (6, 60.0), (12, 200.0)):
-        counts = size * np.array([0.75, 1, 1.5, 4])
+    for look in range(1, 121):
+        size = 4.0 * look
+        counts = size * np.array([0.75, 2])
         try:
             values += values_of(statistic, look, size, counts).tolist()
         except InputError:  # It need only work for its own design.

@@ -28,6 +28,9 @@ class BayesianBoundary:
     That probability is ``probability_positive`` of `calibrated_effects`. The cut is the lowest
     that holds alpha over the whole plan. ``boundary="bayesian"`` stands for the default prior.
 
+    Under a heavy-tailed bias the probability falls again at vast counts. Those still signal if
+    a lower count would have.
+
     Parameters
     ----------
     effect_location, effect_scale : float
@@ -76,6 +79,9 @@ class OddsScoring:
                 return np.clip(np.log(above) - np.log(below), -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
 
         return compute
+
+    def single(self, process: CountProcess) -> None:
+        return None
 
     def shown(self, cut: float) -> float:
         return float(special.expit(cut))

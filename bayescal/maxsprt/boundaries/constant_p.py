@@ -26,5 +26,8 @@ class TailScoring:
 
         return compute
 
+    def single(self, process: CountProcess) -> None:
+        return None
+
     def shown(self, cut: float) -> float:
         return math.exp(-max(cut, 0))

@@ -9,7 +9,7 @@ import numpy as np
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
-from ..designs.rescored import Compute, RescoredProcess, ScoreTable, from_score
+from ..designs.rescored import Compute, RescoredProcess, ScoreTable, Single, from_score
 from ..engines.count_chances import count_ceiling
 from ..engines.engine import Case, Engine
 from .boundary import Batch, Decision, LookTest, Solution, case_of, counts_of, decisions_at
@@ -23,6 +23,9 @@ class Scoring(Protocol):
     def name(self) -> str: ...
 
     def under(self, process: CountProcess, mixture: Mixture) -> Compute: ...
+
+    def single(self, process: CountProcess) -> Single | None:
+        """Needed unless the statistic follows the bias, and so has its cut within the table."""
 
     def shown(self, cut: float) -> float:
         """A value of the statistic, on the scale that users know it by."""
@@ -78,6 +81,8 @@ class OneCut:
             max(process.min_events, 1),
             usual,
             last_counts(process, mixture, self.alpha, self.scoring.name),
+            self.scoring.single(process),
+            process.most,
         )
         return RescoredProcess(
             process.sizes,

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._support import check
 from ..._support.arrays import Floats, Ints
+from ..._support.errors import warn
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..engines.backwards import best_bounds, tabled_curves
@@ -29,6 +30,7 @@ _CLOSE = 2e-4
 """Of the objective: a gain that is not worth searching for."""
 _FEWEST_TRIES, _MOST_TRIES, _WORK = 4, 60, 3_000_000
 """Large tables get few tries beyond the first price: they are slow, and their steps are small."""
+_WIDE_GAP = 0.05
 _SLACK = 1e-6
 """Quadrature must not put a count just outside the budget that was taken from it."""
 
@@ -106,22 +108,46 @@ class _Search:
         tops = [count_ceiling(process.law.total(t), tau) for t in range(process.looks)]
         tops = np.minimum(np.minimum(tops, limit) + process.min_events, process.most + 1)
         self._highest = tops.astype(np.int64)
+        self._lowest = np.minimum(max(process.min_events, 1), self._highest)
         self._null, self._target = self._chances(mixture), self._chances(mixture.shifted(effect))
         self._tried: dict[bytes, _Tried] = {}
 
     def best(self) -> _Tried:
-        lowest = np.minimum(max(self._process.min_events, 1), self._highest)
-        root = self._branch(lowest, self._highest, self._try(self._highest), self._try(lowest))
+        lowest, highest = self._lowest, self._highest
+        root = self._branch(lowest, highest, self._try(highest), self._try(lowest))
         order, tries = count(), _WORK // self._null.size
         budget = len(self._tried) + min(max(tries, _FEWEST_TRIES), _MOST_TRIES)
         waiting = [] if root is None else [(-root.ceiling, next(order), root)]
         while waiting and len(self._tried) < budget:
             branch = heapq.heappop(waiting)[-1]
             if branch.ceiling <= self._leader().objective * (1 + _CLOSE):
-                break
+                return self._leader()
             for part in filter(None, self._split(branch)):
                 heapq.heappush(waiting, (-part.ceiling, next(order), part))
+        ceiling = -waiting[0][0] if waiting else 0.0
+        if ceiling > self._leader().objective * (1 + _WIDE_GAP):
+            self._try_shapes()
+            if ceiling > self._leader().objective * (1 + _WIDE_GAP):
+                warn(
+                    "The search for optimal spending could not show its boundary to be within "
+                    f"{_WIDE_GAP:.0%} of the best, as can happen under a heavy-tailed bias. "
+                    "Alpha holds."
+                )
         return self._leader()
+
+    def _try_shapes(self) -> None:
+        """Where no price leads near alpha: one tail chance for the first look, or for all."""
+        tails = np.cumsum(self._null[:, ::-1], axis=1)[:, ::-1]
+
+        def with_tail(chance: float) -> Ints:
+            return np.clip((tails > chance).sum(1), self._lowest, self._highest)
+
+        for looks in {1, self._process.looks}:
+            low, high = 0.0, self._alpha
+            for _ in range(10):
+                chance = (low + 2 * high) / 3
+                tried = self._try(np.r_[with_tail(chance)[:looks], self._highest[looks:]])
+                low, high = (chance, high) if tried.alpha <= self._alpha else (low, chance)
 
     def _leader(self) -> _Tried:
         tried = self._tried.values()

@@ -13,7 +13,7 @@ from ..._support.calling_thread import stop_if_cancelled
 from ..._support.errors import InputError
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
-from ..designs.rescored import Compute
+from ..designs.rescored import Compute, Single
 
 OwnStatistic = Callable[[int, float, Any], Any]
 """(look, size, count) -> a number that does not fall as the count rises."""
@@ -35,6 +35,17 @@ class OwnScoring:
 
         return compute
 
+    def single(self, process: CountProcess) -> Single:
+        def at(look: int, count: int) -> float:
+            place = process.numbers.item(look), process.sizes.item(look)
+            with suppress(InputError):
+                (value,) = values_of(self._statistic, *place, np.array([float(count)]))
+                if not math.isnan(value):
+                    return value
+            return math.inf  # A count so large that the function overflows.
+
+        return at
+
     def shown(self, cut: float) -> float:
         return cut
 
@@ -45,7 +56,7 @@ class OwnScoring:
         if (missing := np.isnan(values)).any():
             raise InputError(f"Your statistic is NaN {where} {counts[missing][0]:g}.")
         with np.errstate(invalid="ignore"):
-            falls = values[1:] < values[:-1] - 1e-9 * np.abs(values[:-1]).clip(1, 1e300)
+            falls = values[1:] < values[:-1] - 1e-9 * np.abs(values[:-1]).clip(1e-3, 1e300)
         if falls.any():
             i = int(falls.argmax())
             raise InputError(

@@ -1,5 +1,6 @@
 """Counts under a statistic that Python computes, in place of the LLR."""
 
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,28 +11,47 @@ from .counts import CountProcess
 
 Compute = Callable[[int, int, int], Floats]
 """(look, start, stop) -> a statistic of the counts from start up to stop, on any scale."""
-_LARGEST = 1e150
+Single = Callable[[int, int], float]
+"""(look, count) -> the same statistic, where that is cheap for any count."""
+_FAR = 100
 
 
 def as_score(values: Floats) -> Floats:
-    """The engines need scores above 0. This keeps the order of any numbers, and their digits."""
-    return np.exp(np.arcsinh(np.clip(values, -_LARGEST, _LARGEST)))
+    """The engines need scores from 0 up. These keep the order of any numbers, however small.
+
+    Floats are in the order of their bits, once the negative ones are turned round.
+    """
+    bits = (values + 0.0).view(np.int64)
+    order = np.where(bits < 0, bits ^ (2**63 - 1), bits)
+    return np.where(values > -np.inf, ((order >> 2) + 2**61).view(float), 0.0)
 
 
 def from_score(score: float) -> float:
-    return float(np.sinh(np.log(score))) if score > 0 else -np.inf
+    order = (np.array(score, dtype=float).view(np.int64).item() - 2**61) << 2
+    bits = (order | 3) ^ (2**63 - 1) if order < 0 else order
+    return np.array(bits, dtype=np.int64).view(float).item() if score > 0 else -np.inf
 
 
 class ScoreTable:
     """Each look's scores from a count of 0 up, computed only as far as they are asked for.
 
     A count takes the highest score of any up to it, so that more events never undo a signal.
-    Past the ``last`` count that is followed, the score rises no further.
+    The ``last`` count of a row stands for all from there up. If ``single`` is given, it takes the
+    score of a far higher one: that can only overstate alpha, by the slight chance of getting there.
     """
 
-    def __init__(self, compute: Compute, fewest: int, usual: Ints, last: Ints) -> None:
+    def __init__(
+        self,
+        compute: Compute,
+        fewest: int,
+        usual: Ints,
+        last: Ints,
+        single: Single | None,
+        most: Floats,
+    ) -> None:
         """A row first grows to the ``usual`` count and then doubles, whatever was asked."""
         self._compute, self._usual, self.last = compute, usual.tolist(), last.tolist()
+        self._single, self._far = single, np.minimum(_FAR * last, most).astype(np.int64).tolist()
         self._rows = [np.zeros(min(fewest, top + 1)) for top in self.last]
 
     def scores(self, look: int, counts: Floats) -> Floats:
@@ -46,6 +66,16 @@ class ScoreTable:
             pass
         return int(self._rows[look].searchsorted(cut, "right"))
 
+    def past_last(self, look: int, cut: float) -> int:
+        """The lowest count to score above the cut, of those that the last one stands for."""
+        single, last = self._single, self.last[look]
+        if single is None:
+            return last
+        counts = range(last, self._far[look])
+        return last + bisect_right(
+            counts, cut, key=lambda k: as_score(np.array([single(look, k)]))[0]
+        )
+
     def between(self, low: float, high: float) -> Floats:
         """The distinct scores in this range, with both its ends, in order."""
         parts = [np.array([low, high])]
@@ -59,8 +89,10 @@ class ScoreTable:
         stop = min(max(2 * row.size, self._usual[look]), self.last[look] + 1)
         if stop == row.size:
             return False
-        more = as_score(self._compute(look, row.size, stop))
-        self._rows[look] = np.fmax.accumulate(np.concatenate((row, more)))
+        more = self._compute(look, row.size, stop)
+        if self._single is not None and stop > self.last[look]:
+            more = np.append(more[:-1], self._single(look, self._far[look]))
+        self._rows[look] = np.maximum.accumulate(np.concatenate((row, as_score(more))))
         return True
 
 
@@ -71,9 +103,16 @@ class RescoredProcess(CountProcess):
     def bounds(self, cut: float) -> Ints:
         return np.array([self.table.first_above(look, cut) for look in range(self.looks)])
 
-    def events_to_signal(self, cut: float) -> Floats:
+    def tabled_bounds(self, cut: float) -> Floats:
+        """The boundary for which chances are computed."""
         bounds = self.bounds(cut)
         return np.where(bounds <= self.table.last, bounds, np.inf)
+
+    def events_to_signal(self, cut: float) -> Floats:
+        bounds = self.tabled_bounds(cut)
+        for look in np.flatnonzero(bounds == self.table.last).tolist():
+            bounds[look] = self.table.past_last(look, cut)
+        return bounds
 
     def scores(self, looks: Ints, counts: Floats) -> Floats:
         out = np.empty(counts.size)

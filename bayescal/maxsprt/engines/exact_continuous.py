@@ -8,8 +8,8 @@ from scipy import optimize
 from ..._support.arrays import Floats
 from ...likelihoods import Mixture
 from ..designs.continuous import ContinuousProcess
-from ..designs.poisson import PoissonLaw
-from .count_chances import count_atoms
+from ..designs.poisson import PoissonCount, PoissonLaw
+from .count_chances import count_atoms, count_ceiling
 from .exact_counts import signal_curve
 from .recursion import signal_chances
 
@@ -42,6 +42,10 @@ class ExactContinuous:
         # Between deadlines P(signal so far) is smooth: integrate it by Gauss-Legendre, with
         # each node as one more look.
         times, counts = self.process.deadlines(float(boundary))
+        # A threshold that the user gave may lie far beyond any count that matters.
+        reach = float(count_ceiling(PoissonCount(times[-1]), self.mixture.extent[1]))
+        reached = max(int((counts <= reach).sum()), 1)
+        times, counts = np.append(times[: reached - 1], times[-1]), counts[:reached]
         nodes, weights = np.polynomial.legendre.leggauss(6)
         spans = np.diff(times, prepend=self.process.start)[:, None]
         looks = np.hstack([times[:, None] - spans * (1 - nodes) / 2, times[:, None]])

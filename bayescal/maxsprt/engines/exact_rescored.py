@@ -20,7 +20,7 @@ class ExactRescored(ExactCounts):
     process: RescoredProcess
 
     def exceeds(self, cut: float) -> float:
-        process, bounds = self.process, self.process.events_to_signal(cut)
+        process, bounds = self.process, self.process.tabled_bounds(cut)
         if np.isinf(bounds).any():
             return boundary_curve(process, bounds, self.mixture)[-1]
         last = process.looks - 1

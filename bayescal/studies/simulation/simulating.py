@@ -40,7 +40,11 @@ def simulate(scenario: Scenario, *, seed: int | None = None) -> xr.Dataset:
     top = np.minimum(_MAX_LOG_RATIO, np.log(limits.MAX_COUNT / 2 / sizes[:, -1]))
     beta = np.clip(truth + tau, -_MAX_LOG_RATIO, top)
     generator = scenario.generator or GENERATORS[scenario.design]
-    columns = _checked_columns(generator(beta, sizes, rng), sizes.shape)
+    try:
+        generated = generator(beta, sizes, rng)
+    except TypeError as error:
+        raise InputError(f"The generator is called with (log_ratio, size, rng): {error}") from error
+    columns = _checked_columns(generated, sizes.shape)
     if scenario.zeros == "omitted":
         if "observed" not in columns:
             raise InputError('zeros="omitted" needs a generator that returns observed.')

@@ -131,7 +131,13 @@ def run_study(
         done.write()
     if heard:
         warn(f"{len(heard)} replicates gave warnings, such as: {heard[0]}")
-    return labelled(_summarise(done.values, named, names), LONG_NAMES, **settings)
+    out = _summarise(done.values, named, names)
+    if never := np.argwhere(out["untested"].values == 1).tolist():
+        warn(
+            f"Rule {names[never[0][1]]!r} could test nothing in scenario "
+            f"{list(named)[never[0][0]]!r}, so its error rates there mean nothing: see 'untested'."
+        )
+    return labelled(out, LONG_NAMES, **settings)
 
 
 def _described(scenario: Scenario) -> str:
