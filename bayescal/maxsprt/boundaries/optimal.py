@@ -125,14 +125,13 @@ class _Search:
             for part in filter(None, self._split(branch)):
                 heapq.heappush(waiting, (-part.ceiling, next(order), part))
         ceiling = -waiting[0][0] if waiting else 0.0
-        if ceiling > self._leader().objective * (1 + _WIDE_GAP):
+        if ceiling > self._leader().objective * (1 + 10 * _CLOSE):
             self._try_shapes()
-            if ceiling > self._leader().objective * (1 + _WIDE_GAP):
-                warn(
-                    "The search for optimal spending could not show its boundary to be within "
-                    f"{_WIDE_GAP:.0%} of the best, as can happen under a heavy-tailed bias. "
-                    "Alpha holds."
-                )
+        if ceiling > self._leader().objective * (1 + _WIDE_GAP):
+            warn(
+                "The search for optimal spending could not show its boundary to be within "
+                f"{_WIDE_GAP:.0%} of the best, as can happen under heavy tails. Alpha holds."
+            )
         return self._leader()
 
     def _try_shapes(self) -> None:
