@@ -67,6 +67,10 @@ def calls():
         "exact, continuous": lambda w: bc.power(
             bc.ContinuousPoissonDesign(5 if w else 10_000), rate_ratio=2, **EXACT
         ),
+        "optimal spending": lambda w: bc.critical_value(
+            design(w, 1000, 50), spending=bc.OptimalSpending(rate_ratio=1.2), **EXACT
+        ),
+        "evaluate": lambda w: bc.evaluate(small if w else data(5000), **QUIET),
         "surveil": lambda w: bc.surveil(
             small if w else usual, inference="grid", simulations=1000 if w else 10**8, **QUIET
         ),

@@ -87,7 +87,7 @@ def allowance_of(spending: AlphaSpending, alpha: float) -> Allowance:
 
 
 def warn_if_wald_shortened(spending: AlphaSpending | None, largest: float) -> None:
-    if spending is not None and spending.shape == "wald" and largest > MAX_WALD_SIZE:
+    if spending is not None and spending.shape == "wald" and round(largest) > MAX_WALD_SIZE:
         warn(
             f"A planned size of {largest:,.0f} gets the Wald spending function of a plan of "
             f"{MAX_WALD_SIZE:,}, which spends a little later than its own. Alpha still holds."
