@@ -93,7 +93,6 @@ def tipping_point(
     check.number("sigma", sigmas.min(), minimum=0)
 
     curves, beyond = np.full((*signal.shape, sigmas.size), np.nan), np.full(signal.shape, np.nan)
-
     ragged = np.zeros(signal.shape, dtype=bool)
 
     def trace(look: int) -> None:
