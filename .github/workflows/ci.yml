@@ -42,4 +42,4 @@ jobs:
           cache: pip
           cache-dependency-path: requirements.lock
       - run: python -m pip install -q -c requirements.lock -e ".[test]"
-      - run: python -m pytest -q
+      - run: python -m pytest -q -m "slow or not slow"

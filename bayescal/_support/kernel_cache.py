@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
@@ -53,7 +54,7 @@ class _KeyedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         name = f"{_PREFIX}{_KEY}-{self._impl.filename_base}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, _KEY)
+        self._cache_file = _SharedFiles(self.cache_path, name, _KEY)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         if loaded_source_key() is None:
@@ -63,6 +64,16 @@ class _KeyedCache(FunctionCache):
         except OSError:  # Such as a full disk.
             note_uncached()
         _remove_other_versions(self.cache_path)
+
+
+class _SharedFiles(IndexDataCacheFile):
+    """Numba numbers a kernel's files. Two processes that compiled it for different types at once
+    would take the same number, and the index could then point at the other's code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        name = f"{Path(self._index_path).stem}.{uuid4().hex[:12]}.nbc"
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
 
 
 class _NoCache(NullCache):

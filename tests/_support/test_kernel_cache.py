@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import bayescal
+from bayescal._support import kernel_cache
 from bayescal._support.kernel_source import source_key
 
 PACKAGE = Path(bayescal.__file__).parent
@@ -123,3 +124,18 @@ def test_without_a_home_folder_pytensor_and_arviz_still_load(tmp_path, homeless)
     assert not Path(folder).exists()
     assert cache_home == homeless["XDG_CACHE_HOME"]
     assert err.count("PYTENSOR_FLAGS=base_compiledir") == 1
+
+
+def test_two_processes_that_save_at_once_do_not_swap_their_code(tmp_path, monkeypatch):
+    first, second = (kernel_cache._SharedFiles(str(tmp_path), "kernel", "key") for _ in range(2))
+    save_data = first._save_data
+
+    def overtaken(name, data):
+        save_data(name, data)
+        monkeypatch.setattr(second, "_load_index", dict)  # It read the index before either saved.
+        monkeypatch.setattr(second, "_save_index", lambda _: None)  # And its own is overwritten.
+        second.save("binomial", "binomial code")
+
+    monkeypatch.setattr(first, "_save_data", overtaken)
+    first.save("poisson", "poisson code")
+    assert first.load("poisson") == "poisson code"

@@ -40,6 +40,7 @@ def fit(study_data):
     return bc.fit_bias(study_data, seed=1)
 
 
+@pytest.mark.slow
 def test_zoster_with_every_default(shared, zoster, zoster_fit):
     reference = pd.read_csv(shared / "reference/zoster_bias.csv")
     bias = zoster_fit("nuts")
@@ -73,6 +74,7 @@ def test_the_other_families_in_one_model():
     assert {key[0] for key in nuts._compiled} >= {("binomial", "normal", "profile")}
 
 
+@pytest.mark.slow
 def test_student_t_bias_and_other_priors(study_data):
     prior = bc.Prior(
         bias_family="student_t", mu_distribution="cauchy", sigma_distribution="exponential"
@@ -182,6 +184,7 @@ def test_arviz_takes_the_results(fit):
     )
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration():
     for ranks in sbc_ranks(24, seed=1).T:
         assert stats.kstest(ranks, "uniform").pvalue > 0.001

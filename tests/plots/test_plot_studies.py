@@ -11,7 +11,8 @@ def study():
         bc.Scenario(mu=0.3, sigma=sigma, rate_ratios=(1, 2), n_outcomes=20, n_controls=n, looks=2)
         for sigma, n in ((0.2, 20), (0.2, 5), (0.0, 3))
     ]
-    return bc.run_study(scenarios, replicates=3, workers=1, progress=False)
+    with pytest.warns(bc.BayescalWarning, match="could test nothing"):
+        return bc.run_study(scenarios, replicates=3, workers=1, progress=False)
 
 
 @pytest.mark.parametrize(("ratio", "name"), [(1, "type_1_error"), (2, "type_2_error")])

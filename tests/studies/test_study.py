@@ -75,6 +75,7 @@ def test_workers_and_other_scenarios_change_nothing(local):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot replace a file while the test reads it")
+@pytest.mark.slow
 def test_a_killed_run_resumes(local, tmp_path, monkeypatch):
     path = tmp_path / "checkpoint.nc"
     script = (
@@ -106,6 +107,7 @@ def test_another_file_is_not_overwritten_as_a_checkpoint(local, tmp_path):
     xr.testing.assert_identical(bc.load(tmp_path / "study.nc"), local)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(local, study_data, monkeypatch):
     distributed = pytest.importorskip("distributed")
     with (
