@@ -87,7 +87,8 @@ def _knots(k: Floats, weights: Floats, size: Floats, share: Floats | None) -> Fl
     # L bends most sharply just under the upper limit, so the knots are densest there.
     count = np.maximum((low + high) / 2, high - np.sqrt(high)).sum() + 0.5
     unit = min((low.sum() + 1) ** -0.5, 2 * (high.max() + 1) ** -0.5)
-    level = null_level(size.sum(), None if share is None else size @ share / size.sum())
+    total = np.asarray(size.sum())
+    level = null_level(total, None if share is None else np.asarray(size @ share / total))
     centre = np.log(count) if share is None else logit(count / (size.sum() + 1))
     first, last = np.arcsinh(np.array([-_BELOW, _ABOVE if share is None else _BELOW]) / unit)
     point = centre + unit * np.sinh(np.linspace(first, last, KNOTS))

@@ -40,7 +40,7 @@ def test_the_ways_of_writing_a_small_count():
     assert "exclusion" not in data.dims
     ohdsi = series(observed=[0, -5, -11], expected=[1, 2, 3], database_id="A")
     assert_array_equal(
-        ohdsi[["observed_min", "observed_max"]].to_array()[:, 0, 1:], [[1, 1], [4, 10]]
+        ohdsi[["observed_min", "observed_max"]].to_dataarray()[:, 0, 1:], [[1, 1], [4, 10]]
     )
     assert "observed_min" not in series(
         observed=["<1", "<5"], total=[3, 0], p=0.1, cumulative=False

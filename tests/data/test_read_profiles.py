@@ -102,7 +102,7 @@ def test_a_ratio_beyond_the_profile_is_that_of_the_estimate_beside_it(case):
     data = read(folder)
     bias = bc.fit_bias(data, inference="grid")
     names = [f"estimate_calibrated{end}" for end in ("", "_lower", "_upper")]
-    found = bc.calibrate(data, bias=bias)[names].sel(outcome=1, look=1).to_array()
+    found = bc.calibrate(data, bias=bias)[names].sel(outcome=1, look=1).to_dataarray()
     assert_allclose(found, [2.63, 2.20, 3.05], atol=0.005)
     with pytest.warns(BayescalWarning, match="such as 1, have a profile that still rises"):
         bc.calibrate(folder / "cm_likelihood_profile.csv", bias=bias)

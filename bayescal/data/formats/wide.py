@@ -26,7 +26,8 @@ def is_grid(names: Iterable[object]) -> bool:
     """Whether the numbers among these names rise through 0, as log ratios do."""
     points = np.array([grid_point(name) for name in names])
     points = points[np.isfinite(points)]
-    return len(points) >= _MIN_POINTS and (np.diff(points) > 0).all() and points[0] < 0 < points[-1]
+    rising = len(points) >= _MIN_POINTS and (np.diff(points) > 0).all()
+    return bool(rising and points[0] < 0 < points[-1])
 
 
 def packed(table: Table) -> Table:
