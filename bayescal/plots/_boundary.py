@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._support.errors import InputError
+from ..surveillance.evidence import STAND_IN
 from . import _style as style
 from ._axes import legend
 from ._inputs import checked, outcome_index
@@ -35,7 +36,7 @@ def boundary(result: xr.Dataset, outcome: object, *, ax: Axes | None = None) -> 
     needed = (*_BOUNDARIES, "signal", "signal_calibrated", "status", "negative_control")
     result = checked(result, "surveil", (*needed, "decided_by"), ("outcome", "look"))
     shown = result.isel(outcome=outcome_index(result, outcome))
-    if "observed" not in shown or (shown["decided_by"] == "stand-in").any():
+    if "observed" not in shown or (shown["decided_by"] == STAND_IN).any():
         raise InputError("This outcome is not decided by its counts: use plots.llr.")
     least, most = (
         shown["observed"].fillna(shown.get(name, np.nan)).values

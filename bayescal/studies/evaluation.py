@@ -156,11 +156,14 @@ def evaluate(
 @dataclass(frozen=True, eq=False)
 class _Trial:
     data: xr.Dataset
+    reshared: Bools
     controls: xr.Dataset
+    control_cells: Cells
     ratios: Floats
     """From 1."""
     outcomes: xr.Dataset
     """The controls at each ratio in turn."""
+    cells: Cells
 
     @classmethod
     def of(cls, data: xr.Dataset, ratios: Floats) -> "_Trial":
@@ -172,21 +175,24 @@ class _Trial:
         controls = data[[name for name in VALUES if name in data]].isel(outcome=chosen)
         ratios, cells = np.r_[1, ratios], Cells.of(controls)
         each = [planted(controls, cells, ratio) for ratio in ratios]
-        return cls(data, controls, ratios, xr.concat(each, "outcome"))
+        outcomes = xr.concat(each, "outcome")
+        return cls(
+            data, reshared_looks(data), controls, cells, ratios, outcomes, Cells.of(outcomes)
+        )
 
-    def evidence(self, outcomes: xr.Dataset, settings: Settings) -> Evidence:
+    def evidence(self, outcomes: xr.Dataset, cells: Cells, settings: Settings) -> Evidence:
         """Of the controls, or of all the planted outcomes."""
         spending = settings.options.by_accrual
         sizes = planned_sizes(outcomes, spending)
         if spending and spending.planned_size and "expected" in outcomes:
             sizes = sizes / np.repeat(self.ratios, self.controls.sizes["outcome"])[: sizes.size]
-        reshared = reshared_looks(self.data)
-        return gather_evidence(outcomes, Cells.of(outcomes), settings.min_events, sizes, reshared)
+        return gather_evidence(outcomes, cells, settings.min_events, sizes, self.reshared)
 
     def verdicts(self, rule: StudyRule, fit: BiasFit, progress: bool) -> _Verdicts:
         settings, outcomes = rule.settings, self.outcomes
         # Warnings count the user's own outcomes, not their copies.
-        unplanted, evidence = (self.evidence(each, settings) for each in (self.controls, outcomes))
+        unplanted = self.evidence(self.controls, self.control_cells, settings)
+        evidence = self.evidence(outcomes, self.cells, settings)
         check_evidence(settings.options, unplanted, self.controls)
         warn_of_approximations(unplanted, self.controls)
         check_statistic(settings.options, evidence, outcomes)

@@ -94,9 +94,9 @@ def _checked(name: str, options: dict[str, Any], defaults: Mapping[str, Any]) ->
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
     usual: dict[str, Any] = _DEFAULTS | dict(defaults) | {"prior": None}
     if given is None:
-        usual["inference"] = options["inference"] = options.get("inference") or "grid"
+        options["inference"] = options.get("inference") or "grid"
         if prior := defaults.get("prior"):
-            usual["prior"] = family_only(prior) if usual["inference"] == "mle" else prior
+            usual["prior"] = family_only(prior) if options["inference"] == "mle" else prior
     settings = Settings.checked(given, boundary, **(usual | options))
     if sampler and (given or settings.inference != "nuts"):
         raise InputError(f'{", ".join(sampler)} can be set only with inference="nuts".')

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import xarray as xr
@@ -163,14 +164,18 @@ class _Signal:
         return self.test.process.stand_in_scale or 1.0
 
     def _root(self, mu: float, sigma: float) -> float:
-        vanished = self._excess(mu, sigma) > 0
+        @cache  # brentq starts from the two ends, and each may have cost a whole boundary.
+        def excess(mu: float) -> float:
+            return self._excess(mu, sigma)
+
+        vanished = excess(mu) > 0
         step = -0.25 if vanished else 0.25
-        while (self._excess(mu + step, sigma) > 0) == vanished:
+        while (excess(mu + step) > 0) == vanished:
             mu, step = mu + step, 2 * step
             if abs(mu) > _MU_LIMIT + 10 * sigma * vanished:
                 return math.copysign(math.inf, step)
         precision = 1e-3 if self.boundary.in_turn else 1e-6
-        return optimize.brentq(self._excess, mu, mu + step, (sigma,), xtol=precision)
+        return optimize.brentq(excess, mu, mu + step, xtol=precision)
 
     def _excess(self, mu: float, sigma: float) -> float:
         """Above 0 where the signal has vanished."""

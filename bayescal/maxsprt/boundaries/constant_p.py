@@ -9,8 +9,7 @@ from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.rescored import Compute
 from ..engines.count_chances import count_atoms, count_chances
-
-_SMALLEST = 1e-14
+from ..engines.engine import SMALLEST_CHANCE
 
 
 class TailScoring:
@@ -22,7 +21,7 @@ class TailScoring:
         def compute(look: int, start: int, stop: int) -> Floats:
             atoms = count_atoms(process.law, look, mixture, stop, lowest=1)
             chances = count_chances(process.law.total(look), start, stop, *atoms)
-            return -np.log(np.clip(np.cumsum(chances[::-1])[:0:-1], _SMALLEST, 1))
+            return -np.log(np.clip(np.cumsum(chances[::-1])[:0:-1], SMALLEST_CHANCE, 1))
 
         return compute
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...likelihoods import Mixture
 from ..designs.process import Process
 from ..engines.crossings import Crossings
-from ..engines.engine import ROUNDING, Engine, FirstSignal
+from ..engines.engine import ROUNDING, SMALLEST_CHANCE, Engine, FirstSignal
 from ..engines.exact import EXACT
 from .boundary import (
     TOO_EARLY,
@@ -25,8 +25,6 @@ from .boundary import (
 )
 
 _CRUMB = 1e-9
-_SMALLEST = 1e-14
-"""No smaller chance can be computed."""
 _FEWEST_PATHS = 10
 
 
@@ -48,8 +46,8 @@ class Spending:
     first_test: int = 1
     in_turn: ClassVar[bool] = True
 
-    def share(self, test: LookTest, mixture: Mixture) -> float:
-        return min(max(self.allowance.share(test, mixture), _SMALLEST / self.alpha), 1.0)
+    def _share(self, test: LookTest, mixture: Mixture) -> float:
+        return min(max(self.allowance.share(test, mixture), SMALLEST_CHANCE / self.alpha), 1.0)
 
     def solve(
         self, engine: Engine, process: Process, mixture: Mixture, planned_size: float
@@ -92,10 +90,10 @@ class Spending:
         if process.numbers[look] < self.first_test:
             return [TOO_EARLY] * len(tests)
         assert earlier is not None
-        share, fewest = self.share(tests[0], mixture), max(process.min_events, 1)
+        share, fewest = self._share(tests[0], mixture), max(process.min_events, 1)
         allowed = self.alpha * share
         # Even with nothing left, a count that is all but impossible under the null should signal.
-        budget = max(allowed * ROUNDING - spent, allowed * _CRUMB, _SMALLEST)
+        budget = max(allowed * ROUNDING - spent, allowed * _CRUMB, SMALLEST_CHANCE)
         unresolved = (engine.simulations or math.inf) * budget < _FEWEST_PATHS
         if self.allowance.exact or (unresolved and earlier.window is not None):
             engine = EXACT

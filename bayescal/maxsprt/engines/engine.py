@@ -13,6 +13,8 @@ MARGIN = 3.0
 """Standard errors within which simulation cannot settle a decision."""
 ROUNDING = 1 + 1e-10
 """Rounding must not reject a boundary that attains alpha exactly."""
+SMALLEST_CHANCE = 1e-14
+"""No smaller one can be computed."""
 
 
 class Case(NamedTuple):
