@@ -1,3 +1,3 @@
-__version__ = "0.2.0"
-FORMAT_VERSION = 2
+__version__ = "0.3.0"
+FORMAT_VERSION = 3
 """Of saved files."""

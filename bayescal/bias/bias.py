@@ -5,46 +5,31 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._support import check
 from .._support.errors import InputError
 from .._support.html import card
-from .fit import BiasFit
-from .mle import mle_uncertainty
+from . import summary
+from .fit import BiasFit, places_in
+from .given_draws import Draws, mu_and_sigma
+from .loo import for_each_outcome
 from .points import Points
-from .prior import Prior, describe_family
+from .prior import Prior, from_json, with_tails
+from .shrinkage import tau_draws
+from .stated import stated_fit
 
 if TYPE_CHECKING:
     import pymc as pm
 
-LONG_NAMES = {
-    "mu": "centre of the bias (log ratio)",
-    "sigma": "spread of the bias (log ratio)",
-    "n_controls": "usable negative controls",
-    **{f"{name}_sd": f"standard deviation of {name}" for name in ("mu", "sigma")},
-    **{f"{n}_{end}": f"{end} limit of {n}" for n in ("mu", "sigma") for end in ("lower", "upper")},
-    "r_hat": "largest rank-normalised R-hat",
-    "ess_bulk": "smallest bulk effective sample size",
-    "ess_tail": "smallest tail (5% and 95%) effective sample size",
-    "divergences": "divergent transitions",
-}
-_TITLES = {
-    "nuts": "Bias posterior (NUTS)",
-    "grid": "Bias posterior (grid)",
-    "mle": "Bias by maximum likelihood",
-    "stated": "Stated bias",
-}
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bias:
-    """The distribution of systematic error, at each look or for all looks alike.
+    """The distribution of systematic error, which may differ by look and by outcome.
 
-    Get one from `fit_bias`, `Bias.normal`, `Bias.student_t` or `Bias.from_draws`; the
-    constructor is private.
+    Get one from `fit_bias`, `Bias.normal`, `Bias.student_t`, `Bias.from_draws` or
+    `Bias.from_posterior`; the constructor is private.
     """
 
     _fit: BiasFit
@@ -56,7 +41,7 @@ class Bias:
 
     @property
     def prior(self) -> Prior:
-        """The model. An MLE or a stated bias uses only its bias family."""
+        """The model. An MLE, a stated bias or a model of your own uses only its bias family."""
         return self._fit.prior
 
     @property
@@ -84,123 +69,127 @@ class Bias:
         if shape != np.shape(sigma) or len(shape) > 2:
             raise InputError(
                 f"mu and sigma must be paired draws of one look, not of shapes {shape} and "
-                f"{np.shape(sigma)}."
+                f"{np.shape(sigma)}. For draws over looks or outcomes, use Bias.from_posterior."
             )
         mus, sigmas = check.vector("mu", np.ravel(mu)), check.vector("sigma", np.ravel(sigma))
         check.number("sigma", sigmas.min(), minimum=0)
-        prior = Prior() if df is None else Prior(bias_family="student_t", df=df)
         points = Points.equal(mus.reshape(shape), sigmas.reshape(shape))
-        return cls(BiasFit("stated", prior, (points,)))
+        return cls(BiasFit("stated", with_tails(df), (points,)))
+
+    @classmethod
+    def from_posterior(cls, draws: Draws, *, df: float | None = None) -> "Bias":
+        """Draws made elsewhere: ``mu`` and ``sigma`` over (chain, draw[, look][, outcome]).
+
+        A PyMC trace will do; if its model called `Controls.observe`, what that recorded is used.
+        The draws are taken as they are: **no control can be left out of them**, so controls that
+        informed them seem better calibrated than they are. ``df`` is as in `from_draws`.
+        """
+        found = mu_and_sigma(draws)
+        if df is None and isinstance(draws, xr.Dataset) and "prior" in draws.attrs:
+            df = from_json(draws.attrs["prior"]).df  # One of our own posteriors.
+        return cls(stated_fit(found, with_tails(df)))
 
     @property
     def looks(self) -> np.ndarray | None:
         """The look labels, or None if one distribution serves all looks."""
         return self._fit.looks
 
-    def sel(self, *, look: object) -> "Bias":
-        """One look's distribution, which then applies to any look or design."""
-        return Bias(self._fit.at(look))
+    @property
+    def outcomes(self) -> np.ndarray | None:
+        """The outcomes that have a bias of their own, or None if one distribution serves all."""
+        return self._fit.outcomes
+
+    def sel(self, *, look: object = None, outcome: object = None) -> "Bias":
+        """One look's distribution, or one outcome's, which then applies to any.
+
+        An outcome's is the one that it is tested against, so a control is left out of it. It
+        comes as a stated bias.
+        """
+        if look is None and outcome is None:
+            raise InputError("Give a look, an outcome, or both.")
+        fit = self._fit if look is None else self._fit.at(look)
+        if outcome is None:
+            return Bias(fit)
+        if fit.outcomes is None:
+            raise InputError("This bias is the same for every outcome, so has none to select.")
+        place = places_in(fit.outcomes, np.array(outcome, ndmin=1))
+        if place.size != 1 or place[0] < 0:
+            raise InputError(f"The bias has no outcome {outcome!r}: see its outcomes.")
+        return Bias(for_each_outcome(fit, place)[0])
 
     @property
     def posterior(self) -> xr.Dataset:
         """Draws of ``mu`` and ``sigma`` over (chain, draw, look), missing where not fitted.
 
-        A grid fit gives 4 × 1,000 stratified draws.
+        A bias that differs by outcome has that dimension too, with no control left out. A grid
+        fit gives 4 × 1,000 stratified draws.
         """
-        if not self._fit.uncertain:
-            raise InputError(
-                f"{_TITLES[self.inference]} has no posterior. Fit with inference="
-                '"nuts" or "grid", or see summary().'
-            )
-        shape = next((draws.mu.shape for draws in self._fit.draws if draws), (4, 1000))
-        blank = Points.equal(np.full(shape, np.nan), np.full(shape, np.nan))
-        variables = {
-            name: (
-                ("chain", "draw", "look"),
-                np.dstack([getattr(d or blank, name) for d in self._fit.draws]),
-            )
-            for name in ("mu", "sigma")
-        }
-        coords = {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-        return self._fit.labelled(xr.Dataset(variables, coords), LONG_NAMES)
+        self._fit.need_posterior()
+        return summary.posterior(self._fit)
 
     @property
     def trace(self) -> Any:
-        """Posterior and sampler statistics: ArviZ 0.23's InferenceData, or ArviZ 1's DataTree."""
+        """Draws of `model`'s own variables, and sampler statistics.
+
+        ArviZ 0.23's InferenceData, or ArviZ 1's DataTree.
+        """
         from .models.compat import container
 
-        if self._fit.sampling is None:
+        fit = self._fit
+        if fit.sampling is None:
             raise InputError('Only a NUTS fit has a trace: use inference="nuts".')
-        stats = self._fit.sampling[[n for n, v in self._fit.sampling.items() if "draw" in v.dims]]
-        return container(
-            {"posterior": self.posterior, "sample_stats": self._fit.labelled(stats, {})}
+        stats = fit.sampling[[n for n, v in fit.sampling.items() if "draw" in v.dims]]
+        draws = (
+            self.posterior if fit.parameters is None else fit.labelled(fit.parameters.copy(), {})
         )
+        return container({"posterior": draws, "sample_stats": fit.labelled(stats, {})})
 
     @cached_property
     def model(self) -> "pm.Model":
-        """The PyMC model of all fitted looks."""
-        from .models.hierarchical import build_model
+        """The PyMC model, with the controls as its observed variable ``estimate``.
 
-        fitted = [i for i, points in enumerate(self._fit.points) if points]
+        It holds all fitted looks; a regression or a model of your own holds only the last. For
+        PyMC's and ArviZ's checks take one look: ``one = bias.sel(look=...)``, then ``one.model``
+        with ``one.trace``.
+        """
+        from .models import hierarchical, own
+
+        fit = self._fit
+        fitted = [i for i, points in enumerate(fit.points) if points]
         if not fitted:
             raise InputError("No look had enough controls, so there is no model.")
-        controls = [self._fit.cells.at(i) for i in fitted]
-        return build_model(controls, list(self._fit.data["look"].values[fitted]), self.prior)
+        if fit.by_look and fit.traits is None:
+            return hierarchical.all_looks_model(fit, fitted)
+        fit.need_function("The PyMC model")
+        return own.build(fit.look(fitted[-1]), fit.prior, fit.function).model
 
     def summary(self, *, level: float = 0.95) -> xr.Dataset:
         """Over look: ``mu`` and ``sigma`` with their uncertainty, and ``n_controls``.
 
         A posterior gives means, standard deviations and equal-tailed intervals, and NUTS its
         diagnostics. An MLE gives standard errors and profile likelihood intervals.
+
+        Where the bias differs by outcome, those two describe a control picked at random.
+        ``outcome_mu`` and ``outcome_sigma`` are then each outcome's own, and a regression adds
+        ``mu_slope``, ``sigma_slope`` or ``related_slope``, each with ``_sd``.
         """
-        level = check.probability("level", level)
-        names = [f"{n}{end}" for end in ("", "_sd", "_lower", "_upper") for n in ("mu", "sigma")]
-        rows = [self._describe(i, level) for i in range(len(self._fit.points))]
-        out = xr.Dataset({n: ("look", [row.get(n, np.nan) for row in rows]) for n in names})
-        out["n_controls"] = ("look", self._fit.n_controls)
-        if self._fit.sampling is not None:
-            out.update(
-                {n: v.variable for n, v in self._fit.sampling.items() if v.dims == ("look",)}
-            )
-        return self._fit.labelled(out, LONG_NAMES, level=level)
+        return summary.summary(self._fit, check.probability("level", level))
 
-    def _describe(self, index: int, level: float) -> dict[str, float]:
-        points, draws = self._fit.points[index], self._fit.draws[index]
-        if points is None or draws is None:
-            return {}
-        row = {}
-        for name in ("mu", "sigma"):
-            values = getattr(points, name)
-            row[name], row[f"{name}_sd"] = points.mean(values), points.sd(values)
-            limits = np.quantile(getattr(draws, name), [(1 - level) / 2, (1 + level) / 2])
-            row[f"{name}_lower"], row[f"{name}_upper"] = limits
-        if self.inference == "mle":
-            row |= mle_uncertainty(self._fit.cells.at(index), self._fit.df, points, level)
-        return row
-
-    def _display(self) -> tuple[str, str, pd.DataFrame]:
-        summary = self.summary()
-        if "look" not in summary.dims:
-            summary = summary.expand_dims("look")
-        names = ["mu", "sigma"]
-        if self._fit.uncertain or self._fit.controls is not None:
-            names = [f"{name}{end}" for name in names for end in ("", "_lower", "_upper")]
-        counts = [name for name in ("n_controls", "ess_bulk", "divergences") if name in summary]
-        table = summary[names + ["r_hat"] * ("r_hat" in summary)].to_dataframe()
-        if self._fit.controls is not None:
-            table[counts] = summary[counts].to_dataframe().round().astype("Int64")
-        model = (
-            str(self.prior) if self.inference in ("nuts", "grid") else describe_family(self.prior)
-        )
-        return _TITLES[self.inference], model, table
+    def sample_tau(self, *, look: object = None, seed: int | None = None) -> xr.DataArray:
+        """Each control's own bias τ over (chain, draw, outcome); by default at the last look."""
+        fit = self._fit.fitted_look(look)
+        fit.need_posterior()
+        rng = np.random.default_rng(check.seed_or_fresh(seed))
+        mu, sigma = fit.control_draws(0)
+        return tau_draws(fit.controls_at(0), fit.names_at(0), mu, sigma, fit.df, rng)
 
     def __repr__(self) -> str:
-        title, model, table = self._display()
-        body = table.to_string(float_format="{:.3f}".format, index=self._fit.controls is not None)
-        return f"{title}\n{model}\n{body}"
+        title, model, table = summary.display(self._fit)
+        labelled = self._fit.controls is not None or self._fit.by_look
+        return f"{title}\n{model}\n{table.to_string(float_format='{:.3f}'.format, index=labelled)}"
 
     def _repr_html_(self) -> str:
-        return card(*self._display())
+        return card(*summary.display(self._fit))
 
 
 def checked_bias(bias: object) -> Bias:

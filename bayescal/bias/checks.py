@@ -1,6 +1,6 @@
 """Does the bias model fit the controls?"""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,15 @@ from scipy import special
 from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError
-from .._support.labels import labelled, look_label
-from ..likelihoods import Likelihoods, Mixture, normal_scales
+from .._support.labels import labelled
 from .bias import Bias, fit_of
+from .by_outcome import OutcomePoints
 from .fit import BiasFit
-from .loo import without_each
+from .loo import by_outcome_without, without_each
 from .points import Points
-from .prior import sample_prior
+from .predictive import OBSERVED, estimates, replicated
+from .prior import sample_prior, scaled_to
+from .shrinkage import shrunken
 
 LONG_NAMES = {
     "estimate": "the control's own maximum likelihood log ratio",
@@ -31,23 +33,6 @@ LONG_NAMES = {
     "elpd_difference_se": "standard error of that difference",
 }
 _PER_CONTROL = ("estimate", "tau", "tau_sd", "mu_influence", "sigma_influence", "elpd", "pareto_k")
-_T_DRAWS = 256
-
-
-def _one_look(bias: Bias, look: object) -> BiasFit:
-    """The look asked for, or else the last one that was fitted."""
-    fit = fit_of(bias)
-    if look is not None:
-        fit = fit.at(look)
-    elif fit.looks is not None:
-        fit = fit.at(
-            fit.looks[max((i for i, points in enumerate(fit.points) if points), default=0)]
-        )
-    if fit.points[0] is None:
-        raise InputError(
-            f"The bias was not fitted at look {look_label(fit.data['look'].values[0])}."
-        )
-    return fit
 
 
 def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) -> Any:
@@ -74,35 +59,54 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
     """
     from .models import compat
 
-    fit = _one_look(bias, look)
-    bias = Bias(fit)
-    posterior, controls = bias.posterior.drop_vars("look", errors="ignore"), fit.cells.at(0)
+    fit = fit_of(bias).fitted_look(look)
+    bias, controls = Bias(fit), fit.controls_at(0)
+    fit.need_posterior()
+    draws = bias.posterior if fit.parameters is None else compat.group(bias.trace, "posterior")
+    posterior = draws.drop_vars("look", errors="ignore")
     rng = np.random.default_rng(check.seed_or_fresh(seed))
-    draws = Points.equal(posterior["mu"].values, posterior["sigma"].values)
-    prior = Points.equal(*sample_prior(bias.prior, draws.mu.shape, rng))
-    outcomes = {"outcome": fit.data["outcome"].values[fit.cells.usable[:, 0]]}
+    mu, sigma = fit.control_draws(0)
+    prior, prior_mu, prior_sigma = _prior_draws(bias, posterior, rng)
+    outcomes = {"outcome": fit.names_at(0)}
 
     def per_control(values: Floats) -> xr.Dataset:
-        variable = ("chain", "draw", "outcome"), values.reshape(*draws.mu.shape, -1)
-        return xr.Dataset({"estimate": variable}, {**posterior.coords, **outcomes})
+        coords = {"chain": posterior["chain"], "draw": posterior["draw"], **outcomes}
+        return xr.Dataset({OBSERVED: (tuple(coords), values.reshape(mu.shape))}, coords)
 
-    def predict(points: Points) -> tuple[Floats, Floats]:
-        t = Mixture.of(0, 1, df=fit.df).sample(points.mu.size * len(controls), rng)
-        tau = points.mu.reshape(-1, 1) + points.sigma.reshape(-1, 1) * t.reshape(-1, len(controls))
-        return controls.replicate(tau, rng)
+    def log_likelihood(i: int) -> Floats:
+        return controls.take(i).marginal(mu[..., i], sigma[..., i], fit.df)[0, 0]
 
-    observed, replicated = predict(draws)
     groups = {
         "posterior": posterior,
-        "prior": posterior.copy(data={"mu": prior.mu, "sigma": prior.sigma}),
-        "log_likelihood": per_control(np.moveaxis(draws.log_marginals(controls, fit.df), 0, -1)),
-        "observed_data": xr.Dataset({"estimate": ("outcome", observed)}, outcomes),
-        "prior_predictive": per_control(predict(prior)[1]),
-        "posterior_predictive": per_control(replicated),
+        "prior": prior,
+        "log_likelihood": per_control(
+            np.column_stack([*map(log_likelihood, range(len(controls)))])
+        ),
+        "observed_data": xr.Dataset({OBSERVED: ("outcome", estimates(controls))}, outcomes),
+        "posterior_predictive": per_control(replicated(controls, mu, sigma, fit.df, rng)),
+        "prior_predictive": per_control(replicated(controls, prior_mu, prior_sigma, fit.df, rng)),
     }
     if fit.sampling is not None:
         groups["sample_stats"] = compat.group(bias.trace, "sample_stats").drop_vars("look")
     return compat.container(groups)
+
+
+def _prior_draws(
+    bias: Bias, posterior: xr.Dataset, rng: np.random.Generator
+) -> tuple[xr.Dataset, Floats, Floats]:
+    """Of one look: a Dataset like ``posterior``, and μ and σ over (chain, draw, control)."""
+    fit, shape = fit_of(bias), (posterior.sizes["chain"], posterior.sizes["draw"])
+    if fit.parameters is None:
+        mu, sigma = sample_prior(scaled_to(fit.prior, fit.controls_at(0)), shape, rng)
+        prior, count = posterior.copy(data={"mu": mu, "sigma": sigma}), fit.n_controls[0]
+        return prior, np.repeat(mu[..., None], count, 2), np.repeat(sigma[..., None], count, 2)
+    from .models.own import draw_prior
+
+    # Variables over the controls are as wide as all looks together, so cannot be matched.
+    names = [str(name) for name, variable in posterior.items() if "control" not in variable.dims]
+    prior = posterior[names].copy(data=draw_prior(bias.model, names, shape, rng))
+    look = fit.look(0)
+    return prior, *OutcomePoints.of(prior, look.traits).values(look.places)
 
 
 def control_diagnostics(bias: Bias) -> xr.Dataset:
@@ -115,24 +119,20 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
         ``sigma_influence``, ``elpd`` and, for NUTS, ``pareto_k``.
     """
     fit = fit_of(bias)
-    cells = fit.cells
-    values = np.full((*cells.position.shape, len(_PER_CONTROL)), np.nan)
-    for look, full in enumerate(fit.points):
-        if full is None:
-            continue
-        controls, (leave_out, pareto_k) = cells.at(look), without_each(fit, look)
-        tau = _shrunken(controls, full, fit.df)
-        for i, outcome in enumerate(np.flatnonzero(cells.usable[:, look])):
-            control, rest = controls.take(i), leave_out(i)
-            values[outcome, look, [0, -1]] = control.mode[0], pareto_k[i]
-            if rest is None:
+    values = np.full((*fit.cells.position.shape, len(_PER_CONTROL)), np.nan)
+    for look in (i for i, points in enumerate(fit.points) if points):
+        controls, outcomes = fit.controls_at(look), np.flatnonzero(fit.cells.usable[:, look])
+        for i, (full, rest, pareto_k) in enumerate(_with_and_without(fit, look)):
+            control, row = controls.take(i), values[outcomes[i], look]
+            row[[0, -1]] = control.mode[0], pareto_k
+            if full is None or rest is None:
                 continue
             moves = [
                 full.mean(full.mu) - rest.mean(rest.mu),
                 full.mean(full.sigma) - rest.mean(rest.sigma),
             ]
             elpd = special.logsumexp(rest.log_marginals(control, fit.df)[0], b=rest.weight)
-            values[outcome, look, 1:-1] = *tau[i], *moves, elpd
+            row[1:-1] = *shrunken(control, full, fit.df), *moves, elpd
     out = xr.Dataset(
         {name: (("outcome", "look"), values[..., i]) for i, name in enumerate(_PER_CONTROL)},
         {"outcome": fit.data["outcome"]},
@@ -140,29 +140,21 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
     return fit.labelled(out if bias.inference == "nuts" else out.drop_vars("pareto_k"), LONG_NAMES)
 
 
-def _shrunken(controls: Likelihoods, fit: Points, df: float) -> Floats:
-    """Over (control, 2): the posterior mean and standard deviation of each control's τ.
-
-    Under a normal bias both follow from the slopes of the log marginal likelihood, however far out
-    the control lies. A Student-t is a mixture of normals.
-    """
-    scales, shares = normal_scales(df)
-    if scales.size > 1 and fit.mu.size > _T_DRAWS:
-        fit = fit.resampled(_T_DRAWS)
-    mu, sigma = np.broadcast_arrays(fit.mu.reshape(-1, 1), fit.sigma.reshape(-1, 1) * scales)
-    value, by_mu, by_sigma = controls.marginal(mu, sigma).reshape(3, -1, *mu.shape)
-    weight = special.softmax(value + np.log(shares), axis=-1) * fit.weight.reshape(-1, 1)
-    shift = sigma**2 * by_mu
-    means, variances = mu + shift, sigma**2 + sigma**3 * by_sigma - shift**2
-    # Beside a far wider normal that difference is lost to rounding, and the control hardly shrinks.
-    centre, width = (x[:, None, None] for x in (controls.centre, controls.width))
-    sharp = (width < np.minimum(sigma / 20, 0.1)) & np.isfinite(controls.mode)[:, None, None]
-    pull = width**2 / (width**2 + sigma**2)
-    means = np.where(sharp, centre + pull * (mu - centre), means)
-    variances = np.where(sharp, (1 - pull) * width**2, np.maximum(variances, 0))
-    mean = (weight * means).sum((1, 2), keepdims=True)
-    spread = (weight * (variances + (means - mean) ** 2)).sum((1, 2))
-    return np.column_stack([mean.ravel(), np.sqrt(spread)])
+def _with_and_without(
+    fit: BiasFit, index: int
+) -> Iterator[tuple[Points | None, Points | None, float]]:
+    """For each control: its bias distribution with and without its own data, and the Pareto k."""
+    if fit.outcomes is None:
+        leave_out, pareto_k = without_each(fit, index)
+        return ((fit.points[index], leave_out(i), k) for i, k in enumerate(pareto_k))
+    places, full = fit.look(index).places, fit.by_outcome(index)
+    if places.size == 1:
+        return iter([(None, None, np.nan)])
+    rests, pareto_k = by_outcome_without(fit, index, list(range(places.size)))
+    return (
+        (full.at(place), rest.at(place), k)
+        for place, rest, k in zip(places, rests, pareto_k, strict=True)
+    )
 
 
 def compare_bias(models: Mapping[str, Bias], *, look: object = None) -> xr.Dataset:
@@ -182,7 +174,7 @@ def compare_bias(models: Mapping[str, Bias], *, look: object = None) -> xr.Datas
     """
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more fits by name: {"normal": ..., "student_t": ...}.')
-    fits = [_one_look(bias, look) for bias in models.values()]
+    fits = [fit_of(bias).fitted_look(look) for bias in models.values()]
     if not all(fit.data.equals(fits[0].data) for fit in fits):
         raise InputError("These fits are to different controls or looks, so cannot be compared.")
     each = np.array(

@@ -1,21 +1,45 @@
 """`BiasFit`: what a `Bias` holds, under names that the rest of the package may use."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Ints
+from .._support.arrays import Floats, Ints
 from .._support.errors import InputError
 from .._support.global_state import exclusive
 from .._support.labels import labelled, look_label, look_list
-from ..data.cells import Cells
+from ..data.cells import Cells, likelihood_columns
+from ..likelihoods import Likelihoods, Mixture
+from .by_outcome import OutcomePoints
 from .grid import grid_draws
+from .look import Look
+from .options import ModelFunction
 from .points import Points
 from .prior import Prior, tail_df, to_json
+from .sampler import Sampler
+from .traits import describe_traits
+from .zeros import as_listed, known_not_zero
+
+TITLES = {
+    "nuts": "Bias posterior (NUTS)",
+    "grid": "Bias posterior (grid)",
+    "mle": "Bias by maximum likelihood",
+    "stated": "Stated bias",
+}
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    """A user's model. A saved fit holds all of this but the function."""
+
+    function: ModelFunction | None
+    variables: str = ""
+    fingerprint: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +47,8 @@ class BiasFit:
     inference: str
     prior: Prior
     points: tuple[Points | None, ...]
-    """One for each look, None where it was not fitted; or one for all looks."""
+    """One for each look, None where it was not fitted; or one for all looks. Where the bias differs
+    by outcome, these are `OutcomePoints.pooled` over the controls, and calibrate nothing."""
     seed: int | None = None
     controls: xr.Dataset | None = None
     """The `likelihood_columns` that were fitted. A stated bias has none."""
@@ -32,6 +57,16 @@ class BiasFit:
     """NUTS statistics and diagnostics, with the sampler's settings as attributes."""
     by_look: bool = False
     """False if one distribution serves all looks."""
+    zeros: str = "included"
+    stated_looks: np.ndarray | None = None
+    """The looks of draws that were made elsewhere."""
+    outcomes: np.ndarray | None = None
+    """Those that have a bias of their own, or None if one distribution serves all."""
+    traits: xr.Dataset | None = None
+    """From `traits_of`, for a regression or a user's model."""
+    parameters: xr.Dataset | None = None
+    """Draws over (chain, draw, look, ...) of a model that is more than one (μ, σ)."""
+    own: OwnModel | None = None
 
     @property
     def data(self) -> xr.Dataset:
@@ -42,7 +77,9 @@ class BiasFit:
 
     @property
     def looks(self) -> np.ndarray | None:
-        return self.data["look"].values if self.by_look else None
+        if not self.by_look:
+            return None
+        return self.stated_looks if self.controls is None else self.data["look"].values
 
     @cached_property
     def cells(self) -> Cells:
@@ -50,11 +87,87 @@ class BiasFit:
         return Cells.of_columns(self.data)
 
     @cached_property
+    def likelihoods(self) -> Likelihoods:
+        """Those of `cells` as the model sees them, which may allow for omitted zeros."""
+        return as_listed(self.cells) if self.zeros == "omitted" else self.cells.likelihoods
+
+    def controls_at(self, index: int) -> Likelihoods:
+        position = self.cells.position[:, index]
+        return self.likelihoods.take(position[position >= 0])
+
+    def names_at(self, index: int) -> np.ndarray:
+        """Of the usable controls."""
+        return self.data["outcome"].values[self.cells.usable[:, index]]
+
+    @exclusive  # pandas 2 swaps the warning filters to index text.
+    def look(self, index: int, traits: xr.Dataset | None = None) -> Look:
+        """What a model sees. ``traits`` stand in for the fit's own."""
+        traits = self.traits if traits is None else traits
+        outcomes = (self.data if traits is None else traits)["outcome"].values
+        return Look(
+            self.data["look"].values[index],
+            outcomes,
+            places_in(outcomes, self.names_at(index)),
+            self.controls_at(index),
+            xr.Dataset() if traits is None else traits.isel(look=index),
+        )
+
+    @exclusive
+    def by_outcome(self, index: int) -> OutcomePoints:
+        """A fitted look of a bias that has ``parameters``."""
+        assert self.parameters is not None
+        traits = None if self.traits is None else self.traits.isel(look=index)
+        return OutcomePoints.of(self.parameters.isel(look=index), traits)
+
+    def outcome_draws(self, index: int) -> tuple[Floats, Floats]:
+        """μ and σ of a fitted look, over (chain, draw, outcome), where they differ by outcome."""
+        assert self.outcomes is not None
+        return self.by_outcome(index).values(np.arange(self.outcomes.size))
+
+    def control_draws(self, index: int) -> tuple[Floats, Floats]:
+        """Evenly weighted μ and σ of a fitted look, over (chain, draw, usable control)."""
+        if self.outcomes is not None:
+            return self.by_outcome(index).values(places_in(self.outcomes, self.names_at(index)))
+        draws = self.draws[index]
+        assert draws is not None
+        shape = (*draws.mu.shape, self.n_controls[index])
+        return np.broadcast_to(draws.mu[..., None], shape), np.broadcast_to(
+            draws.sigma[..., None], shape
+        )
+
+    @cached_property
+    def refits(self) -> dict[tuple[int, int], OutcomePoints]:
+        """The leave-one-out refits made so far, by (look, control)."""
+        return {}
+
+    @property
+    def function(self) -> ModelFunction | None:
+        return None if self.own is None else self.own.function
+
+    def need_function(self, purpose: str) -> None:
+        if self.own is not None and self.own.function is None:
+            raise InputError(
+                f"{purpose} needs your model's function. A file cannot hold it: "
+                "open the fit with bayescal.load(path, model=your_function)."
+            )
+
+    @property
+    def sampler(self) -> Sampler:
+        attrs = {} if self.sampling is None else self.sampling.attrs
+        return Sampler(**{name: attrs[name] for name in asdict(Sampler()) if name in attrs})
+
+    def mixture(self, index: int) -> Mixture:
+        """The distribution of τ at a fitted look of a bias that serves all outcomes."""
+        points = self.points[index]
+        assert points is not None
+        assert self.outcomes is None
+        return points.mixture(self.df)
+
+    @cached_property
     def draws(self) -> tuple[Points | None, ...]:
         """Like ``points``, but evenly weighted."""
-        if self.inference != "grid":
-            return self.points
-        return tuple(points and grid_draws(points) for points in self.points)
+        even = grid_draws if self.inference == "grid" else Points.evened
+        return tuple(points and even(points) for points in self.points)
 
     @property
     def df(self) -> float:
@@ -66,10 +179,28 @@ class BiasFit:
         """Whether (μ, σ) has a distribution rather than one value."""
         return self.inference in ("nuts", "grid") or any(p and p.mu.size > 1 for p in self.points)
 
+    def need_posterior(self) -> None:
+        if not self.uncertain:
+            raise InputError(
+                f"{TITLES[self.inference]} has no posterior. Fit with inference="
+                '"nuts" or "grid", or see summary().'
+            )
+
     @property
     def n_controls(self) -> Ints:
         """Usable controls at each look."""
-        return np.zeros(1, dtype=int) if self.controls is None else self.cells.usable.sum(0)
+        if self.controls is None:
+            return np.zeros(len(self.points), dtype=int)
+        return self.cells.usable.sum(0)
+
+    @property
+    def structure(self) -> str:
+        """In words, what makes the model more than one (μ, σ); or ""."""
+        if self.own is not None:
+            return f"own model of {self.own.variables}"
+        if self.traits is not None:
+            return describe_traits(self.traits)
+        return "" if self.outcomes is None else "stated for each outcome"
 
     @property
     def settings(self) -> dict[str, object]:
@@ -78,8 +209,10 @@ class BiasFit:
             "inference": self.inference,
             "prior": to_json(self.prior),
             "bias_seed": self.seed,
+            "zeros": self.zeros if self.zeros == "omitted" else None,
+            "bias_model": self.structure or None,
         }
-        if self.controls is None and (stated := self.points[0]):
+        if self.controls is None and not self.by_look and (stated := self.points[0]):
             mu, sigma = stated.mean(stated.mu), stated.mean(stated.sigma)
             settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
         return settings | ({} if self.sampling is None else self.sampling.attrs)
@@ -104,13 +237,24 @@ class BiasFit:
         if not self.by_look:
             raise InputError("This bias has no looks to select from.")
         index = self.index(look)
+        parts = {
+            name: part.isel(look=[index])
+            for name in ("controls", "sampling", "traits", "parameters")
+            if (part := getattr(self, name)) is not None
+        }
         return replace(
-            self,
-            points=(self.points[index],),
-            controls=self.data.isel(look=[index]),
-            sampling=None if self.sampling is None else self.sampling.isel(look=[index]),
-            by_look=False,
+            self, points=(self.points[index],), by_look=False, stated_looks=None, **parts
         )
+
+    def fitted_look(self, look: object) -> "BiasFit":
+        """The look asked for, or else the last one that was fitted."""
+        if look is None and self.looks is not None:
+            look = self.looks[max((i for i, points in enumerate(self.points) if points), default=0)]
+        fit = self if look is None else self.at(look)
+        label = look_label(fit.data["look"].values[0])
+        if fit.points[0] is None:
+            raise InputError(f"The bias was not fitted at look {label}.")
+        return fit
 
     def labelled(
         self, out: xr.Dataset, long_names: Mapping[str, str], **settings: object
@@ -118,5 +262,33 @@ class BiasFit:
         """Label a Dataset over look, and drop that axis if this fit has no looks."""
         if self.controls is not None:
             out = out.assign_coords(look=self.data["look"].values)
+        elif self.by_look:
+            out = out.assign_coords(look=self.stated_looks)
         out = out if self.by_look else out.isel(look=0)
         return labelled(out, long_names, **(self.settings | settings))
+
+
+def blank_fit(
+    data: xr.Dataset, inference: str, prior: Prior, min_controls: int, zeros: str
+) -> BiasFit:
+    """The controls of validated data, with no look fitted yet."""
+    controls = data.isel(outcome=np.flatnonzero(data["negative_control"].values))
+    controls = known_not_zero(controls) if zeros == "omitted" else controls
+    return BiasFit(
+        inference,
+        prior,
+        (None,) * data.sizes["look"],
+        controls=likelihood_columns(controls).reset_coords(drop=True),
+        min_controls=min_controls,
+        by_look=True,
+        zeros=zeros,
+    )
+
+
+def places_in(known: np.ndarray, names: np.ndarray) -> Ints:
+    """Where each name is among the known ones, or -1.
+
+    As text, since adding one named outcome turns a file's numeric ids into text.
+    """
+    places = {name: i for i, name in enumerate(known.astype(str).tolist())}
+    return np.array([places.get(name, -1) for name in names.astype(str).tolist()], dtype=np.int64)

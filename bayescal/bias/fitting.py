@@ -1,6 +1,7 @@
 """`fit_bias`: from data to a `Bias`."""
 
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,25 +11,25 @@ from .._support import check
 from .._support.errors import InputError, warn
 from .._support.labels import look_list
 from .._support.threads import thread_map
-from ..data.cells import Cells, likelihood_columns, one_analysis
+from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
 from ..likelihoods import Likelihoods
 from .bias import Bias
-from .fit import BiasFit
+from .covariates import Covariates
+from .fit import BiasFit, OwnModel, blank_fit
 from .grid import fit_grid, log_prior, still_covers
 from .mle import fit_mle
+from .options import ModelFunction, ModelOptions, Related
 from .points import Points
-from .prior import Prior, family_only, tail_df
-from .sampler import Sampler, diagnose, warn_if_unconverged
+from .prior import REFERENCE, Prior, family_only, tail_df
+from .sampler import Sampler
+from .sampling import sample_looks
+from .traits import traits_of, warn_of_unlike_outcomes
+from .zeros import Zeros, warn_if_seemingly_omitted
 
 Inference = Literal["nuts", "grid", "mle"]
 INFERENCES = get_args(Inference)
 MIN_CONTROLS = 5
-_TO_INCLUDE_ZEROS = {
-    "observed": "include them with observed = 0.",
-    "point": "include their profiles too, which peak at the lowest ratio.",
-    "log_rr": "an estimate cannot stand for no events, so give counts or profiles.",
-}
 
 
 def fit_bias(
@@ -36,6 +37,11 @@ def fit_bias(
     *,
     inference: Inference = "nuts",
     prior: Prior | None = None,
+    related: Related | None = None,
+    covariates: Covariates | None = None,
+    sigma_covariates: str | Sequence[str] | None = None,
+    zeros: Zeros = "included",
+    model: ModelFunction | None = None,
     min_controls: int = MIN_CONTROLS,
     seed: int | None = None,
     draws: int | None = None,
@@ -55,6 +61,21 @@ def fit_bias(
         marginal likelihood as Schuemie et al. do.
     prior : Prior, optional
         The model. With "mle" only its bias family may differ from the default.
+    related : mapping of name to data, optional
+        The same outcomes under other exposures, seasons or databases; some may be missing. Each
+        outcome's last row there gives it a bias of its own. **Every outcome is taken to have no
+        true effect in those series**: exclude from them any that may have one.
+    covariates : table, "log_expected" or a list of them, optional
+        Traits that μ is regressed on. A table has ``outcome``, perhaps ``look``, and a column of
+        numbers or categories for each trait. "log_expected" is each look's log expected count.
+    sigma_covariates : str or list of str, optional
+        Those of the covariates that log σ is regressed on as well.
+    zeros : {"included", "omitted"}
+        "omitted" allows for controls being listed only from their first event. It needs counts.
+    model : callable, optional
+        Your own model: a function that takes one look's `Controls` and returns a ``pm.Model``.
+        It gets ``related``, ``covariates`` and ``zeros`` through them. Like the first two, it
+        needs NUTS, and gives a bias only to the outcomes in ``data`` if that differs by outcome.
     min_controls : int
         Looks with fewer usable controls are not fitted.
     seed : int, optional
@@ -68,16 +89,23 @@ def fit_bias(
     Warns
     -----
     BayescalWarning
-        If some look cannot be fitted, if NUTS fails a convergence check, or if zero counts
-        seem to have been left out.
+        If some look cannot be fitted, if NUTS fails a convergence check, if zero counts seem to
+        have been left out, or if an outcome's traits are unlike any control's.
     """
     given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     given = {name: value for name, value in given.items() if value is not None}
     if given and inference != "nuts":
         raise InputError(f'{", ".join(given)} can be set only with inference="nuts".')
-    data = one_analysis(data)
-    bias = fit_controls(data, inference, prior, min_controls, seed, Sampler(**given), progress)  # type: ignore[arg-type]
-    warn_if_zeros_omitted(bias)
+    data, sampler = one_analysis(data), Sampler(**given)  # type: ignore[arg-type]
+    options = ModelOptions.checked(
+        related=related,
+        covariates=covariates,
+        sigma_covariates=sigma_covariates,
+        zeros=zeros,
+        model=model,
+    )
+    bias = fit_controls(data, inference, prior, min_controls, seed, sampler, progress, options)
+    warn_of_fit(bias, data)
     unfitted = np.array([points is None for points in bias.points])
     unfitted &= Cells.of(data).usable.any(0)
     if unfitted.any():
@@ -95,6 +123,8 @@ def why_unfitted(bias: BiasFit | None, min_controls: int) -> str:
         needs += ", and a likelihood with a finite maximum"
     if bias is not None and bias.controls is not None and bias.cells.censored.any():
         needs += ". Censored counts that may be 0 are not among them"
+    if bias is not None and bias.outcomes is not None:
+        needs += ". This bias differs by outcome, and serves only those that it was made with"
     return f"{needs}."
 
 
@@ -107,6 +137,8 @@ def checked_prior(prior: Prior | None, inference: str) -> Prior:
         raise InputError(
             'inference="mle" uses no prior on mu or sigma; set only bias_family and df.'
         )
+    if prior.sigma_distribution == REFERENCE and prior.sigma_scale != Prior().sigma_scale:
+        raise InputError("The reference prior takes its scale from the controls: drop sigma_scale.")
     return prior
 
 
@@ -118,23 +150,24 @@ def fit_controls(
     seed: int | None = None,
     sampler: Sampler | None = None,
     progress: bool = False,
+    options: ModelOptions | None = None,
 ) -> BiasFit:
     """Fit validated data. Only the fitting method's own warnings are given."""
-    prior = checked_prior(prior, inference)
+    prior, options = checked_prior(prior, inference), options or ModelOptions()
+    options.check_fit(inference, prior)
     min_controls = check.whole("min_controls", min_controls, minimum=1)
     seed = check.seed_or_fresh(seed)
-    controls = data.isel(outcome=np.flatnonzero(data["negative_control"].values))
-    controls = likelihood_columns(controls).reset_coords(drop=True)
-    cells = Cells.of_columns(controls)
-    looks = [cells.at(i) for i in range(data.sizes["look"])]
-    enough = [
-        x if n >= min_controls else None for x, n in zip(looks, cells.firm.sum(0), strict=True)
-    ]
-    bias = BiasFit(inference, prior, (None,) * len(looks), None, controls, min_controls, None, True)
+    bias = blank_fit(data, inference, prior, min_controls, options.zeros)
+    enough = np.flatnonzero(bias.cells.firm.sum(0) >= min_controls).tolist()
+    if options.needs_sampling:
+        own = options.model and OwnModel(options.model)
+        traits = traits_of(data, bias.cells, options, with_sizes=own is not None)
+        bias = replace(bias, traits=traits, outcomes=data["outcome"].values, own=own)
     if inference == "nuts":
-        return _sample(bias, enough, sampler or Sampler(), seed, progress)
+        return sample_looks(bias, enough, sampler or Sampler(), seed, progress)
+    looks = [bias.controls_at(i) if i in enough else None for i in range(len(bias.points))]
     fits = thread_map(
-        lambda x: fit_look(x, inference, prior) if x else None, enough, "Fitting the bias", progress
+        lambda x: fit_look(x, inference, prior) if x else None, looks, "Fitting the bias", progress
     )
     return replace(bias, points=tuple(fits))
 
@@ -143,64 +176,35 @@ def fit_look(controls: Likelihoods, inference: str, prior: Prior) -> Points | No
     return fit_mle(controls, tail_df(prior)) if inference == "mle" else fit_grid(controls, prior)
 
 
-def _sample(
-    bias: BiasFit, looks: list[Likelihoods | None], sampler: Sampler, seed: int, progress: bool
-) -> BiasFit:
-    labels = bias.data["look"].values
-    seeds = [int(np.random.SeedSequence([seed, i]).generate_state(1)[0]) for i in range(len(looks))]
-    wanted = {i: look for i, look in enumerate(looks) if look}
-    if not wanted:
-        return replace(bias, seed=seed)
-    from .models import nuts  # PyMC takes seconds to import.
-
-    def sample(i: int) -> xr.Dataset:
-        return nuts.sample_look(wanted[i], bias.prior, sampler, seeds[i])
-
-    runs = thread_map(sample, wanted, "Compiling and sampling", progress)
-    traces = dict(zip(wanted, runs, strict=True))
-    trace = xr.concat(list(traces.values()), "look").assign_coords(look=labels[list(traces)])
-    # Counts and flags keep their type at looks that were not sampled.
-    fill = {
-        name: variable.dtype.type(0)
-        for name, variable in trace.items()
-        if variable.dtype.kind != "f"
-    }
-    trace = trace.reindex(look=labels, fill_value=fill).transpose("chain", "draw", "look")
-    diagnostics = diagnose(trace)
-    warn_if_unconverged(diagnostics)
-    points = tuple(
-        Points.equal(traces[i]["mu"].values, traces[i]["sigma"].values) if i in traces else None
-        for i in range(len(looks))
-    )
-    sampling = trace.drop_vars(["mu", "sigma"]).assign(diagnostics).assign_attrs(asdict(sampler))
-    return replace(bias, points=points, seed=seed, sampling=sampling)
-
-
 def with_prior(bias: BiasFit, prior: Prior) -> BiasFit:
-    """A grid fit under another prior of the same bias family: reweighted where that serves."""
+    """The same posterior under another prior of the same bias family.
+
+    A regression is sampled again. Any other comes on a grid, which is reweighted where that serves.
+    """
+    if bias.traits is not None:
+        fitted = [i for i, points in enumerate(bias.points) if points]
+        return sample_looks(replace(bias, prior=prior), fitted, bias.sampler, bias.seed or 0, False)
+    # The reference prior ends abruptly, at an edge that other grids do not share.
+    kinds = (prior.sigma_distribution, bias.prior.sigma_distribution)
+    reweigh = bias.inference == "grid" and REFERENCE not in kinds
 
     def refit(index: int) -> Points | None:
         grid = bias.points[index]
         if grid is None:
             return None
-        grid = grid.tilted(log_prior(prior, grid) - log_prior(bias.prior, grid))
-        return grid if still_covers(grid) else fit_grid(bias.cells.at(index), prior)
+        if reweigh:
+            grid = grid.tilted(log_prior(prior, grid) - log_prior(bias.prior, grid))
+            if still_covers(grid, prior):
+                return grid
+        return fit_grid(bias.controls_at(index), prior)
 
-    return replace(bias, prior=prior, points=tuple(thread_map(refit, range(len(bias.points)))))
+    points = tuple(thread_map(refit, range(len(bias.points))))
+    return replace(bias, inference="grid", prior=prior, points=points, seed=None, sampling=None)
 
 
-def warn_if_zeros_omitted(bias: BiasFit) -> None:
-    cells, controls = bias.cells, bias.data
-    usable = cells.usable
-    if not usable.any():
-        return
-    late = int((usable.any(1) & ~usable[:, 0]).sum())
-    # Without counts, a likelihood that peaks at a ratio of 0 is what a zero count looks like.
-    zeros = np.isneginf(cells.likelihoods.mode).any()
-    if late and not zeros and not ("observed" in controls and (controls["observed"] == 0).any()):
-        remedy = next(text for name, text in _TO_INCLUDE_ZEROS.items() if name in controls)
-        warn(
-            f"{late} negative controls first appear after the first look, and no control has a "
-            "zero count. If rows without events were left out, the bias is overstated at early "
-            f"looks: {remedy}"
-        )
+def warn_of_fit(bias: BiasFit, data: xr.Dataset) -> None:
+    """Of whatever in the data the model may not suit."""
+    if bias.zeros == "included":
+        warn_if_seemingly_omitted(bias.cells)
+    if bias.traits is not None:
+        warn_of_unlike_outcomes(bias.traits, data)

@@ -1,5 +1,6 @@
 """The posterior by quadrature: deterministic, and much quicker than sampling."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._support.arrays import Floats
 from .._support.errors import warn
 from ..likelihoods import Likelihoods
 from .points import Points
-from .prior import Prior, log_prior_mu, log_prior_sigma, tail_df
+from .prior import Prior, largest_sigma, log_prior_mu, log_prior_sigma, scaled_to, tail_df
 from .ridge import find_ridge
 
 # A grid is wide enough if its edges hold less mass than this, and fine enough if
@@ -22,10 +23,12 @@ _KEPT_MARGINALS = 150_000  # Leave-one-out needs them again; beyond this, memory
 
 def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
     """Each row has one σ and its own range of μ, so the grid follows the funnel."""
-    df = tail_df(prior)
+    df, prior = tail_df(prior), scaled_to(prior, controls)
     ridge = find_ridge(controls, df, prior)
     laplace = ridge.height + np.log(ridge.mu_scale * np.cosh(ridge.x))
     low, high = ridge.span(laplace + log_prior_sigma(prior, ridge.sigma), 17)
+    top = math.asinh(largest_sigma(prior) / ridge.unit)
+    low, high = min(low, 0.8 * top), min(high, top)
     path = CubicSpline(ridge.x, np.column_stack([ridge.mu, np.log(ridge.mu_scale)]))
     rows, reach, step = 30, 5.0, 0.5
     for _ in range(8):
@@ -37,12 +40,12 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
         grid = Points(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
         each = _log_marginals(controls, grid, df)
         grid = grid.tilted(log_prior(prior, grid) + each.sum(0))
-        faults = _faults(grid, 1.0)
+        faults = _faults(grid, prior, 1.0)
         if not faults:
             return replace(grid, marginals=each if each.size < _KEPT_MARGINALS else None)
         width = high - low
         low = max(low - width / 3, 0) if "low" in faults else low
-        high += width / 3 * ("high" in faults)
+        high = min(high + width / 3, top) if "high" in faults else high
         rows = min(round(rows * (high - low) / width * (1.6 if "rows" in faults else 1)), 300)
         reach *= 1.4 if "sides" in faults else 1
         step = max(step / (1.8 if "columns" in faults else 1), reach / 200)
@@ -68,17 +71,19 @@ def _log_marginals(controls: Likelihoods, grid: Points, df: float) -> Floats:
 
 
 def log_prior(prior: Prior, points: Points) -> Floats:
+    """The prior must have been `scaled_to` its controls."""
     return log_prior_mu(prior, points.mu) + log_prior_sigma(prior, points.sigma)
 
 
-def _faults(grid: Points, slack: float) -> set[str]:
+def _faults(grid: Points, prior: Prior, slack: float) -> set[str]:
     weight = grid.weight
     by_row = weight.sum(1)
     # A first row half a step from σ = 0 is the parameter's own edge, not the grid's.
     reaches_zero = grid.sigma[0, 0] < 0.4 * grid.sigma[1, 0]
+    reaches_top = 2 * grid.sigma[-1, 0] - grid.sigma[-2, 0] > largest_sigma(prior)
     checks = {
         "low": not reaches_zero and by_row[0] > _EDGE_MASS * slack,
-        "high": by_row[-1] > _EDGE_MASS * slack,
+        "high": not reaches_top and by_row[-1] > _EDGE_MASS * slack,
         "sides": weight[:, :: weight.shape[1] - 1].sum() > _EDGE_MASS * slack,
         "rows": _bends(np.concatenate([by_row[:1], by_row])).max() > _BEND * slack**0.2 / 2,
         "columns": _bends(weight).sum(0).max() > _BEND * slack**0.2,
@@ -90,9 +95,9 @@ def _bends(weight: Floats) -> Floats:
     return np.abs(weight[..., 2:] - 2 * weight[..., 1:-1] + weight[..., :-2])
 
 
-def still_covers(grid: Points) -> bool:
+def still_covers(grid: Points, prior: Prior) -> bool:
     """Whether a reweighted grid still describes its posterior, or needs laying anew."""
-    return not _faults(grid, 5.0)
+    return not _faults(grid, prior, 5.0)
 
 
 def grid_draws(grid: Points, shape: tuple[int, int] = (4, 1000)) -> Points:

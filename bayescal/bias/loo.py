@@ -8,11 +8,16 @@ import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
 from .._support.calling_thread import on_calling_thread, stop_if_cancelled
+from .._support.threads import thread_map
 from ..likelihoods import Mixture
-from .fit import BiasFit
-from .grid import fit_grid, still_covers
+from .by_outcome import OutcomePoints
+from .fit import BiasFit, places_in
+from .grid import fit_grid, log_prior, still_covers
 from .mle import mle_without_each
 from .points import Points
+from .prior import REFERENCE, family_only, scaled_to
+from .sampling import sample_without
+from .traits import sources_of
 
 _MAX_PARETO_K = 0.7
 
@@ -32,9 +37,10 @@ def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | No
     """A look's fit without each usable control in turn, and the Pareto k of NUTS weights.
 
     Dividing a posterior by a control's marginal likelihood removes that control. Where the
-    grid or the draws do not cover the result, it is computed afresh on a new grid.
+    grid or the draws do not cover the result, it is computed afresh. The bias must be one for all
+    outcomes; see `by_outcome_without` otherwise.
     """
-    points, controls = bias.points[index], bias.cells.at(index)
+    points, controls, prior = bias.points[index], bias.controls_at(index), bias.prior
     pareto_k = np.full(len(controls), np.nan)
     if points is None or len(controls) == 1:
         return lambda _: None, pareto_k
@@ -43,17 +49,47 @@ def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | No
     tilts = -(
         points.log_marginals(controls, bias.df) if points.marginals is None else points.marginals
     )
+    if prior.sigma_distribution == REFERENCE:  # Its scale rests on the controls too.
+        priors = [scaled_to(prior, controls.without(i)) for i in range(len(controls))]
+        tilts += np.array([log_prior(each, points) for each in priors])
+        tilts -= log_prior(scaled_to(prior, controls), points)
     if bias.inference == "nuts":
         smoothed, pareto_k = _smoothed(tilts.reshape(len(controls), -1))
         tilts = smoothed.reshape(tilts.shape)
 
-    def leave_out(i: int) -> Points:
+    def leave_out(i: int) -> Points | None:
         stop_if_cancelled()
         tilted = points.tilted(tilts[i])
-        sound = pareto_k[i] <= _MAX_PARETO_K if bias.inference == "nuts" else still_covers(tilted)
-        return tilted if sound else fit_grid(controls.without(i), bias.prior)
+        if (
+            pareto_k[i] <= _MAX_PARETO_K
+            if bias.inference == "nuts"
+            else still_covers(tilted, prior)
+        ):
+            return tilted
+        if bias.own is not None:
+            return sample_without(bias, index, i).at(0)
+        return fit_grid(controls.without(i), prior)
 
     return leave_out, pareto_k
+
+
+def by_outcome_without(
+    bias: BiasFit, index: int, left_out: list[int]
+) -> tuple[list[OutcomePoints], Floats]:
+    """As `without_each`, for these controls of a bias that differs by outcome."""
+    look, full = bias.look(index), bias.by_outcome(index)
+    mu, sigma = full.values(look.places[left_out])
+    tilts = [
+        -look.controls.take(control).marginal(mu[..., i], sigma[..., i], bias.df)[0, 0]
+        for i, control in enumerate(left_out)
+    ]
+    smoothed, pareto_k = _smoothed(np.array(tilts))
+    return [
+        full.tilted(tilt.reshape(full.log_weight.shape))
+        if k <= _MAX_PARETO_K
+        else sample_without(bias, index, control)
+        for control, tilt, k in zip(left_out, smoothed, pareto_k, strict=True)
+    ], pareto_k
 
 
 @on_calling_thread
@@ -70,6 +106,7 @@ class Calibrators:
 
     fit: BiasFit
     looks: np.ndarray
+    names: np.ndarray
     left_out: np.ndarray
     """For each outcome, the name of the control that must not inform its bias; or ""."""
     min_controls: int
@@ -78,11 +115,12 @@ class Calibrators:
     def of(
         cls, fit: BiasFit, data: xr.Dataset, leave_one_out: bool, min_controls: int | None = None
     ) -> "Calibrators":
-        names = _sources(data) if leave_one_out else np.full(data.sizes["outcome"], "")
-        return cls(fit, data["look"].values, names, min_controls or fit.min_controls)
+        names = data["outcome"].values
+        left_out = sources_of(data) if leave_one_out else np.full(names.size, "")
+        return cls(fit, data["look"].values, names, left_out, min_controls or fit.min_controls)
 
     def only(self, outcomes: Bools) -> "Calibrators":
-        return replace(self, left_out=self.left_out[outcomes])
+        return replace(self, names=self.names[outcomes], left_out=self.left_out[outcomes])
 
     def at(self, look: int, outcomes: Ints) -> list[Calibrator]:
         """Who calibrates these outcomes. Those in no list cannot be calibrated."""
@@ -90,36 +128,69 @@ class Calibrators:
             return []
         fit = self.fit
         index = fit.index(self.looks[look])
-        points = fit.points[index]
-        if points is None:
+        if fit.points[index] is None:
             return []
-        place, needed = np.full(outcomes.size, -1), np.zeros(0, dtype=bool)
+        # For each outcome, the place among the look's controls of the one to leave out, or -1.
+        control = np.full(outcomes.size, -1)
         if fit.controls is not None:
             firm = fit.cells.firm[fit.cells.usable[:, index], index]
             if firm.sum() < self.min_controls:
                 return []
-            needed = firm & (firm.sum() == self.min_controls)
-            if ((names := self.left_out[outcomes]) != "").any():
-                # As text, since adding one named outcome turns a file's numeric ids into text.
-                fitted = fit.data["outcome"].values[fit.cells.usable[:, index]].astype(str)
-                places = {name: i for i, name in enumerate(fitted.tolist())}
-                place = np.array([places.get(name, -1) for name in names.tolist()])
-        served = [(outcomes[place < 0], points)] if (place < 0).any() else []
-        if spared := [i for i in dict.fromkeys(place.tolist()) if i >= 0 and not needed[i]]:
+            control = places_in(fit.names_at(index), self.left_out[outcomes])
+            if firm.sum() == self.min_controls:
+                can_spare = (control < 0) | ~firm[control]
+                outcomes, control = outcomes[can_spare], control[can_spare]
+        serve = self._shared if fit.outcomes is None else self._by_outcome
+        return serve(index, outcomes, control)
+
+    def _shared(self, index: int, outcomes: Ints, control: Ints) -> list[Calibrator]:
+        fit, points = self.fit, self.fit.points[index]
+        assert points is not None
+        served = [(outcomes[control < 0], points)] if (control < 0).any() else []
+        if left_out := _distinct(control):
             leave_out, _ = without_each(fit, index)
-            for control in spared:
-                if rest := leave_out(control):
-                    served.append((outcomes[place == control], rest))
-        draws = points.mu if fit.inference == "nuts" else None
-        return [Calibrator(who, own, own.mixture(fit.df), own.mu is draws) for who, own in served]
+            served += [(outcomes[control == i], rest) for i in left_out if (rest := leave_out(i))]
+
+        def is_sampled(own: Points) -> bool:
+            return fit.own is not None or (fit.inference == "nuts" and own.mu is points.mu)
+
+        return [Calibrator(who, own, own.mixture(fit.df), is_sampled(own)) for who, own in served]
+
+    def _by_outcome(self, index: int, outcomes: Ints, control: Ints) -> list[Calibrator]:
+        fit, fits = self.fit, {-1: self.fit.by_outcome(index)}
+        assert fit.outcomes is not None
+        if left_out := _distinct(control):
+            fits |= zip(left_out, by_outcome_without(fit, index, left_out)[0], strict=True)
+        places = places_in(fit.outcomes, self.names[outcomes])
+        keys = dict.fromkeys(zip(places.tolist(), control.tolist(), strict=True))
+        served = []
+        for place, without in keys:
+            if place >= 0 and (own := fits[without].at(place)):
+                who = outcomes[(places == place) & (control == without)]
+                served.append(Calibrator(who, own, own.mixture(fit.df), fit.inference == "nuts"))
+        return served
 
 
-def _sources(data: xr.Dataset) -> np.ndarray:
-    """Each outcome's own name; for a positive control, that of the control it was made from."""
-    names = data["outcome"].values.astype(str)
-    if "control_group" not in data:
-        return names
-    groups, control = data["control_group"].values.astype(str), data["negative_control"].values
-    source = dict(zip(groups[control], names[control], strict=True))
-    made = ~control & (groups != "")
-    return np.where(made, np.array([source.get(x, x) for x in groups], dtype=str), names)
+def _distinct(control: Ints) -> list[int]:
+    return [i for i in dict.fromkeys(control.tolist()) if i >= 0]
+
+
+def for_each_outcome(fit: BiasFit, places: Ints) -> list[BiasFit]:
+    """The distributions that these outcomes are tested against, each as a stated bias."""
+    assert fit.outcomes is not None
+    looks = np.zeros(1) if fit.looks is None else fit.looks
+    calibrators = Calibrators(fit, looks, fit.outcomes, fit.outcomes, fit.min_controls)
+    by_look = [
+        {i: each.points for each in served for i in each.outcomes.tolist()}
+        for served in thread_map(lambda look: calibrators.at(look, places), range(looks.size))
+    ]
+    return [
+        BiasFit(
+            "stated",
+            family_only(fit.prior),
+            tuple(found.get(place) for found in by_look),
+            by_look=fit.by_look,
+            stated_looks=fit.looks,
+        )
+        for place in places.tolist()
+    ]

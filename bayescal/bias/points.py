@@ -43,6 +43,13 @@ class Points:
         picks = np.searchsorted(np.cumsum(self.weight), (np.arange(size) + 0.5) / size)
         return Points.equal(self.mu.flat[picks], self.sigma.flat[picks])
 
+    def evened(self) -> "Points":
+        """Evenly weighted points of the same shape."""
+        if not np.ptp(self.log_weight):
+            return self
+        even = self.resampled(self.mu.size)
+        return Points.equal(even.mu.reshape(self.mu.shape), even.sigma.reshape(self.mu.shape))
+
     def mixture(self, df: float) -> Mixture:
         return Mixture(floats(self.mu).ravel(), floats(self.sigma).ravel(), self.weight.ravel(), df)
 

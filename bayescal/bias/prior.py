@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,14 @@ from scipy import stats
 from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError
+from ..likelihoods import Likelihoods
 
 PRIOR_DF = 3
+MU_SLOPE_SCALE, SIGMA_SLOPE_SCALE = 0.5, 0.3
+"""Of the normal priors on a lone trait's effects on μ and on log σ."""
+REFERENCE = "reference"
+REFERENCE_LIMIT = 6.0
+"""The largest σ that the reference prior allows, which makes it proper."""
 # Each is a SciPy distribution, its shape arguments, and whether it is folded at zero.
 _MU = {
     "normal": (stats.norm, (), False),
@@ -41,8 +47,10 @@ class Prior:
     sigma_scale : float
         Scale of the prior on σ: the mean of an exponential, the median of a log-normal.
     sigma_distribution : str
-        "half_normal", "half_student_t" (3 degrees of freedom), "half_cauchy", "exponential"
-        or "log_normal" (log σ has standard deviation 1).
+        "half_normal", "half_student_t" (3 degrees of freedom), "half_cauchy", "exponential",
+        "log_normal" (log σ has standard deviation 1) or "reference". That one has no scale to
+        choose, and holds alpha with few controls however wide the bias is: p(σ) ∝ σ / (σ² + s²)
+        up to σ = 6, with s² the controls' typical sampling variance.
     bias_family : {"normal", "student_t"}
         The distribution of τ across outcomes. A Student-t allows for outlying controls;
         σ is then its scale, not its standard deviation.
@@ -60,7 +68,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         check.choice("mu_distribution", self.mu_distribution, _MU)
-        check.choice("sigma_distribution", self.sigma_distribution, _SIGMA)
+        check.choice("sigma_distribution", self.sigma_distribution, (*_SIGMA, REFERENCE))
         check.choice("bias_family", self.bias_family, ("normal", "student_t"))
         cleaned = {
             "mu_location": check.number("mu_location", self.mu_location),
@@ -75,10 +83,11 @@ class Prior:
             object.__setattr__(self, name, value)
 
     def __str__(self) -> str:
+        scale = "" if self.sigma_distribution == REFERENCE else f"({self.sigma_scale:g})"
         return (
             f"{describe_family(self)}, "
             f"mu ~ {self.mu_distribution}({self.mu_location:g}, {self.mu_scale:g}), "
-            f"sigma ~ {self.sigma_distribution}({self.sigma_scale:g})"
+            f"sigma ~ {self.sigma_distribution}{scale}"
         )
 
 
@@ -92,9 +101,30 @@ def tail_df(prior: Prior) -> float:
     return math.inf if prior.df is None else prior.df
 
 
+def with_tails(df: float | None) -> Prior:
+    """A normal bias, or a Student-t with finite ``df``."""
+    return Prior() if df in (None, math.inf) else Prior(bias_family="student_t", df=df)
+
+
 def family_only(prior: Prior) -> Prior:
     """The part of a model that maximum likelihood uses."""
     return Prior(bias_family=prior.bias_family, df=prior.df)
+
+
+def scaled_to(prior: Prior, controls: Likelihoods) -> Prior:
+    """The reference prior gets its s from the controls, as ``sigma_scale``."""
+    if prior.sigma_distribution != REFERENCE:
+        return prior
+    return replace(prior, sigma_scale=float(np.mean(controls.width**-2)) ** -0.5)
+
+
+def largest_sigma(prior: Prior) -> float:
+    return REFERENCE_LIMIT if prior.sigma_distribution == REFERENCE else math.inf
+
+
+def reference_quantile(share: Any, scale: Any) -> Any:
+    """Of arrays or of tensors. Under the reference prior, log(1 + σ²/s²) is uniform."""
+    return scale * np.sqrt(np.expm1(share * np.log1p((REFERENCE_LIMIT / scale) ** 2)))
 
 
 def log_prior_mu(prior: Prior, mu: Floats) -> Floats:
@@ -102,6 +132,10 @@ def log_prior_mu(prior: Prior, mu: Floats) -> Floats:
 
 
 def log_prior_sigma(prior: Prior, sigma: Floats) -> Floats:
+    """Up to `largest_sigma`; callers keep within that."""
+    if prior.sigma_distribution == REFERENCE:
+        total = math.log1p((REFERENCE_LIMIT / prior.sigma_scale) ** 2) / 2
+        return np.log(sigma / (sigma**2 + prior.sigma_scale**2) / total)
     return _log_density(_SIGMA[prior.sigma_distribution], sigma, prior.sigma_scale)
 
 
@@ -113,11 +147,13 @@ def _log_density(entry: tuple[Any, tuple[int, ...], bool], x: Floats, scale: flo
 def sample_prior(
     prior: Prior, size: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    mu, sigma = (
-        distribution.rvs(*shape, size=size, random_state=rng)
-        for distribution, shape, _ in (_MU[prior.mu_distribution], _SIGMA[prior.sigma_distribution])
-    )
-    return prior.mu_location + prior.mu_scale * mu, prior.sigma_scale * np.abs(sigma)
+    def standard(entry: tuple[Any, tuple[int, ...], bool]) -> Floats:
+        return entry[0].rvs(*entry[1], size=size, random_state=rng)
+
+    mu = prior.mu_location + prior.mu_scale * standard(_MU[prior.mu_distribution])
+    if prior.sigma_distribution == REFERENCE:
+        return mu, reference_quantile(rng.random(size), prior.sigma_scale)
+    return mu, prior.sigma_scale * np.abs(standard(_SIGMA[prior.sigma_distribution]))
 
 
 def to_json(prior: Prior) -> str:

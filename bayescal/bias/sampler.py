@@ -7,7 +7,6 @@ import xarray as xr
 
 from .._support import check
 from .._support.errors import warn
-from .._support.global_state import exclusive
 from .._support.labels import look_list
 
 _MAX_R_HAT = 1.01
@@ -28,33 +27,43 @@ class Sampler:
         check.probability("target_accept", self.target_accept)
 
 
-def diagnose(trace: xr.Dataset) -> xr.Dataset:
-    """Over look: the worse of μ and σ on each measure. Looks without a fit are missing."""
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One look's sampling."""
+
+    draws: xr.Dataset
+    statistics: xr.Dataset
+    diagnostics: xr.Dataset
+    """The worst of the free variables on each measure."""
+    df: float
+
+    @property
+    def converged(self) -> bool:
+        return self._passes(_MAX_R_HAT, _MIN_ESS, _MIN_ESS)
+
+    @property
+    def is_ample(self) -> bool:
+        """Whether it passes every check with room to spare."""
+        return self._passes(1.008, 1200, 2 * _MIN_ESS)
+
+    def _passes(self, r_hat: float, bulk: float, tail: float) -> bool:
+        found = {name: variable.item() for name, variable in self.diagnostics.items()}
+        enough = found["ess_bulk"] >= bulk and found["ess_tail"] >= tail
+        return enough and found["r_hat"] <= r_hat and not found["divergences"]
+
+
+def diagnose(free: xr.Dataset, divergences: int) -> xr.Dataset:
     from .models.compat import convergence
 
-    fitted = trace.isel(look=np.flatnonzero(trace["mu"].notnull().all(["chain", "draw"])))
-    measures = {k: v.to_dataarray() for k, v in convergence(fitted[["mu", "sigma"]]).items()}
-    return xr.Dataset(
-        {
-            "r_hat": measures["r_hat"].max("variable", skipna=False),
-            "ess_bulk": measures["ess_bulk"].min("variable", skipna=False),
-            "ess_tail": measures["ess_tail"].min("variable", skipna=False),
-            "divergences": fitted["diverging"].sum(["chain", "draw"]),
-        }
-    ).reindex(look=trace["look"])
+    found = {
+        name: np.concatenate([variable.values.ravel() for variable in each.values()])
+        for name, each in convergence(free).items()
+    }
+    worst = {name: x.max() if name == "r_hat" else x.min() for name, x in found.items()}
+    return xr.Dataset(worst | {"divergences": divergences})
 
 
-@exclusive
-def is_ample(trace: xr.Dataset) -> bool:
-    """Whether one look's draws pass every check with room to spare."""
-    from .models.compat import convergence
-
-    found = {k: v.to_dataarray().values for k, v in convergence(trace[["mu", "sigma"]]).items()}
-    enough = found["ess_bulk"].min() >= 1200 and found["ess_tail"].min() >= 2 * _MIN_ESS
-    return enough and found["r_hat"].max() <= 1.008 and not trace["diverging"].any()
-
-
-def warn_if_unconverged(diagnostics: xr.Dataset) -> None:
+def warn_if_unconverged(diagnostics: xr.Dataset, has_grid: bool) -> None:
     fitted = diagnostics["divergences"].notnull()
     ess = np.minimum(diagnostics["ess_bulk"], diagnostics["ess_tail"])
     checks = [
@@ -73,6 +82,6 @@ def warn_if_unconverged(diagnostics: xr.Dataset) -> None:
     ]
     if faults:
         warn(
-            f"NUTS may not have converged: {'; '.join(faults)}. "
-            'Or use inference="grid", which needs no sampling.'
+            f"NUTS may not have converged: {'; '.join(faults)}."
+            + ' Or use inference="grid", which needs no sampling.' * has_grid
         )

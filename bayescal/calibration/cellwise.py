@@ -12,6 +12,7 @@ from .._support.threads import thread_map
 from ..bias.fit import BiasFit
 from ..bias.fitting import why_unfitted
 from ..bias.loo import Calibrator, Calibrators
+from ..bias.summary import OUTCOME_NAMES
 from ..data.cells import CELL, Cells
 from ..likelihoods import NO_BIAS, Likelihoods
 from .p_values import calibrated_interval
@@ -27,6 +28,7 @@ LONG_NAMES = {
     "p_calibrated": "one-sided p-value, calibrated",
     "p_two_sided": "two-sided p-value",
     "p_two_sided_calibrated": "two-sided p-value, calibrated",
+    **OUTCOME_NAMES,
     "status": "what could be concluded, after calibration",
 }
 NOT_TESTED = "not tested"
@@ -71,6 +73,22 @@ def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:
     out["estimate_upper"] = CELL, most.spread(limits[most][:, 2])
 
 
+class OwnBiases:
+    """Where the bias differs by outcome: the mean μ and σ that each cell was calibrated with."""
+
+    def __init__(self, bias: BiasFit, shape: tuple[int, ...]) -> None:
+        self._names = [] if bias.outcomes is None else list(OUTCOME_NAMES)
+        self._values = np.full((len(self._names), *shape), np.nan)
+
+    def note(self, look: int, calibrator: Calibrator) -> None:
+        points = calibrator.points
+        for values, draws in zip(self._values, (points.mu, points.sigma), strict=False):
+            values[calibrator.outcomes, look] = points.mean(draws)
+
+    def variables(self) -> dict[str, tuple]:
+        return {name: (CELL, x) for name, x in zip(self._names, self._values, strict=True)}
+
+
 def add_cellwise(
     out: xr.Dataset,
     cells: Cells,
@@ -82,16 +100,18 @@ def add_cellwise(
     """Add ``compute``'s columns, one for each name, and a status."""
     values = np.full((*cells.position.shape, len(names)), np.nan)
     done = np.zeros(cells.position.shape, dtype=bool)
-    calibrators = Calibrators.of(bias, out, leave_one_out)
+    calibrators, own = Calibrators.of(bias, out, leave_one_out), OwnBiases(bias, done.shape)
 
     def fill(look: int) -> None:
         outcomes = np.flatnonzero(cells.usable[:, look])
         for who in calibrators.at(look, outcomes):
             values[who.outcomes, look] = compute(cells.at(look, who.outcomes), who)
             done[who.outcomes, look] = True
+            own.note(look, who)
 
     list(thread_map(fill, range(out.sizes["look"])))
     out.update({name: (CELL, values[..., i]) for i, name in enumerate(names)})
+    out.update(own.variables())
     add_status(out, cells, done)
     warn_uncalibrated(out["look"].values, cells.usable & ~done, bias, bias.min_controls)
 

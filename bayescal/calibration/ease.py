@@ -12,6 +12,7 @@ from .._support.errors import InputError, warn
 from .._support.labels import labelled, look_label
 from .._support.progress import track
 from ..bias.bias import Bias, fit_of
+from ..bias.fit import BiasFit
 from ..bias.fitting import MIN_CONTROLS
 from ..bias.mle import fit_mle
 from ..data.cells import Cells, one_analysis
@@ -36,6 +37,13 @@ def _mean_absolute(mu: Floats, sigma: Floats, df: float) -> Floats:
     z = size / sd
     folded = sd * math.sqrt(2 / math.pi) * np.exp(-z * z / 2) + size * special.erf(z / math.sqrt(2))
     return folded @ shares
+
+
+def _over_outcomes(fit: BiasFit, index: int) -> Floats:
+    """Each draw's mean over the controls, or over all outcomes of a stated bias."""
+    mu, sigma = fit.outcome_draws(index) if fit.controls is None else fit.control_draws(index)
+    each = [_mean_absolute(mu[..., i], sigma[..., i], fit.df) for i in range(mu.shape[-1])]
+    return np.nanmean(each, axis=0)
 
 
 def _mle_ease(controls: Likelihoods, df: float = math.inf) -> float:
@@ -96,9 +104,12 @@ def ease(
     for i, (points, draws) in enumerate(zip(fit.points, fit.draws, strict=True)):
         if points and draws:
             spread = _mean_absolute(draws.mu, draws.sigma, fit.df)
-            if by_bootstrap:
-                spread = _bootstrap([fit.cells.at(i)], fit.df, count, seed, progress)
             rows[i, 0] = points.mean(_mean_absolute(points.mu, points.sigma, fit.df))
+            if fit.outcomes is not None:
+                spread = _over_outcomes(fit, i)
+                rows[i, 0] = spread.mean()
+            if by_bootstrap:
+                spread = _bootstrap([fit.controls_at(i)], fit.df, count, seed, progress)
             rows[i, 1:] = np.quantile(spread, [(1 - level) / 2, (1 + level) / 2])
     names = ("ease", "ease_lower", "ease_upper")
     out = xr.Dataset({name: ("look", rows[:, i]) for i, name in enumerate(names)})

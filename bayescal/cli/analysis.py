@@ -9,7 +9,8 @@ import xarray as xr
 from .._support import check
 from .._support.errors import collected_warnings
 from ..bias import Bias
-from ..bias.fitting import Inference, fit_controls, warn_if_zeros_omitted
+from ..bias.fitting import Inference, fit_controls, warn_of_fit
+from ..bias.options import ModelOptions
 from ..maxsprt import BoundaryOptions, checked_engine
 from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
@@ -46,12 +47,15 @@ def analyse(
         options | vars(boundary) | {"method": method, "seed": seed, "min_controls": min_controls}
     )
     bias = None
-    prior = options.pop("prior", None)
+    prior, zeros = options.pop("prior", None), options.pop("zeros", "included")
     if "group" in data.dims:
-        result = surveil(data, inference=cast(Inference, inference), prior=prior, **options)
+        result = surveil(
+            data, inference=cast(Inference, inference), prior=prior, zeros=zeros, **options
+        )
     else:
-        fit = fit_controls(data, inference, prior, min_controls, seed, progress=True)
-        warn_if_zeros_omitted(fit)
+        model = ModelOptions.checked(zeros=zeros)
+        fit = fit_controls(data, inference, prior, min_controls, seed, progress=True, options=model)
+        warn_of_fit(fit, data)
         bias = Bias(fit)
         result = surveil(data, bias=bias, **options)
     if "simulated" in data.attrs:

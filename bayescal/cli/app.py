@@ -4,7 +4,7 @@ import re
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -69,6 +69,12 @@ def run(
     sigma_scale: Annotated[
         float | None, typer.Option(help="Of the prior on the bias's spread (0.5).")
     ] = None,
+    sigma_distribution: Annotated[
+        str | None, typer.Option(help="Of that prior (half_normal); reference suits few controls.")
+    ] = None,
+    zeros: Annotated[
+        str, typer.Option(help="included, or omitted if controls appear from their first event.")
+    ] = "included",
     min_controls: Annotated[int, typer.Option(help="Fewest controls that may calibrate.")] = 5,
     negative_controls: Annotated[
         str | None, typer.Option(help="Ids joined by commas, a file of ids, all, or none.")
@@ -131,8 +137,13 @@ def run(
         sheet=sheet,
         keep_extreme=keep_extreme,
     )
-    prior = None if sigma_scale is None else Prior(sigma_scale=sigma_scale)
-    options = {"alpha": alpha, "simulations": simulations, "min_events": min_events, "prior": prior}
+    of_prior: dict[str, Any] = {
+        "sigma_scale": sigma_scale,
+        "sigma_distribution": sigma_distribution,
+    }
+    prior = Prior(**{name: value for name, value in of_prior.items() if value is not None})
+    options: dict[str, Any] = {"alpha": alpha, "simulations": simulations, "min_events": min_events}
+    options |= {"prior": prior, "zeros": zeros}
     analyse(data, str(file), out, inference, method, seed, min_controls, chosen, options)
 
 
@@ -186,7 +197,10 @@ def _say(kind: str, message: str) -> None:
     value = r"\[[^]]*]|\{[^}]*}|'[^']*'|(?=[\s.,;:)]|$)"
     message = re.sub(rf"\b({_FLAGS})=({value})", _as_flag, message)
     message = message.replace("keep_extreme=True", "--keep-extreme")
-    message = message.replace("prior=Prior(sigma_scale=2)", "--sigma-scale 2")
+    message = re.sub(
+        r'prior=Prior\(sigma_distribution="(\w+)"\)', r"--sigma-distribution \1", message
+    )
+    message = message.replace('zeros="omitted"', "--zeros omitted")
     message = message.replace("first_test=", "--first-test ")
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")

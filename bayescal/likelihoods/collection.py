@@ -151,13 +151,13 @@ class Likelihoods:
         )[:, inverse]
 
     def marginal_each(self, mu: Floats, sigma: Floats) -> Floats:
-        """As `marginal`, over (3, likelihood), when each has its own normal bias."""
+        """As `marginal`, when each has normal biases of its own, along the first axis."""
 
         def compute(part: Part) -> Floats:
-            mus, sigmas = (floats(values[part.positions, None]) for values in (mu, sigma))
+            mus, sigmas = (floats(x.reshape(len(self), -1)[part.positions]) for x in (mu, sigma))
             return part.family.marginal(part.rows, mus, sigmas, *normal_scales(math.inf))
 
-        return self._gather(compute, (3, len(self), 1))[..., 0]
+        return self._gather(compute, (3, len(self), mu[0].size)).reshape(3, *mu.shape)
 
     def replicate(self, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Observed log ratio estimates, and new ones drawn at β over (draw, likelihood)."""

@@ -12,6 +12,7 @@ from .._support import check
 from .._support.arrays import Floats
 from .._support.errors import InputError, warn
 from ..bias.bias import Bias
+from ..bias.fit import BiasFit
 from ..likelihoods import Mixture
 from ..maxsprt import (
     BoundaryLike,
@@ -116,7 +117,8 @@ def power(
     def cap(mixture: Mixture, effect: float) -> float:
         return math.nan if stated else limiting_power(mixture, alpha, effect, options.is_flat)
 
-    def compute(mixture: Mixture, _: int) -> xr.Dataset:
+    def compute(fit: BiasFit, index: int) -> xr.Dataset:
+        mixture = fit.mixture(index)
         found = solve(mixture)
         futile.append(not found.can_signal)
         chance, saved = np.transpose(
@@ -228,7 +230,8 @@ def sample_size(
             {"planned_look": np.arange(1, design.sizes.size + 1)},
         )
 
-    def compute(mixture: Mixture, _: int) -> xr.Dataset:
+    def compute(fit: BiasFit, index: int) -> xr.Dataset:
+        mixture = fit.mixture(index)
         sizes = [size_for(mixture, effect) for effect in np.log(ratios)]
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 

@@ -1,11 +1,13 @@
 """Critical values."""
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._support import check
 from .._support.errors import InputError
 from ..bias.bias import Bias, fit_of
+from ..bias.fit import BiasFit
 from ..likelihoods import Mixture
 from ..maxsprt import (
     EXACT,
@@ -54,7 +56,8 @@ def critical_value(
     design : Design
     bias : Bias, optional
         None gives plain MaxSPRT. A posterior gives the posterior predictive threshold. A bias
-        with looks gives one threshold for each, always over the whole design.
+        with looks gives one threshold for each, always over the whole design. One that
+        differs by outcome gives each outcome's; ``bias.sel(outcome=...)`` takes a single one.
     alpha : float
     boundary : {"flat", "constant_p", "bayesian"}, BayesianBoundary or callable
         The statistic that gets one cut for all looks: the LLR; each look's exact tail
@@ -92,8 +95,8 @@ def critical_value(
     solver, size, futile = options.at(alpha), solutions.planned_size(design, options), []
     warn_if_wald_shortened(options.by_accrual, size)
 
-    def compute(mixture: Mixture, _: int) -> xr.Dataset:
-        found = solver.solve(engine, process, mixture, size)
+    def compute(fit: BiasFit, index: int) -> xr.Dataset:
+        found = solver.solve(engine, process, fit.mixture(index), size)
         futile.append(not found.can_signal)
         extra: dict[str, float] = {"can_signal": found.can_signal}
         if engine.simulations and found.cv_limits:
@@ -131,7 +134,7 @@ def threshold_posterior(
     process, fit = process_of(design), fit_of(bias)
     checked_engine("exact", None, None, alpha)
     flat = BoundaryOptions().at(alpha)
-    coords = bias.posterior[["chain", "draw"]].reset_coords(drop=True).coords
+    fit.need_posterior()
     observed = None if llr is None else check.vector("llr", llr)
     if observed is not None and observed.size not in (1, len(fit.points)):
         raise InputError(f"llr must be one number, or one for each of {len(fit.points)} looks.")
@@ -139,10 +142,11 @@ def threshold_posterior(
     def cv_of(mixture: Mixture) -> float:
         return float(flat.solve(EXACT, process, mixture, design.total).cv)
 
-    def compute(_: Mixture, index: int) -> xr.Dataset:
-        draws = fit.draws[index]
+    def compute(each: BiasFit, index: int) -> xr.Dataset:
+        draws = each.draws[index]
         assert draws is not None
         cv = per_draw(cv_of, draws.mu, draws.sigma, fit.df)
+        coords = {"chain": np.arange(cv.shape[0]), "draw": np.arange(cv.shape[1])}
         out = xr.Dataset({"cv_draw": (("chain", "draw"), cv)}, coords)
         if observed is not None:
             out["probability_above_cv"] = (observed[index % observed.size] > cv).mean()

@@ -15,7 +15,8 @@ _UNFITTED = {"could not be calibrated": "could not be fitted", "not tested": "no
 def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
     """The centre μ and spread σ of the bias at each look, with 95% intervals.
 
-    Both are on the log ratio scale. The numbers along the top are the usable controls.
+    Both are on the log ratio scale. The numbers along the top are the usable controls. A bias
+    that differs by outcome is shown for a control picked at random.
 
     Parameters
     ----------
@@ -30,6 +31,7 @@ def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
     summary = checked_bias(bias).summary()
     if "look" not in summary.coords:
         raise InputError("A stated bias has no looks to plot; this needs one from fit_bias.")
+    summary = summary.drop_dims("outcome", errors="ignore")
     if "look" not in summary.dims:
         summary = summary.expand_dims("look")
 
@@ -55,7 +57,7 @@ def bias_over_looks(bias: Bias, *, ax: Axes | None = None) -> Axes:
     ax.plot([], [], "|", color=style.GREY, markersize=11, label=f"95% {kind} interval")
     unfitted = np.where(summary["n_controls"] > 0, "could not be calibrated", "not tested")
     shade_looks(ax, np.where(summary["mu"].isnull(), unfitted, ""), _UNFITTED)
-    ax.set_ylabel("Bias (log ratio)")
+    ax.set_ylabel("Bias (log ratio)" + ("" if bias.outcomes is None else ",\npooled over outcomes"))
 
     counts, step = ax.secondary_xaxis("top"), -(-x.size // 16)
     counts.set_xticks(x[::step], map(str, summary["n_controls"].values[::step]), fontsize="small")

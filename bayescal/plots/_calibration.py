@@ -10,7 +10,9 @@ from scipy import special
 
 from .._support import check
 from .._support.arrays import Bools, Floats
+from .._support.errors import InputError
 from ..bias.bias import Bias
+from ..bias.by_outcome import MU, SIGMA
 from . import _style as style
 from ._axes import axes, legend, ratio_axis
 from ._inputs import at_look, checked
@@ -36,6 +38,9 @@ def calibration(
     p-value, so the two can differ for small counts and for controls left out of their own fit.
     Estimates that are infinite or far off the scale are pinned to the edge and counted.
 
+    Where the bias differs by outcome, each estimate is shown relative to the bias expected of its
+    own outcome, and the lines and density are those of a typical spread round that.
+
     Parameters
     ----------
     result : xarray.Dataset
@@ -57,7 +62,10 @@ def calibration(
     result = checked(result, "surveil or calibrate", needed, ("outcome", "look"))
     alpha = check.probability("alpha", result.attrs.get("alpha", 0.05) if alpha is None else alpha)
     shown = at_look(result, look, "estimate")
-    spread = Spread.of(bias, shown["look"].values[()])
+    spread, label = Spread.of(bias, shown["look"].values[()]), "Estimated ratio"
+    if is_own := bias.outcomes is not None:
+        shown, spread = _relative(shown, spread)
+        label = "Estimated ratio, over the bias expected of that outcome"
     low, high, top = _limits(shown, spread, alpha)
 
     ax = axes(ax, 9, 5.4)
@@ -67,19 +75,34 @@ def calibration(
     ax.axvline(1, **style.REFERENCE)
     _draw_estimates(ax, shown, alpha, (low, high, top))
     se = top * np.linspace(0, 1, 40) ** 1.5
-    line = -special.ndtri(alpha) * se
-    ax.plot(_ratio(line), se, label=f"uncalibrated p = {alpha:g}", **style.UNCALIBRATED)
+    if not is_own:
+        line = -special.ndtri(alpha) * se
+        ax.plot(_ratio(line), se, label=f"uncalibrated p = {alpha:g}", **style.UNCALIBRATED)
     if spread is not None:
         line = spread.boundary(se, alpha)
-        ax.plot(_ratio(line), se, label=f"calibrated p = {alpha:g}", **style.CALIBRATED)
+        ax.plot(
+            _ratio(line),
+            se,
+            label=f"calibrated p = {alpha:g}" + ", typically" * is_own,
+            **style.CALIBRATED,
+        )
         if spread.uncertain:
             band = _ratio(np.quantile(spread.boundaries(se, alpha), [0.025, 0.975], axis=0))
             ax.fill_betweenx(se, band[0], band[1], label="95% credible band", **style.BAND)
     if absent := int(shown["estimate"].isnull().sum()):
         ax.plot([], [], " ", label=f"no data at this look ({absent})")
     legend(ax)
-    _draw_density(_axes_below(ax), spread, np.linspace(low, high, 161))
+    _draw_density(_axes_below(ax, label), spread, np.linspace(low, high, 161))
     return ax
+
+
+def _relative(shown: xr.Dataset, pooled: Spread | None) -> tuple[xr.Dataset, Spread | None]:
+    if MU not in shown:
+        raise InputError("This bias differs by outcome, and the result was not made with it.")
+    shown = shown.assign(estimate=shown["estimate"] - shown[MU].fillna(0))
+    if pooled is None or shown[SIGMA].isnull().all():
+        return shown, None
+    return shown, Spread(np.zeros(1), shown[SIGMA].median().values.reshape(1), pooled.df)
 
 
 def _ratio(log_ratio: Floats) -> Floats:
@@ -126,7 +149,7 @@ def _draw_estimates(
     draw(np.isfinite(estimate) & ~inside, "off the scale", "^", style.INK, 9)
 
 
-def _axes_below(ax: Axes) -> Axes:
+def _axes_below(ax: Axes, label: str) -> Axes:
     # A height in inches, not a share of the parent's, lets constrained layout settle at once.
     corner = transforms.ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
     inches = ax.figure.dpi_scale_trans + corner
@@ -136,7 +159,7 @@ def _axes_below(ax: Axes) -> Axes:
         sharex=ax,
     )
     ax.tick_params("x", labelbottom=False)
-    below.set(xlabel="Estimated ratio", ylabel="Bias\ndensity", yticks=[])
+    below.set(xlabel=label, ylabel="Bias\ndensity", yticks=[])
     return below
 
 

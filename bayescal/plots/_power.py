@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from .._support.errors import InputError
 from . import _style as style
 from ._axes import axes, legend, percent_ticks, ratio_axis
 from ._inputs import at_look, checked
@@ -35,6 +36,10 @@ def power(
     -------
     matplotlib.axes.Axes
     """
+    if isinstance(result, xr.Dataset) and "outcome" in result.dims:
+        raise InputError(
+            "Each outcome has its own power here. Choose one: result.sel(outcome=...)."
+        )
     by_look = look is not None or (isinstance(result, xr.Dataset) and "look" in result.dims)
     dims = ("rate_ratio", "look") if by_look else ("rate_ratio",)
     result = checked(result, "power", ("power", "power_cap", "time_to_signal"), dims)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from .._support.arrays import Floats
-from .._support.errors import InputError
-from ..bias.bias import Bias, checked_bias
+from ..bias.bias import Bias, fit_of
 
 
 @dataclass(frozen=True)
@@ -20,15 +19,10 @@ class Spread:
 
     @classmethod
     def of(cls, bias: Bias, look: object) -> "Spread | None":
-        """None if the bias could not be fitted at this look."""
-        if checked_bias(bias).looks is not None:
-            bias = bias.sel(look=look)
-        try:
-            source = bias.posterior
-        except InputError:
-            source = bias.summary()
-        mu, sigma = source["mu"].values.ravel(), source["sigma"].values.ravel()
-        return None if np.isnan(mu).any() else cls(mu, sigma, bias.prior.df)
+        """None if the bias could not be fitted at this look. Outcomes' own biases are pooled."""
+        fit = fit_of(bias)
+        draws = fit.draws[fit.index(look)]
+        return cls(draws.mu.ravel(), draws.sigma.ravel(), fit.prior.df) if draws else None
 
     @property
     def uncertain(self) -> bool:

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._support.errors import InputError
-from ..bias.bias import Bias
+from ..bias.bias import Bias, checked_bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis
 from ._inputs import at_look, checked, outcome_index
@@ -32,7 +32,8 @@ def tipping_point(
     result : xarray.Dataset
         From `bayescal.tipping_point`.
     bias : Bias
-        The fit that it used. An MLE or a stated bias is one point.
+        The fit that it used. An MLE or a stated bias is one point. If it differs by outcome,
+        this outcome's is shown.
     outcome
         The outcome's name or id.
     look : optional
@@ -50,7 +51,11 @@ def tipping_point(
     index = outcome_index(result, outcome, " Only outcomes that signal have a tipping point.")
     shown = at_look(result.isel(outcome=index), look, "mu_tipping", "no signal for this outcome")
     shown = shown.sortby("sigma")
-    spread = Spread.of(bias, shown["look"].values[()])
+    label, is_own = shown["look"].values[()], checked_bias(bias).outcomes is not None
+    if is_own:
+        at_this_look = bias if bias.looks is None else bias.sel(look=label)
+        bias = at_this_look.sel(outcome=shown["outcome"].item())
+    spread = Spread.of(bias, label)
     sigma, curve = shown["sigma"].values, shown["mu_tipping"].values
     mus, sigmas = (np.empty(0),) * 2 if spread is None else (spread.mu, spread.sigma)
     # The curve was traced for the widest bias of any look, which can dwarf this one's.
@@ -78,7 +83,7 @@ def tipping_point(
         ax.plot([], [], ".", color=style.BLUE, label="posterior draws")
         chance = shown["probability_beyond"].item()
         beyond += f":\nprobability {'unknown' if np.isnan(chance) else percent(chance)}"
-        if shown["left_out"]:
+        if shown["left_out"] and not is_own:
             beyond += "\n(without this control;\nthe draws include it)"
     else:
         name = "maximum likelihood" if bias.inference == "mle" else "stated bias"

@@ -16,7 +16,7 @@ from .._support.labels import labelled
 from .._support.progress import track
 from .._support.workers import distribute
 from ..bias.fit import BiasFit
-from ..bias.fitting import warn_if_zeros_omitted
+from ..bias.fitting import warn_of_fit
 from ..bias.loo import Calibrators
 from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
@@ -98,7 +98,8 @@ def evaluate(
     rules : mapping of name to dict, optional
         Each holds options of `surveil` and `fit_bias`, such as ``{"boundary": "constant_p"}``.
         Unless it says otherwise a rule has ``inference="grid", method="exact"``, which leave
-        no noise in a comparison. ``{"bias": Bias.normal(0, 0)}`` is uncalibrated. By default,
+        no noise in a comparison; ``related``, ``covariates`` and ``model`` take NUTS.
+        ``{"bias": Bias.normal(0, 0)}`` is uncalibrated. By default,
         the flat and constant-p boundaries.
     alpha, seed
         For the rules that do not give their own.
@@ -223,7 +224,7 @@ def _job(
     with collected_warnings() as messages:
         fit = rules[0].fit(trial.data)
         if rules[0].given is None:
-            warn_if_zeros_omitted(fit)
+            warn_of_fit(fit, trial.data)
         for rule in rules:
             with naming(rule.name):
                 verdicts[rule.name] = trial.verdicts(rule, fit, progress)

@@ -11,6 +11,7 @@ import xarray as xr
 from .._support.errors import InputError
 from ..bias.bias import fit_of
 from ..bias.fit import BiasFit
+from ..bias.options import NAMES, ModelOptions
 from ..bias.prior import family_only, to_json
 from ..bias.sampler import Sampler
 from ..maxsprt import BoundaryOptions
@@ -29,7 +30,7 @@ _DEFAULTS: dict[str, Any] = {
     "min_controls": None,
     "min_events": 1,
 }
-_OPTIONS = ("bias", "alpha", "seed", *_BOUNDARY, *_DEFAULTS, *_SAMPLER)
+_OPTIONS = ("bias", "alpha", "seed", *_BOUNDARY, *_DEFAULTS, *NAMES, *_SAMPLER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +45,21 @@ class StudyRule:
         """Rules with the same key can share a fit."""
         settings = self.settings
         sampling = (settings.sampler, settings.seed) if settings.inference == "nuts" else None
-        return self.given or (settings.inference, settings.prior, settings.min_controls, sampling)
+        fitted = (settings.inference, settings.prior, settings.min_controls, settings.model)
+        return self.given or (*fitted, sampling)
 
     def fit(self, data: xr.Dataset) -> BiasFit:
         return self.given or fit_for(data, self.settings, progress=False)
 
     def described(self) -> dict[str, object]:
         settings = self.settings
-        fitted = {"inference": settings.inference, "prior": to_json(settings.prior)}
-        fitted |= asdict(settings.sampler) if settings.sampler else {}
+        fitted: dict[str, object] = {
+            "inference": settings.inference,
+            "prior": to_json(settings.prior),
+        }
+        fitted |= (
+            asdict(settings.sampler) if settings.sampler else {}
+        ) | settings.model.described()
         return settings.attributes() | (self.given.settings if self.given else fitted)
 
 
@@ -62,13 +69,14 @@ def checked_rules(rules: Rules, **defaults: Any) -> list[StudyRule]:
     if not isinstance(rules, Mapping) or not rules:
         raise InputError(f"rules must map names to dicts of options, such as {example}.")
     checked = []
+    models: dict[object, ModelOptions] = {}
     for name, options in rules.items():
         if not isinstance(name, str) or not isinstance(options, Mapping):
             raise InputError(
                 f"rules must map names to dicts of options, such as {example}; {name!r} does not."
             )
         with naming(name):
-            checked.append(_checked(name, dict(options), defaults))
+            checked.append(_checked(name, dict(options), defaults, models))
     return checked
 
 
@@ -84,7 +92,27 @@ def described(rules: list[StudyRule]) -> str:
     return json.dumps({rule.name: rule.described() for rule in rules}, default=float)
 
 
-def _checked(name: str, options: dict[str, Any], defaults: Mapping[str, Any]) -> StudyRule:
+def _model(given: dict[str, Any], known: dict[object, ModelOptions]) -> ModelOptions:
+    """Rules that name the same tables get the same object, and so can share a fit."""
+
+    def identity(value: object) -> object:
+        if isinstance(value, dict):
+            return frozenset((key, identity(each)) for key, each in value.items())
+        if isinstance(value, list | tuple):
+            return tuple(map(identity, value))
+        return value if isinstance(value, str) else id(value)
+
+    if (key := identity(given)) not in known:
+        known[key] = ModelOptions.checked(**given)
+    return known[key]
+
+
+def _checked(
+    name: str,
+    options: dict[str, Any],
+    defaults: Mapping[str, Any],
+    models: dict[object, ModelOptions],
+) -> StudyRule:
     if unknown := [key for key in options if key not in _OPTIONS]:
         raise InputError(f"{unknown[0]!r} is no option of a rule. Use {', '.join(_OPTIONS)}.")
     if options.get("leave_one_out", True) not in (True, False):
@@ -92,10 +120,13 @@ def _checked(name: str, options: dict[str, Any], defaults: Mapping[str, Any]) ->
     boundary = BoundaryOptions(**{key: options.pop(key) for key in _BOUNDARY if key in options})
     sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
-    usual: dict[str, Any] = _DEFAULTS | dict(defaults) | {"prior": None}
+    model = _model({key: options.pop(key) for key in NAMES if key in options}, models)
+    usual: dict[str, Any] = _DEFAULTS | dict(defaults) | {"prior": None, "model": model}
     if given is None:
-        options["inference"] = options.get("inference") or "grid"
-        if prior := defaults.get("prior"):
+        options["inference"] = options.get("inference") or (
+            "nuts" if model.needs_sampling else "grid"
+        )
+        if (prior := defaults.get("prior")) and model.model is None:
             usual["prior"] = family_only(prior) if options["inference"] == "mle" else prior
     settings = Settings.checked(given, boundary, **(usual | options))
     if sampler and (given or settings.inference != "nuts"):

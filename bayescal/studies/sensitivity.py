@@ -14,16 +14,19 @@ from .._support.arrays import Bools
 from .._support.errors import InputError, warn
 from .._support.labels import labelled
 from .._support.progress import track
+from ..bias.covariates import Covariates
 from ..bias.fit import BiasFit
 from ..bias.fitting import (
     MIN_CONTROLS,
     checked_prior,
     fit_controls,
-    warn_if_zeros_omitted,
+    warn_of_fit,
     with_prior,
 )
 from ..bias.loo import Calibrators
+from ..bias.options import ModelOptions, Related
 from ..bias.prior import Prior, family_only
+from ..bias.zeros import Zeros
 from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
 from ..maxsprt import (
@@ -46,6 +49,7 @@ _PRIORS = {
     "tight": Prior(mu_scale=0.5, sigma_scale=0.2),
     "wide": Prior(mu_scale=5, sigma_scale=1.5),
 }
+_INFERENCES, _FAMILIES = ("grid", "mle"), ("normal", "student_t")
 _CHOICES = ("prior", "inference", "bias_family", "alpha", "n_controls")
 LONG_NAMES = {
     "negative_control": "the outcome is a negative control",
@@ -65,11 +69,15 @@ def sensitivity(
     data: Source,
     *,
     priors: Mapping[str, Prior] | None = None,
-    inference: str | Sequence[str] = ("grid", "mle"),
-    bias_family: str | Sequence[str] = ("normal", "student_t"),
+    inference: str | Sequence[str] = _INFERENCES,
+    bias_family: str | Sequence[str] = _FAMILIES,
     alpha: ArrayLike = (0.05, 0.01),
     n_controls: ArrayLike | None = None,
     df: float = 4,
+    related: Related | None = None,
+    covariates: Covariates | None = None,
+    sigma_covariates: str | Sequence[str] | None = None,
+    zeros: Zeros = "included",
     outcomes: Sequence[object] | None = None,
     leave_one_out: bool = True,
     min_controls: int = MIN_CONTROLS,
@@ -98,6 +106,9 @@ def sensitivity(
         nested in larger ones.
     df : float
         Of the Student-t.
+    related, covariates, sigma_covariates, zeros
+        As for `fit_bias`, in every fit. With related series or covariates each fit is by NUTS,
+        and of a normal bias unless ``bias_family`` is given: a Student-t takes ten times as long.
     outcomes, leave_one_out, min_controls, min_events, boundary, spending, first_test, progress
         As for `surveil`.
     seed : int
@@ -114,6 +125,12 @@ def sensitivity(
     data, seed = one_analysis(data), check.seed_or_fresh(seed)
     options = BoundaryOptions(boundary, spending, first_test)
     check_first_test(options, data)
+    model = ModelOptions.checked(
+        related=related, covariates=covariates, sigma_covariates=sigma_covariates, zeros=zeros
+    )
+    if model.needs_sampling:
+        inference = "nuts" if inference is _INFERENCES else inference
+        bias_family = "normal" if bias_family is _FAMILIES else bias_family
     named = (
         dict(_PRIORS if priors is None else priors) if isinstance(priors, Mapping | None) else {}
     )
@@ -126,12 +143,14 @@ def sensitivity(
     axes: dict[str, list] = {
         "prior": list(named),
         "inference": _listed("inference", inference, ("grid", "mle", "nuts")),
-        "bias_family": _listed("bias_family", bias_family, ("normal", "student_t")),
+        "bias_family": _listed("bias_family", bias_family, _FAMILIES),
         "alpha": [
             check.probability("alpha", a) for a in dict.fromkeys(check.vector("alpha", alpha))
         ],
         "n_controls": _control_counts(n_controls, controls.size, min_controls),
     }
+    for how in axes["inference"]:
+        model.check_fit(how, Prior())
     chosen = np.ones(data.sizes["outcome"], dtype=bool)
     if outcomes is not None:
         chosen = np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
@@ -160,9 +179,9 @@ def sensitivity(
                 if fit is not None and how == "grid":
                     fit = with_prior(fit, prior)
                 else:
-                    fit = fit_controls(subset, how, prior, min_controls, seed)
+                    fit = fit_controls(subset, how, prior, min_controls, seed, options=model)
                 if (i, j, k, n) == (0, 0, 0, 0):
-                    warn_if_zeros_omitted(fit)
+                    warn_of_fit(fit, subset)
                 yield (slice(None) if how == "mle" else n, i, j, k), fit
 
     cv, p = np.full((2, *map(len, axes.values()), *evidence.llr.shape), np.nan)
@@ -189,6 +208,7 @@ def sensitivity(
         "leave_one_out": leave_one_out,
         "min_controls": min_controls,
         "min_events": min_events,
+        "model_options": json.dumps(model.described()) if model.described() else None,
         **boundary_attributes(options),
     }
     described = json.dumps({name: asdict(prior) for name, prior in named.items()})

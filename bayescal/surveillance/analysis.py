@@ -7,9 +7,9 @@ from .._support.arrays import Bools
 from .._support.errors import InputError, warn
 from .._support.labels import labelled
 from ..bias.fit import BiasFit
-from ..bias.fitting import fit_controls, warn_if_zeros_omitted
+from ..bias.fitting import fit_controls, warn_of_fit
 from ..bias.loo import Calibrator, Calibrators
-from ..calibration.cellwise import outline, warn_uncalibrated
+from ..calibration.cellwise import OwnBiases, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import CELL, Cells
 from ..data.reader import KEEP_EXTREME
@@ -35,6 +35,7 @@ def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:
         settings.seed if settings.bias_seed is None else settings.bias_seed,
         settings.sampler,
         progress,
+        settings.model,
     )
 
 
@@ -48,7 +49,7 @@ def analyse(
     check_first_test(settings.options, data)
     if bias is None:
         bias = fit_for(data, settings, progress)
-        warn_if_zeros_omitted(bias)
+        warn_of_fit(bias, data)
     names = data["outcome"].values.astype(str)
     chosen = np.isin(names, names if outcomes is None else outcomes)
     result = run_tests(data, chosen, bias, settings, progress)
@@ -88,7 +89,7 @@ def run_tests(
     watched = ~data["negative_control"].values
     if earlier is not None:
         watched &= ~earlier["signal_calibrated"].values.any(1)
-    reliance = None if options.is_flat else PriorReliance.of(calibrated, bias, watched)
+    own = OwnBiases(bias, testable.shape)
     least, most = cells.limits
     p_at = {limit: np.full(testable.shape, np.nan) for limit in (least, most)}
     p_calibrated = p_at[least]
@@ -109,8 +110,7 @@ def run_tests(
                 spread[i, look] = threshold_spread(
                     calibrated, i, look, fit, settings.threshold_draws
                 )
-        if reliance is not None:
-            reliance.check(look, fit)
+        own.note(look, fit)
         if overspending is not None:
             overspending.check(calibrated, "calibrated", look, fit, refitted=bias.by_look)
 
@@ -120,7 +120,7 @@ def run_tests(
     variables: dict[str, object] = {
         new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data
     }
-    variables |= {"likelihood": (CELL, cells.families), **evidence.variables()}
+    variables |= {"likelihood": (CELL, cells.families), **evidence.variables(), **own.variables()}
     plain_p = {limit: limit.spread(uncalibrated_p(limit.likelihoods)) for limit in p_at}
     for suffix, each, p in (("", plain, plain_p), ("_calibrated", calibrated, p_at)):
         variables[f"p{suffix}"] = CELL, p[least]
@@ -138,8 +138,7 @@ def run_tests(
     missed = cells.usable & np.isnan(p_calibrated)
     warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile, options.is_flat)
-    if reliance is not None:
-        reliance.warn(out)
+    PriorReliance(calibrated, calibrators, watched).warn(out)
     if options.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)
     fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}

@@ -9,7 +9,9 @@ import xarray as xr
 from .._support.errors import InputError
 from ..bias.bias import Bias, fit_of
 from ..bias.fitting import Inference
+from ..bias.options import ModelOptions
 from ..bias.prior import Prior
+from ..bias.zeros import Zeros
 from ..data import read, split_groups
 from ..data.sources import Source
 from ..maxsprt import BoundaryLike, BoundaryOptions, Method, SpendingLike
@@ -27,6 +29,7 @@ def surveil(
     bias: Bias | None = None,
     inference: Inference | None = None,
     prior: Prior | None = None,
+    zeros: Zeros = "included",
     alpha: float = 0.05,
     method: Method = "monte_carlo",
     simulations: int | None = None,
@@ -52,8 +55,8 @@ def surveil(
         are planned looks, which the thresholds allow for.
     bias : Bias, optional
         From `fit_bias`, or stated. Without it the bias is fitted here.
-    inference, prior : optional
-        For that fit, as in `fit_bias`.
+    inference, prior, zeros : optional
+        For that fit, as in `fit_bias`. For its richer models, fit first and give ``bias``.
     alpha : float
         The chance of a false signal over all of one outcome's looks.
     method, simulations
@@ -89,7 +92,9 @@ def surveil(
         with ``_calibrated``; ``decided_by``, ``status`` and ``status_uncalibrated``. **A False
         signal means "no signal" only where the status says so.**
         Over outcome: ``first_signal`` and ``first_signal_calibrated``. Over look: ``mu``,
-        ``sigma`` and ``n_controls``. Grouped data add a ``group`` axis, and its ``error``.
+        ``sigma`` and ``n_controls``. A bias that differs by outcome adds the ``outcome_mu``
+        and ``outcome_sigma`` that each cell was tested against. Grouped data add a ``group``
+        axis, and its ``error``.
     """
     fit = None if bias is None else fit_of(bias)
     settings = Settings.checked(
@@ -105,6 +110,7 @@ def surveil(
         min_events=min_events,
         seed=seed,
         threshold_draws=threshold_draws,
+        model=ModelOptions.checked(zeros=zeros),
     )
     table = read(data, by=by)
     chosen = None if outcomes is None else known_outcomes(table, outcomes)

@@ -1,13 +1,14 @@
 """The options of one surveillance, and their record in a result's attributes."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from .._support import check
 from .._support.errors import InputError
 from ..bias.fit import BiasFit
 from ..bias.fitting import MIN_CONTROLS, checked_prior
+from ..bias.options import ModelOptions
 from ..bias.prior import Prior, from_json
 from ..bias.sampler import Sampler
 from ..maxsprt import BoundaryOptions, Engine, boundary_attributes, checked_engine
@@ -28,6 +29,7 @@ class Settings:
     sampler: Sampler | None = None
     bias_seed: int | None = None
     """Of a fit that was made apart, with a seed of its own."""
+    model: ModelOptions = field(default_factory=ModelOptions)
 
     @classmethod
     def checked(
@@ -45,11 +47,16 @@ class Settings:
         min_events: int,
         seed: int | None,
         threshold_draws: int = 0,
+        model: ModelOptions | None = None,
     ) -> "Settings":
         """From `surveil`'s arguments. ``fit`` is its ``bias``."""
+        model = model or ModelOptions()
         if fit is None:
             inference = "nuts" if inference is None else inference
             prior = checked_prior(prior, inference)
+            model.check_fit(inference, prior)
+        elif model != ModelOptions():
+            raise InputError("Give either bias, or the options to fit one here, such as zeros.")
         elif inference is None and prior is None:
             inference, prior = fit.inference, fit.prior
         else:
@@ -73,6 +80,7 @@ class Settings:
             min_events=check.whole("min_events", min_events),
             options=options,
             threshold_draws=check.whole("threshold_draws", threshold_draws, maximum=100_000),
+            model=model,
         )
 
     def attributes(self) -> dict[str, object]:
@@ -99,4 +107,5 @@ class Settings:
             threshold_draws=int(attrs["threshold_draws"]),
             sampler=Sampler(**{name: attrs[name] for name in asdict(Sampler()) if name in attrs}),
             bias_seed=int(attrs["bias_seed"]) if "bias_seed" in attrs else None,
+            model=ModelOptions(zeros=attrs.get("zeros", "included")),
         )

@@ -65,8 +65,9 @@ def update(
         with those that were analysed. Planned looks that it lacks come from ``result``, and
         outcomes that ``exclude=`` left out of ``result`` stay out.
     bias : Bias, optional
-        By default the bias is fitted at the new looks as before. Needed if ``result`` used one
-        bias for all looks.
+        By default the bias is fitted at the new looks as before. Needed if ``result`` used a
+        stated bias, one for all looks, or one fitted with ``related``, ``covariates`` or
+        ``model``, which it cannot hold. A fit of the new looks alone will do.
     boundary, spending : optional
         Needed only if ``result`` used a function of yours, which it cannot hold. They must be
         what it was made with.
@@ -222,11 +223,24 @@ def _widened(data: xr.Dataset, axes: dict[str, np.ndarray]) -> xr.Dataset:
 
 
 def _checked_fit(result: xr.Dataset, bias: Bias | None, settings: Settings) -> BiasFit | None:
+    structure = result.attrs.get("bias_model", "")
     if bias is None:
         if not result.attrs["bias_per_look"]:
             raise InputError("This result used one bias for all looks: pass it again as bias=.")
+        if settings.inference == "stated":
+            raise InputError("This result used a stated bias: give one for the new looks as bias=.")
+        if structure:
+            raise InputError(
+                f"This result's bias ({structure}) needs what a result cannot hold. Fit the new "
+                "looks with the same related, covariates or model, and pass that as bias=."
+            )
         return None
     fit = fit_of(bias)
     if (fit.inference, fit.prior) != (settings.inference, settings.prior):
         raise InputError("bias must use the same inference and prior as the result did.")
+    if fit.zeros != settings.model.zeros:
+        raise InputError(f'bias must be fitted with zeros="{settings.model.zeros}", as before.')
+    if fit.structure != structure and result["mu"].notnull().any():
+        was, now = (text or "one mu and sigma" for text in (structure, fit.structure))
+        raise InputError(f"bias must have the result's model ({was}), not another ({now}).")
     return fit

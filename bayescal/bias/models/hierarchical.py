@@ -1,68 +1,120 @@
-"""The hierarchical bias model in PyMC."""
+"""The package's own bias models in PyMC.
 
-from collections.abc import Callable, Sequence
+Each control's τ is integrated out rather than sampled. That leaves a few parameters and no funnel,
+whether σ is near 0 or the controls are very precise.
+"""
+
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
 
-from ...likelihoods import Likelihoods
-from ..prior import PRIOR_DF, Prior, tail_df
-from .marginal_op import LogMarginal
+from ..._support.arrays import Floats
+from ..fit import BiasFit
+from ..look import Look
+from ..prior import (
+    MU_SLOPE_SCALE,
+    PRIOR_DF,
+    REFERENCE,
+    REFERENCE_LIMIT,
+    SIGMA_SLOPE_SCALE,
+    Prior,
+    reference_quantile,
+    scaled_to,
+    tail_df,
+)
+from .controls import controls_of
+from .observed import observe
 
-_MU: dict[str, Callable[[Any, Any], Any]] = {
-    "normal": lambda at, scale: pm.Normal("mu", at, scale, dims="look"),
-    "student_t": lambda at, scale: pm.StudentT("mu", PRIOR_DF, mu=at, sigma=scale, dims="look"),
-    "cauchy": lambda at, scale: pm.Cauchy("mu", at, scale, dims="look"),
+Dims = str | None
+
+
+def _reference(scale: Any, dims: Dims) -> Any:
+    def logp(sigma: Any, scale: Any) -> Any:
+        total = pt.log1p((REFERENCE_LIMIT / scale) ** 2) / 2
+        inside = (sigma >= 0) & (sigma <= REFERENCE_LIMIT)
+        return pt.switch(inside, pt.log(sigma / (sigma**2 + scale**2) / total), -np.inf)
+
+    def random(scale: Floats, rng: np.random.Generator, size: Any) -> Floats:
+        return reference_quantile(rng.random(np.shape(scale) if size is None else size), scale)
+
+    return pm.CustomDist(
+        "sigma",
+        scale,
+        logp=logp,
+        random=random,
+        support_point=lambda rv, size, scale: pt.full_like(scale, 0.5),
+        class_name="Reference",
+        default_transform=Interval(0.0, REFERENCE_LIMIT),
+        dims=dims,
+    )
+
+
+_MU: dict[str, Callable[[Any, Any, Dims], Any]] = {
+    "normal": lambda at, scale, dims: pm.Normal("mu", at, scale, dims=dims),
+    "student_t": lambda at, scale, dims: pm.StudentT("mu", PRIOR_DF, mu=at, sigma=scale, dims=dims),
+    "cauchy": lambda at, scale, dims: pm.Cauchy("mu", at, scale, dims=dims),
 }
-_SIGMA: dict[str, Callable[[Any], Any]] = {
-    "half_normal": lambda scale: pm.HalfNormal("sigma", scale, dims="look"),
-    "half_student_t": lambda scale: pm.HalfStudentT("sigma", PRIOR_DF, sigma=scale, dims="look"),
-    "half_cauchy": lambda scale: pm.HalfCauchy("sigma", scale, dims="look"),
-    "exponential": lambda scale: pm.Exponential("sigma", scale=scale, dims="look"),
-    "log_normal": lambda scale: pm.LogNormal("sigma", pt.log(scale), 1, dims="look"),
+_SIGMA: dict[str, Callable[[Any, Dims], Any]] = {
+    "half_normal": lambda scale, dims: pm.HalfNormal("sigma", scale, dims=dims),
+    "half_student_t": lambda scale, dims: pm.HalfStudentT(
+        "sigma", PRIOR_DF, sigma=scale, dims=dims
+    ),
+    "half_cauchy": lambda scale, dims: pm.HalfCauchy("sigma", scale, dims=dims),
+    "exponential": lambda scale, dims: pm.Exponential("sigma", scale=scale, dims=dims),
+    "log_normal": lambda scale, dims: pm.LogNormal("sigma", pt.log(scale), 1, dims=dims),
+    REFERENCE: _reference,
 }
 
 
-def families_in(controls: Sequence[Likelihoods]) -> tuple[str, ...]:
-    return tuple(sorted({part.family.name for look in controls for part in look.parts}))
+def _priors(prior: Prior, sigma_scale: Floats | float, dims: Dims = None) -> tuple[Any, Any]:
+    """Their numbers are data, so that one compilation serves them all."""
+    location, scale = pm.Data("mu_location", prior.mu_location), pm.Data("mu_scale", prior.mu_scale)
+    return (
+        _MU[prior.mu_distribution](location, scale, dims),
+        _SIGMA[prior.sigma_distribution](pm.Data("sigma_scale", sigma_scale, dims=dims), dims),
+    )
 
 
-def model_data(controls: Sequence[Likelihoods], prior: Prior) -> dict[str, np.ndarray]:
-    """Everything that can change without compiling again."""
-    data = {"prior_parameters": np.array([prior.mu_location, prior.mu_scale, prior.sigma_scale])}
-    for name in families_in(controls):
-        parts = [
-            (index, part.rows)
-            for index, look in enumerate(controls)
-            for part in look.parts
-            if part.family.name == name
-        ]
-        data[f"{name}_rows"] = np.vstack([rows for _, rows in parts])
-        data[f"{name}_look"] = np.concatenate([np.full(len(rows), i) for i, rows in parts])
-    return data
+def look_model(look: Look, prior: Prior) -> pm.Model:
+    """One look's μ and σ, regressed on whatever traits it has."""
+    traits, controls = look.traits, controls_of(look)
+    owners = traits["covariate"].values if "terms" in traits else np.array([])
+    names = list(dict.fromkeys(owners.tolist()))
+    # However many traits there are, together they are expected to explain as much.
+    slope_scale = MU_SLOPE_SCALE / math.sqrt(max(len(names) + traits.sizes.get("series", 0), 1))
+    with pm.Model() as model:
+        mu, sigma = _priors(prior, scaled_to(prior, look.controls).sigma_scale)
+        if names:
+            model.add_coord("term", traits["term"].values.tolist())
+            terms = pm.Data("terms", np.nan_to_num(traits["terms"].values))
+            mu = mu + (terms * pm.Normal("mu_slope", 0, slope_scale, dims="term")).sum(1)
+            if (chosen := np.flatnonzero(traits["for_sigma"].values)).size:
+                model.add_coord("sigma_term", traits["term"].values[chosen].tolist())
+                scale = SIGMA_SLOPE_SCALE / math.sqrt(np.unique(owners[chosen]).size)
+                slope = pm.Normal("sigma_slope", 0, scale, dims="sigma_term")
+                sigma = sigma * pt.exp((terms[:, chosen] * slope).sum(1))
+        if "series" in traits.dims:
+            mean, covariance = controls.related()
+            slope = pm.Normal("related_slope", 0, slope_scale, dims="series")
+            mu = mu + (mean * slope).sum(1)
+            # What the related rows leave unsure stays in the bias.
+            sigma = pt.sqrt(sigma**2 + (covariance * slope[:, None] * slope).sum((1, 2)))
+        controls.observe(mu, sigma, df=prior.df)
+    return model
 
 
-def build_model(controls: Sequence[Likelihoods], looks: Sequence[Any], prior: Prior) -> pm.Model:
-    """Each look has its own (μ, σ), and each control its own τ ~ f(μ, σ).
-
-    The τ are integrated out rather than sampled. That leaves two parameters a look and no
-    funnel, whether σ is near 0 or the controls are very precise.
-    """
-    with pm.Model(coords={"look": list(looks)}) as model:
-        # NaN padding in a profile would be taken for missing data.
-        data = {
-            name: pm.Data(name, np.nan_to_num(values, posinf=np.inf, neginf=-np.inf))
-            for name, values in model_data(controls, prior).items()
-        }
-        parameters = data["prior_parameters"]
-        mu = _MU[prior.mu_distribution](parameters[0], parameters[1])
-        sigma = _SIGMA[prior.sigma_distribution](parameters[2])
-        for name in families_in(controls):
-            look = data[f"{name}_look"]
-            outputs: Any = LogMarginal(name, tail_df(prior))(
-                data[f"{name}_rows"], mu[look], sigma[look]
-            )
-            pm.Potential(f"{name}_controls", outputs[0])
+def all_looks_model(fit: BiasFit, looks: list[int]) -> pm.Model:
+    """Without traits, one model can hold every look: each has its own (μ, σ)."""
+    which, outcome = np.nonzero(fit.cells.usable[:, looks].T)
+    controls = fit.likelihoods.take(fit.cells.position[:, looks][outcome, which])
+    scales = np.array([scaled_to(fit.prior, fit.controls_at(i)).sigma_scale for i in looks])
+    coords = {"look": list(fit.data["look"].values[looks]), "row": np.arange(which.size)}
+    with pm.Model(coords=coords) as model:
+        mu, sigma = _priors(fit.prior, scales, "look")
+        observe(controls, mu[which], sigma[which], tail_df(fit.prior), "row")
     return model

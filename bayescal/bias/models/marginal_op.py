@@ -15,8 +15,9 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from ..._support.arrays import Floats
 from ..._support.kernel_cache import loaded_source_key
 from ...likelihoods import FAMILIES, normal_scales
+from ...likelihoods.any_event import ANY_EVENT
 
-_KERNELS = {family.name: family.marginal for family in FAMILIES}
+_KERNELS = {family.name: family.marginal for family in (*FAMILIES, ANY_EVENT)}
 
 
 class LogMarginal(Op):

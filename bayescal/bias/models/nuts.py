@@ -4,53 +4,51 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import nutpie
 import xarray as xr
 
 from ..._support.calling_thread import stop_if_cancelled
+from ..._support.errors import InputError
 from ..._support.global_state import exclusive
+from ..._support.labels import look_label
 from ..._support.threads import thread_count
-from ...likelihoods import Likelihoods
+from ..by_outcome import MU, SIGMA
+from ..look import Look
+from ..options import ModelFunction
 from ..prior import Prior
-from ..sampler import Sampler, is_ample
+from ..sampler import Run, Sampler, diagnose
 from . import compat
-from .hierarchical import build_model, families_in, model_data
-
-_compiled: dict[tuple[object, ...], Any] = {}
-
-
-@exclusive
-def _compiled_model(controls: Likelihoods, prior: Prior) -> Any:
-    """One compilation serves every look, data set and prior scale of the same form."""
-    key = (families_in([controls]), prior.mu_distribution, prior.sigma_distribution, prior.df)
-    if key not in _compiled:
-        model = build_model([controls], [0], prior)
-        compiled: Any = nutpie.compile_pymc_model(model, var_names=["mu", "sigma"])
-        # This compiles at its first call, which would otherwise be on one of nutpie's threads.
-        compiled.initial_point_func(0)
-        _compiled[key] = compiled
-    return _compiled[key].with_data(**model_data([controls], prior))
+from .compiled import compiled
+from .own import Built, build
 
 
-def sample_look(controls: Likelihoods, prior: Prior, sampler: Sampler, seed: int) -> xr.Dataset:
-    """Draws and sampler statistics over (chain, draw).
+def sample_look(
+    look: Look, prior: Prior, function: ModelFunction | None, sampler: Sampler, seed: int
+) -> Run:
+    """Each look is sampled alone, so that its draws depend on no other look's data."""
+    built = build(look, prior, function)
+    model = compiled(built)
 
-    Looks are independent in the model, so each is sampled alone: its draws then depend on no
-    other look's data.
-    """
-    model = _compiled_model(controls, prior)
-    trace = _run(model, sampler, seed, 1)
+    def attempt(settings: Sampler, thin: int) -> Run:
+        try:
+            return _thinned(_run(model, settings, seed, thin), built, settings, thin)
+        except RuntimeError as error:
+            raise InputError(
+                f"NUTS could not sample look {look_label(look.label)}. A model needs a finite "
+                f"density, and a sigma that cannot be negative. It said: {error}"
+            ) from error
+
+    run = attempt(sampler, 1)
     if sampler == Sampler():
         # Few controls give σ a long tail. Such looks are cheap, so try harder only there.
         for thin, target_accept in ((4, 0.95), (8, 0.995)):
-            if not is_ample(trace):
-                trace = _run(
-                    model, replace(sampler, tune=1000, target_accept=target_accept), seed, thin
-                )
-    return trace
+            if not run.is_ample:
+                run = attempt(replace(sampler, tune=1000, target_accept=target_accept), thin)
+    return run
 
 
-def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> xr.Dataset:
+def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> Any:
     # When it blocks, nutpie takes Ctrl-C to mean that the draws so far will do.
     running = nutpie.sample(
         model,
@@ -71,7 +69,7 @@ def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> xr.Dataset:
     except BaseException:
         running.cancel()
         raise
-    return _thinned(running, sampler, thin)
+    return running
 
 
 def _finished(running: Any) -> bool:
@@ -82,16 +80,47 @@ def _finished(running: Any) -> bool:
 
 
 @exclusive
-def _thinned(finished: Any, sampler: Sampler, thin: int) -> xr.Dataset:
+def _thinned(finished: Any, built: Built, sampler: Sampler, thin: int) -> Run:
     trace = finished.wait()
-    draws = compat.group(trace, "posterior")[["mu", "sigma"]].isel(look=0, drop=True)
     stats = compat.group(trace, "sample_stats")
     numeric = [
         n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"
     ]
-    kept = xr.merge([draws, stats[numeric]], combine_attrs="drop").isel(
-        draw=slice(None, None, thin)
-    )
     # Thinning must not hide a divergence.
     diverging = stats["diverging"].values.reshape(sampler.chains, -1, thin).any(-1)
-    return kept.assign(diverging=(("chain", "draw"), diverging), draw=range(sampler.draws))
+    stats = stats[numeric].isel(draw=slice(None, None, thin)).drop_attrs()
+    stats = stats.assign(diverging=(("chain", "draw"), diverging), draw=range(sampler.draws))
+    draws = _labelled(compat.group(trace, "posterior"), built, thin)
+    draws = draws.assign_coords(chain=stats["chain"], draw=stats["draw"])
+    diagnostics = diagnose(draws[built.free], int(diverging.sum()))
+    return Run(_checked(draws, built), stats, diagnostics, built.df)
+
+
+def _labelled(posterior: xr.Dataset, built: Built, thin: int) -> xr.Dataset:
+    """nutpie has the labels of whichever model it compiled, so take this one's."""
+    model, variables = built.model, {}
+    for name in built.kept:
+        values = posterior[name].values[:, ::thin]
+        named = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
+        dims = [dim or f"{name}_dim_{i}" for i, dim in enumerate(named)]
+        variables[name] = ("chain", "draw", *dims), values
+    draws = xr.Dataset(variables)
+    labels = {dim: model.coords.get(str(dim)) for dim in draws.dims}
+    return draws.assign_coords({dim: np.array(x) for dim, x in labels.items() if x is not None})
+
+
+def _checked(draws: xr.Dataset, built: Built) -> xr.Dataset:
+    """The density saw only the controls' μ and σ, but every outcome's will calibrate."""
+    if built.has_bias is None:
+        return draws
+    for name, least in ((MU, -np.inf), (SIGMA, 0)):
+        values = draws[name].values
+        if values.ndim == 3:
+            unfit = ~(np.isfinite(values) & (values >= least)).all((0, 1)) & built.has_bias
+            if unfit.any():
+                raise InputError(
+                    f"Your model gives outcome {draws['outcome'].values[unfit][0]} an {name} "
+                    "that is missing, infinite or, for a sigma, negative."
+                )
+            draws[name] = draws[name].copy(data=np.where(built.has_bias, values, np.nan))
+    return draws

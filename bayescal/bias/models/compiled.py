@@ -1,0 +1,61 @@
+"""Compiling takes far longer than sampling, so models that differ only in their data share it."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import nutpie
+import pytensor
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import graph_inputs
+
+from ..._support.global_state import exclusive
+from .own import Built
+
+
+@dataclass(frozen=True, eq=False)
+class _Form:
+    """What a model computes, apart from the values of its shared variables."""
+
+    outputs: list[Any]
+    values: list[Any]
+    shared: list[Any]
+    layout: list[object]
+
+    @classmethod
+    def of(cls, built: Built) -> "_Form":
+        model = built.model
+        kept = [model[name] for name in built.kept]
+        outputs = [model.logp(), *model.replace_rvs_by_values(kept)]
+        shared = [x for x in graph_inputs(outputs) if isinstance(x, SharedVariable)]
+        shapes = pytensor.function([], [x.shape for x in kept], mode="FAST_COMPILE")()
+        names = [x.name for x in kept + shared]
+        return cls(outputs, model.value_vars, shared, [names, [x.tolist() for x in shapes]])
+
+    def matches(self, other: "_Form") -> bool:
+        mine, theirs = self.values + self.shared, other.values + other.shared
+        return (
+            self.layout == other.layout
+            and [x.type for x in mine] == [x.type for x in theirs]
+            and equal_computations(self.outputs, other.outputs, mine, theirs)
+        )
+
+
+_compiled: deque[tuple[_Form, Any]] = deque(maxlen=32)
+
+
+@exclusive
+def compiled(built: Built) -> Any:
+    """The model as nutpie samples it."""
+    form = _Form.of(built)
+    for known, model in _compiled:
+        if form.matches(known):
+            data = {x.name: x.get_value() for x in form.shared if x.name in model.shared_data}
+            return model.with_data(**data)
+    model = nutpie.compile_pymc_model(built.model, var_names=built.kept)
+    # This compiles at its first call, which would otherwise be on one of nutpie's threads.
+    model.initial_point_func(0)
+    if all(x.name for x in form.shared):  # New data are matched by name.
+        _compiled.appendleft((form, model))
+    return model

@@ -1,0 +1,130 @@
+"""Fitting by NUTS: every look, or one look again."""
+
+from dataclasses import asdict, replace
+from types import ModuleType
+
+import numpy as np
+import xarray as xr
+
+from .._support.errors import InputError, warn
+from .._support.global_state import exclusive
+from .._support.labels import look_label
+from .._support.threads import thread_map
+from ..data.limits import check_limit
+from .by_outcome import MU, SIGMA, OutcomePoints
+from .fit import BiasFit
+from .points import Points
+from .prior import with_tails
+from .sampler import Run, Sampler, warn_if_unconverged
+
+_MAX_DRAWS = 100_000_000
+
+
+def sample_looks(
+    fit: BiasFit, wanted: list[int], sampler: Sampler, seed: int, progress: bool
+) -> BiasFit:
+    fit, labels = replace(fit, seed=seed), fit.data["look"].values
+    if not wanted:
+        return fit
+    from .models import nuts  # PyMC takes seconds to import.
+
+    if fit.own is not None:
+        size = sampler.chains * sampler.draws * len(labels) * fit.look(0).outcomes.size
+        check_limit(
+            size, _MAX_DRAWS, "draws of each outcome's bias (lower draws, or fit fewer looks)"
+        )
+    looks = {i: fit.look(i) for i in wanted}
+
+    def sample(i: int) -> Run:
+        return nuts.sample_look(looks[i], fit.prior, fit.function, sampler, _seed(seed, i))
+
+    runs = thread_map(sample, wanted, "Compiling and sampling", progress)
+    statistics = _over_looks([run.statistics for run in runs], labels, wanted, keep_types=True)
+    diagnostics = _over_looks([run.diagnostics for run in runs], labels, wanted)
+    warn_if_unconverged(diagnostics, has_grid=fit.traits is None)
+    fit = replace(fit, sampling=statistics.assign(diagnostics).assign_attrs(asdict(sampler)))
+    if fit.own is not None:
+        fit = _with_own_model(fit, runs, wanted[-1])
+    if fit.traits is not None:
+        fit = replace(fit, parameters=_over_looks([run.draws for run in runs], labels, wanted))
+    points: list[Points | None] = [None] * len(labels)
+    for i, run in zip(wanted, runs, strict=True):
+        if fit.traits is None:
+            points[i] = Points.equal(run.draws["mu"].values, run.draws["sigma"].values)
+        else:
+            points[i] = OutcomePoints.of(run.draws, looks[i].traits).pooled(looks[i].places)
+    return replace(fit, points=tuple(points))
+
+
+def _seed(*numbers: int) -> int:
+    return int(np.random.SeedSequence(numbers).generate_state(1)[0])
+
+
+def _over_looks(
+    parts: list[xr.Dataset], labels: np.ndarray, fitted: list[int], keep_types: bool = False
+) -> xr.Dataset:
+    """Other looks are missing; with ``keep_types``, counts and flags are 0 there."""
+    try:
+        joined = xr.concat(parts, "look", data_vars="all", join="outer")
+    except ValueError as error:
+        raise InputError(f"Your model's variables must be alike at every look: {error}") from None
+    fill = {
+        name: v.dtype.type(0) for name, v in joined.items() if keep_types and v.dtype.kind != "f"
+    }
+    joined = joined.assign_coords(look=labels[fitted]).reindex(look=labels, fill_value=fill)
+    return joined.transpose("chain", "draw", "look", ..., missing_dims="ignore")
+
+
+def _with_own_model(fit: BiasFit, runs: list[Run], last: int) -> BiasFit:
+    """What only running the user's function could tell."""
+    from .models import own
+
+    assert fit.own is not None
+    if len({(run.df, *(run.draws[name].ndim for name in (MU, SIGMA))) for run in runs}) > 1:
+        raise InputError("Your model must give mu, sigma and df the same form at every look.")
+    built = own.build(fit.look(last), fit.prior, fit.function)
+    prior = with_tails(built.df)
+    differs = any("outcome" in runs[0].draws[name].dims for name in (MU, SIGMA))
+    described = replace(
+        fit.own, variables=", ".join(built.free), fingerprint=own.fingerprint(built.model)
+    )
+    return replace(fit, prior=prior, own=described, outcomes=fit.outcomes if differs else None)
+
+
+def with_function(fit: BiasFit, function: object) -> BiasFit:
+    """A loaded fit of the user's model, given its function again."""
+    if fit.own is None:
+        raise InputError("model applies only to a bias that was fitted with a model of your own.")
+    if not callable(function):
+        raise InputError(f"model must be the function that was fitted, not {function!r}.")
+    from .models import own
+
+    if fitted := [i for i, points in enumerate(fit.points) if points]:
+        found = own.fingerprint(own.build(fit.look(fitted[-1]), fit.prior, function).model)
+        if not np.isclose(found, fit.own.fingerprint, rtol=1e-6, equal_nan=True):
+            raise InputError("This function builds another model than the one that was fitted.")
+    return replace(fit, own=replace(fit.own, function=function))
+
+
+def sample_without(fit: BiasFit, index: int, control: int) -> OutcomePoints:
+    """A true refit, for when the draws at hand cannot be reweighted. It is made only once."""
+    if (index, control) not in fit.refits:
+        look = fit.look(index)
+        name, label = look.outcomes[look.places[control]], look_label(look.label)
+        fit.need_function(f"Leaving control {name} out at look {label} takes a refit, which")
+        assert fit.seed is not None
+        run = _nuts().sample_look(
+            look.without(control), fit.prior, fit.function, fit.sampler, _seed(fit.seed, control, 1)
+        )
+        if not run.converged:
+            warn(f"NUTS may not have converged without control {name}, at look {label}.")
+        fit.refits[index, control] = OutcomePoints.of(run.draws, look.traits)
+    return fit.refits[index, control]
+
+
+@exclusive
+def _nuts() -> ModuleType:
+    """Importing PyMC changes global state, so no worker may be the first to."""
+    from .models import nuts
+
+    return nuts
