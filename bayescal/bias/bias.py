@@ -134,6 +134,7 @@ class Bias:
         ArviZ 0.23's InferenceData, or ArviZ 1's DataTree.
         """
         from .models.compat import container
+        from .models.variables import constant_data
 
         fit = self._fit
         if fit.sampling is None:
@@ -142,7 +143,13 @@ class Bias:
         draws = (
             self.posterior if fit.parameters is None else fit.labelled(fit.parameters.copy(), {})
         )
-        return container({"posterior": draws, "sample_stats": fit.labelled(stats, {})})
+        if not fit.by_look:  # PyMC 5 cannot take a coordinate without a length.
+            draws = draws.drop_vars("look").assign_coords(look=fit.data["look"].values)
+        groups = {"posterior": draws, "sample_stats": fit.labelled(stats, {})}
+        if fit.own is None or fit.function is not None:
+            # Without them PyMC would take the data to have changed, and draw from the priors again.
+            groups["constant_data"] = constant_data(self.model)
+        return container(groups)
 
     @cached_property
     def model(self) -> "pm.Model":

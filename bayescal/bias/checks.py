@@ -100,7 +100,7 @@ def _prior_draws(
         mu, sigma = sample_prior(scaled_to(fit.prior, fit.controls_at(0)), shape, rng)
         prior, count = posterior.copy(data={"mu": mu, "sigma": sigma}), fit.n_controls[0]
         return prior, np.repeat(mu[..., None], count, 2), np.repeat(sigma[..., None], count, 2)
-    from .models.own import draw_prior
+    from .models.variables import draw_prior
 
     # Variables over the controls are as wide as all looks together, so cannot be matched.
     names = [str(name) for name, variable in posterior.items() if "control" not in variable.dims]

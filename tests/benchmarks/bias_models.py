@@ -68,8 +68,8 @@ def refits(tested, other):
         true, found = np.array(gaps).T
         gap = np.abs(true - found)
         print(
-            f"look {look}, {names.size} controls: p differs by {gap.mean():.4f} on average, at most "
-            f"{gap.max():.4f}, and {gap[true < 0.2].max():.4f} where p < 0.2"
+            f"look {look}, {names.size} controls: p differs by {gap.mean():.4f} on average, "
+            f"at most {gap.max():.4f}, and {gap[true < 0.2].max():.4f} where p < 0.2"
         )
 
 
@@ -213,10 +213,9 @@ def sbc(studies=200):
             row = {name: (draws[name] < value).mean().item() for name, value in truth.items()}
             ranks.append(row | {"fresh": stats.norm.cdf(fresh, own.mu, own.sigma).mean()})
         for name, rank in pd.DataFrame(ranks).items():
+            uniform = stats.kstest(rank, "uniform").pvalue
             inside = 100 * rank.between(0.025, 0.975).mean()
-            print(
-                f"{kind}, {name}: KS p {stats.kstest(rank, 'uniform').pvalue:.2f}, {inside:.1f}% inside"
-            )
+            print(f"{kind}, {name}: KS p {uniform:.2f}, {inside:.1f}% inside")
 
 
 def errors(studies=120):

@@ -49,13 +49,20 @@ _compiled: deque[tuple[_Form, Any]] = deque(maxlen=32)
 def compiled(built: Built) -> Any:
     """The model as nutpie samples it."""
     form = _Form.of(built)
+    data = {x.name: x.get_value() for x in form.shared}
     for known, model in _compiled:
         if form.matches(known):
-            data = {x.name: x.get_value() for x in form.shared if x.name in model.shared_data}
-            return model.with_data(**data)
+            return model.with_data(**{name: data[name] for name in _data_names(model)})
     model = nutpie.compile_pymc_model(built.model, var_names=built.kept)
     # This compiles at its first call, which would otherwise be on one of nutpie's threads.
     model.initial_point_func(0)
-    if all(x.name for x in form.shared):  # New data are matched by name.
+    if None not in data and len(data) == len(form.shared) and _data_names(model) <= set(data):
         _compiled.appendleft((form, model))
     return model
+
+
+def _data_names(model: Any) -> set[str]:
+    """Of all that a compiled model reads. Another's data can replace them only by name."""
+    return {
+        x.name for function in (model.logp_func, model.expand_func) for x in function.get_shared()
+    }

@@ -30,10 +30,11 @@ from ..prior import (
 from .controls import controls_of
 from .observed import observe
 
-Dims = str | None
+Axes = dict[str, Any]
+"""The ``dims`` and ``shape`` of a variable, if it has any."""
 
 
-def _reference(scale: Any, dims: Dims) -> Any:
+def _reference(scale: Any, axes: Axes) -> Any:
     def logp(sigma: Any, scale: Any) -> Any:
         total = pt.log1p((REFERENCE_LIMIT / scale) ** 2) / 2
         inside = (sigma >= 0) & (sigma <= REFERENCE_LIMIT)
@@ -50,33 +51,32 @@ def _reference(scale: Any, dims: Dims) -> Any:
         support_point=lambda rv, size, scale: pt.full_like(scale, 0.5),
         class_name="Reference",
         default_transform=Interval(0.0, REFERENCE_LIMIT),
-        dims=dims,
+        **axes,
     )
 
 
-_MU: dict[str, Callable[[Any, Any, Dims], Any]] = {
-    "normal": lambda at, scale, dims: pm.Normal("mu", at, scale, dims=dims),
-    "student_t": lambda at, scale, dims: pm.StudentT("mu", PRIOR_DF, mu=at, sigma=scale, dims=dims),
-    "cauchy": lambda at, scale, dims: pm.Cauchy("mu", at, scale, dims=dims),
+_MU: dict[str, Callable[[Any, Any, Axes], Any]] = {
+    "normal": lambda at, scale, axes: pm.Normal("mu", at, scale, **axes),
+    "student_t": lambda at, scale, axes: pm.StudentT("mu", PRIOR_DF, mu=at, sigma=scale, **axes),
+    "cauchy": lambda at, scale, axes: pm.Cauchy("mu", at, scale, **axes),
 }
-_SIGMA: dict[str, Callable[[Any, Dims], Any]] = {
-    "half_normal": lambda scale, dims: pm.HalfNormal("sigma", scale, dims=dims),
-    "half_student_t": lambda scale, dims: pm.HalfStudentT(
-        "sigma", PRIOR_DF, sigma=scale, dims=dims
-    ),
-    "half_cauchy": lambda scale, dims: pm.HalfCauchy("sigma", scale, dims=dims),
-    "exponential": lambda scale, dims: pm.Exponential("sigma", scale=scale, dims=dims),
-    "log_normal": lambda scale, dims: pm.LogNormal("sigma", pt.log(scale), 1, dims=dims),
+_SIGMA: dict[str, Callable[[Any, Axes], Any]] = {
+    "half_normal": lambda scale, axes: pm.HalfNormal("sigma", scale, **axes),
+    "half_student_t": lambda scale, axes: pm.HalfStudentT("sigma", PRIOR_DF, sigma=scale, **axes),
+    "half_cauchy": lambda scale, axes: pm.HalfCauchy("sigma", scale, **axes),
+    "exponential": lambda scale, axes: pm.Exponential("sigma", scale=scale, **axes),
+    "log_normal": lambda scale, axes: pm.LogNormal("sigma", pt.log(scale), 1, **axes),
     REFERENCE: _reference,
 }
 
 
-def _priors(prior: Prior, sigma_scale: Floats | float, dims: Dims = None) -> tuple[Any, Any]:
-    """Their numbers are data, so that one compilation serves them all."""
+def _priors(prior: Prior, sigma_scale: Floats | float) -> tuple[Any, Any]:
+    """One pair, or one for each look. Their numbers are data, so one compilation serves all."""
+    axes = {"dims": "look", "shape": np.shape(sigma_scale)} if np.ndim(sigma_scale) else {}
     location, scale = pm.Data("mu_location", prior.mu_location), pm.Data("mu_scale", prior.mu_scale)
     return (
-        _MU[prior.mu_distribution](location, scale, dims),
-        _SIGMA[prior.sigma_distribution](pm.Data("sigma_scale", sigma_scale, dims=dims), dims),
+        _MU[prior.mu_distribution](location, scale, axes),
+        _SIGMA[prior.sigma_distribution](pm.Data("sigma_scale", sigma_scale), axes),
     )
 
 
@@ -115,6 +115,6 @@ def all_looks_model(fit: BiasFit, looks: list[int]) -> pm.Model:
     scales = np.array([scaled_to(fit.prior, fit.controls_at(i)).sigma_scale for i in looks])
     coords = {"look": list(fit.data["look"].values[looks]), "row": np.arange(which.size)}
     with pm.Model(coords=coords) as model:
-        mu, sigma = _priors(fit.prior, scales, "look")
+        mu, sigma = _priors(fit.prior, scales)
         observe(controls, mu[which], sigma[which], tail_df(fit.prior), "row")
     return model

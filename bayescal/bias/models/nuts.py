@@ -21,6 +21,7 @@ from ..sampler import Run, Sampler, diagnose
 from . import compat
 from .compiled import compiled
 from .own import Built, build
+from .variables import dims_of, with_labels
 
 
 def sample_look(
@@ -101,12 +102,8 @@ def _labelled(posterior: xr.Dataset, built: Built, thin: int) -> xr.Dataset:
     model, variables = built.model, {}
     for name in built.kept:
         values = posterior[name].values[:, ::thin]
-        named = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
-        dims = [dim or f"{name}_dim_{i}" for i, dim in enumerate(named)]
-        variables[name] = ("chain", "draw", *dims), values
-    draws = xr.Dataset(variables)
-    labels = {dim: model.coords.get(str(dim)) for dim in draws.dims}
-    return draws.assign_coords({dim: np.array(x) for dim, x in labels.items() if x is not None})
+        variables[name] = ("chain", "draw", *dims_of(model, name, values.ndim - 2)), values
+    return with_labels(xr.Dataset(variables), model)
 
 
 def _checked(draws: xr.Dataset, built: Built) -> xr.Dataset:

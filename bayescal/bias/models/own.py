@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 
-from ..._support.arrays import Bools, Floats
+from ..._support.arrays import Bools
 from ..._support.errors import InputError
 from ..._support.global_state import exclusive
 from ..by_outcome import MU, SIGMA
@@ -62,12 +62,3 @@ def fingerprint(model: pm.Model) -> float:
         point[value.name] = 0.4 * np.sin(np.arange(start, start + size)).reshape(shapes[value.name])
         start += size
     return float(model.compile_logp(mode="FAST_COMPILE")(point))
-
-
-@exclusive
-def draw_prior(
-    model: pm.Model, names: list[str], shape: tuple[int, int], rng: np.random.Generator
-) -> dict[str, Floats]:
-    """Joint draws of these variables, over (chain, draw, ...)."""
-    drawn = pm.draw([model[name] for name in names], shape[0] * shape[1], random_seed=rng)
-    return {name: x.reshape(*shape, *x.shape[1:]) for name, x in zip(names, drawn, strict=True)}
