@@ -46,7 +46,7 @@ def study(
     tau = rng.normal(centre, spread)
     sizes = size * np.r_[rng.lognormal(0, size_spread, controls), np.ones(outcomes)][:, None]
     counts = rng.poisson(sizes / looks * np.exp(tau)[:, None], (n, looks)).cumsum(1)
-    data = poisson_data(counts, sizes * np.arange(1, looks + 1) / looks, controls)
+    data = poisson_data(counts * 1.0, sizes * np.arange(1, looks + 1) / looks, controls).copy(True)
     log_ratio = -0.1 + 0.5 * there + effect_there * (np.arange(n) >= controls)
     other = poisson_data(rng.poisson(2 * sizes * np.exp(log_ratio)[:, None]), 2 * sizes, controls)
     other = other.isel(outcome=np.arange(n) % 5 != 4)
@@ -62,7 +62,7 @@ def without_zeros(data):
 
 def signal_chance(bounds, expected, centre, spread):
     """Of reaching cumulative ``bounds`` if log ratios are normal, by a plain forward recursion."""
-    z = np.linspace(-6, 6, 161 if spread else 1) * (spread > 0)
+    z = np.linspace(-6, 6, 81 if spread else 1) * (spread > 0)
     ratio, weight = np.exp(centre + spread * z), stats.norm.pdf(z) / stats.norm.pdf(z).sum()
     bounds = np.nan_to_num(bounds, nan=np.inf, posinf=np.inf)
     if not np.isfinite(bounds).any():
@@ -80,9 +80,9 @@ def signal_chance(bounds, expected, centre, spread):
 def error_and_power(found, bias, **options):
     """The true chance that the study's outcomes of interest signal, at ratios 1 and 2."""
     tested = np.flatnonzero(~found.data.negative_control.values)
-    result = bc.surveil(
-        found.data, bias=bias, outcomes=tested, method="exact", progress=False, **options
-    )
+    # They are only there for their boundaries, so need not signal.
+    data = found.data.assign(observed=found.data.observed.where(found.data.negative_control, 0))
+    result = bc.surveil(data, bias=bias, outcomes=tested, method="exact", progress=False, **options)
     rows = zip(
         result.events_to_signal_calibrated.values, result.expected.values, tested, strict=True
     )

@@ -146,7 +146,7 @@ class Bias:
         if not fit.by_look:  # PyMC 5 cannot take a coordinate without a length.
             draws = draws.drop_vars("look").assign_coords(look=fit.data["look"].values)
         groups = {"posterior": draws, "sample_stats": fit.labelled(stats, {})}
-        if fit.own is None or fit.function is not None:
+        if any(fit.points) and (fit.own is None or fit.function is not None):
             # Without them PyMC would take the data to have changed, and draw from the priors again.
             groups["constant_data"] = constant_data(self.model)
         return container(groups)

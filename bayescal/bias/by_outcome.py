@@ -48,7 +48,7 @@ def _picked(values: Floats, places: Ints) -> Floats:
 
 
 def _regression(arrays: dict[str, np.ndarray], places: Ints) -> tuple[Floats, Floats]:
-    """As `models.hierarchical.regression_model` has it."""
+    """As `models.hierarchical.look_model` has it."""
     mu, sigma = (_picked(arrays[name], places) for name in ("mu", "sigma"))
     if "mu_slope" in arrays:
         terms = arrays["terms"][places]

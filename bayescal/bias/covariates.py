@@ -149,7 +149,7 @@ def standardised(
                 f"{covariate.name}={level}": _centred(
                     np.where(missing, np.nan, values == level), controls
                 )
-                for level in _levels(covariate.name, values[~missing])
+                for level in _levels(covariate.name, values, missing)
             }
         terms += new.values()
         labels += new
@@ -173,9 +173,9 @@ def _check_complete(name: str, data: xr.Dataset, lacking: Bools) -> None:
         )
 
 
-def _levels(name: str, values: np.ndarray) -> list[str]:
-    levels = sorted(set(values.tolist()))
-    if len(levels) > min(_MAX_LEVELS, max(values.size - 1, 2)):
+def _levels(name: str, values: np.ndarray, missing: Bools) -> list[str]:
+    levels = sorted(set(values[~missing].tolist()))
+    if len(levels) > min(_MAX_LEVELS, max((~missing).any(1).sum() - 1, 2)):
         raise InputError(
             f"covariates, column {name!r}: its {len(levels)} categories are too many to learn "
             "from. Every column beside outcome and look is a trait: drop it if it is a label."

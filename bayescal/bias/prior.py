@@ -14,8 +14,6 @@ from .._support.errors import InputError
 from ..likelihoods import Likelihoods
 
 PRIOR_DF = 3
-MU_SLOPE_SCALE, SIGMA_SLOPE_SCALE = 0.5, 0.3
-"""Of the normal priors on a lone trait's effects on μ and on log σ."""
 REFERENCE = "reference"
 REFERENCE_LIMIT = 6.0
 """The largest σ that the reference prior allows, which makes it proper."""

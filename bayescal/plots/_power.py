@@ -36,7 +36,7 @@ def power(
     -------
     matplotlib.axes.Axes
     """
-    if isinstance(result, xr.Dataset) and "outcome" in result.dims:
+    if isinstance(result, xr.Dataset) and "power" in result and "outcome" in result.dims:
         raise InputError(
             "Each outcome has its own power here. Choose one: result.sel(outcome=...)."
         )

@@ -4,6 +4,7 @@ planted ZOSTER.csv FLUVIRIN.csv | refits ZOSTER.csv FLUVIRIN.csv | joint ZOSTER.
 databases ncEstimates.rds | sbc | errors | reference
 """
 
+import itertools
 import sys
 import time
 import warnings
@@ -11,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import bayescal as bc
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from calibration_checks import poisson_data
-from richer import error_and_power, mean_and_error, study, without_zeros
+from richer import MU, error_and_power, mean_and_error, study, without_zeros
 
 REFERENCE = bc.Prior(sigma_distribution="reference")
 QUICK = {"chains": 2, "draws": 500, "progress": False}
@@ -121,7 +122,7 @@ def databases(path):
         each = {name: data for name, data in each.items() if data.log_rr.notnull().sum() >= 10}
         for name, data in each.items() if len(each) > 1 else ():
             others = {k: v for k, v in each.items() if k != name}
-            row = {"database": name, "others": len(others)}
+            row = {"database": name}
             fits = {
                 "alone": bc.fit_bias(data, inference="grid"),
                 "related": bc.fit_bias(data, related=others, seed=1, progress=False),
@@ -141,12 +142,13 @@ def databases(path):
                 }
             rows.append(row)
     found = pd.DataFrame(rows)
-    print(found.round(3).to_string())
-    print(
-        found.groupby("database").mean().round(3).to_string(),
-        found.sum(numeric_only=True),
-        sep="\n",
-    )
+    for by in (pd.cut(found.sd_alone, [0, 0.1, 0.25, np.inf]), "database"):
+        groups = found.groupby(by, observed=True)
+        table = groups.sum(numeric_only=True).assign(fits=groups.size())
+        for kind in fits:
+            table[f"sd_{kind}"] /= table.fits
+            table[f"covered_{kind}"] /= table.n
+        print(table.round(3).to_string())
 
 
 def _sbc_study(rng, kind):
@@ -199,7 +201,7 @@ def _sbc_study(rng, kind):
     return data, options | ({"zeros": "omitted"} if kind == "zeros" else {}), truth, tau[-1, 0]
 
 
-def sbc(studies=200):
+def sbc(studies=150):
     """Ranks of the true parameters, and of a fresh outcome's bias in its own distribution."""
     for kind in ("zeros", "reference", "covariates", "related"):
         rng, ranks = np.random.default_rng(1), []
@@ -218,7 +220,7 @@ def sbc(studies=200):
             print(f"{kind}, {name}: KS p {uniform:.2f}, {inside:.1f}% inside")
 
 
-def errors(studies=120):
+def errors(studies=100):
     """True type 1 error, and power at ratio 2, of the default and the richer model."""
     settings = {
         "related, correlation 0.7": ({"correlation": 0.7}, "related"),
@@ -233,7 +235,7 @@ def errors(studies=120):
     for name, (truth, kind) in settings.items():
         rng, rows = np.random.default_rng(1), []
         for seed in range(int(studies)):
-            found = study(rng, outcomes=15, **truth)
+            found = study(rng, outcomes=15, looks=2, **truth)
             options = {
                 "related": {"related": {"other": found.other}, **QUICK},
                 "covariates": {"covariates": found.traits, **QUICK},
@@ -254,23 +256,40 @@ def errors(studies=120):
         print(name, *map(cell, rows.T), cell(rows[:, 3] - rows[:, 1]), sep=" | ")
 
 
-def reference(studies=400):
-    """Ten looks with equal sizes: type 1 error and power, under the default and then this prior."""
-    for size in (10, 100):
-        for sigma in (0, 0.2, 0.5, 0.9):
-            cells = []
-            for controls in (5, 10, 20):
-                rng, rows = np.random.default_rng(1), []
-                for _ in range(int(studies) * 5 // controls + 100):
-                    found = study(rng, controls, 1, 10, size, sigma, size_spread=0)
-                    fits = (
-                        bc.fit_bias(found.data, inference="grid", prior=p)
-                        for p in (None, REFERENCE)
-                    )
-                    rows.append(np.concatenate([error_and_power(found, fit) for fit in fits]))
-                error, power, *others = np.array(rows).T
-                cells += [f"{cell(e)} / {100 * p.mean():.0f}" for e, p in ((error, power), others)]
-            print(size, sigma, *cells, sep=" | ")
+def reference(studies=300):
+    """Five equal looks. Type 1 error / power of the default, this prior, and it with constant p.
+
+    Regression on the controls' true biases, whose moments are known, takes out much of the noise.
+    """
+    rules = ((None, "flat"), (REFERENCE, "flat"), (REFERENCE, "constant_p"))
+    for size, sigma, n in itertools.product((10, 100), (0, 0.2, 0.5, 0.9), (5, 10, 20, 50)):
+        rng, rates, variates = np.random.default_rng(1), [], []
+        design, truth = bc.PoissonDesign([size / 5] * 5), bc.Bias.normal(MU, sigma)
+        for _ in range(max(int(studies) * 5 // n, 40)):
+            found = study(rng, n, 0, 5, size, sigma, size_spread=0)
+            fits = {
+                p: bc.fit_bias(found.data, inference="grid", prior=p) for p in (None, REFERENCE)
+            }
+            row = []
+            for prior, boundary in rules:
+                each = bc.critical_value(
+                    design, bias=fits[prior], boundary=boundary, method="exact"
+                )
+                bounds = each.events_to_signal.values.diagonal()
+                row += [
+                    *bc.power(design, rate_ratio=[1, 2], bias=truth, boundary=bounds).power.values
+                ]
+            rates.append(row)
+            z = (found.tau - MU) / sigma if sigma else rng.standard_normal(n)
+            mean, log_variance = z.mean(), np.log(z.var(ddof=1))
+            log_variance -= special.digamma((n - 1) / 2) - np.log((n - 1) / 2)
+            variates.append([1, mean, log_variance, mean**2 - 1 / n, mean * log_variance])
+        fit, squares, *_ = np.linalg.lstsq(variates, 100 * np.array(rates))
+        errors = np.sqrt(
+            squares * np.linalg.inv(np.transpose(variates) @ variates)[0, 0] / (len(rates) - 5)
+        )
+        cells = [f"{fit[0, i]:.1f} ({errors[i]:.2f}) / {fit[0, i + 1]:.0f}" for i in (0, 2, 4)]
+        print(size, sigma, n, *cells, sep=" | ")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from untidy import dataset
 
 import bayescal as bc
 
-WIDE = bc.Prior(sigma_scale=2)
+REFERENCE = bc.Prior(sigma_distribution="reference")
 RULES = {
     "flat": {},
     "constant p": {"boundary": "constant_p"},
@@ -57,7 +57,7 @@ def study(controls, sigma, prior, seed):
 def errors(studies=200):
     """Regression on the controls' true biases, whose moments are known, halves the noise."""
     settings = [(n, sigma, None) for n in (20, 50) for sigma in (0, 0.2, 0.6)]
-    settings += [(n, 0.6, WIDE) for n in (20, 50)]
+    settings += [(n, 0.6, REFERENCE) for n in (20, 50)]
     print("| |", " | ".join(RULES), "|")
     for controls, sigma, prior in settings:
         runs = [study(controls, sigma, prior, seed) for seed in range(int(studies))]
@@ -68,7 +68,7 @@ def errors(studies=200):
             f"{m:.1f} ({se:.2f})" for m, se in zip(fit[0], np.sqrt(squares * spread), strict=True)
         )
         print(
-            f"| {controls}, {sigma}, {'wide' if prior else 'default'} |",
+            f"| {controls}, {sigma}, {'reference' if prior else 'default'} |",
             " | ".join(cells),
             "|",
             flush=True,
@@ -77,7 +77,7 @@ def errors(studies=200):
 
 def planted(*paths):
     warnings.simplefilter("ignore", bc.BayescalWarning)
-    rules = RULES | {"constant p, wide prior": {"boundary": "constant_p", "prior": WIDE}}
+    rules = RULES | {"constant p, reference prior": {"boundary": "constant_p", "prior": REFERENCE}}
     found = [bc.evaluate(path, rate_ratio=[2, 4], rules=rules) for path in paths]
     for rule in rules:
         cells = []

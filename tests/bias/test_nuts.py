@@ -14,7 +14,7 @@ import bayescal as bc
 from bayescal.bias.bias import fit_of
 from bayescal.bias.fitting import fit_look
 from bayescal.bias.loo import without_each
-from bayescal.bias.models import nuts
+from bayescal.bias.models import compiled, nuts
 from bayescal.bias.models.compat import az
 from bayescal.bias.prior import log_prior_mu, log_prior_sigma
 
@@ -71,7 +71,8 @@ def test_the_other_families_in_one_model():
     data["log_rr"][4:8] = [[0.1], [-0.4], [0.6], [0.2]]
     data["se_log_rr"] = 0 * data.log_rr + 0.3
     assert_like_grid(data)
-    assert {key[0] for key in nuts._compiled} >= {("binomial", "normal", "profile")}
+    families = fit_of(bc.fit_bias(data, inference="grid")).cells.families
+    assert set(families.ravel()) == {"binomial", "normal", "profile"}
 
 
 @pytest.mark.slow
@@ -102,12 +103,12 @@ def test_the_models_density_is_the_stated_one(study_data, mu, sigma):
 
 
 def test_a_seed_repeats_a_look_whatever_comes_later(study_data, fit):
-    compiled = dict(nuts._compiled)
+    before = list(compiled._compiled)
     early = bc.fit_bias(study_data.isel(look=[0, 1]), seed=1)
     xr.testing.assert_equal(early.posterior, fit.posterior.isel(look=[0, 1]))
     rescaled = bc.fit_bias(study_data.isel(look=[0]), prior=bc.Prior(mu_scale=0.01), seed=1)
     assert abs(rescaled.summary().mu) < 0.01
-    assert nuts._compiled == compiled
+    assert list(compiled._compiled) == before
 
 
 @pytest.mark.parametrize("count", [1, 2])
@@ -190,6 +191,7 @@ def test_simulation_based_calibration():
         assert stats.kstest(ranks, "uniform").pvalue > 0.001
 
 
+@pytest.mark.filterwarnings("ignore:.*rest on the default prior")
 def test_a_decision_that_other_draws_could_reverse_is_borderline(study_data, fit):
     data, options = study_data.sel(look=[4]), {"method": "exact", "outcomes": ["RR 1 #1"]}
     data = data.assign(observed=data.observed.where(data.negative_control, 45))
@@ -197,3 +199,22 @@ def test_a_decision_that_other_draws_could_reverse_is_borderline(study_data, fit
     truth = bc.surveil(data, bias=grid, **options).p_sequential_calibrated.item()
     for bias, alpha, want in ((fit, truth, True), (fit, 1.5 * truth, False), (grid, truth, False)):
         assert bc.surveil(data, bias=bias, alpha=alpha, **options).borderline_calibrated == want
+
+
+def test_a_compiled_model_takes_each_looks_own_data(study_data, fit):
+    grid = bc.fit_bias(study_data, inference="grid").summary()
+    assert_sound(fit, *(grid[name].values for name in ("mu", "sigma", "mu_sd", "sigma_sd")))
+
+
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
+def test_pymc_takes_a_fits_model_and_trace(study_data, fit):
+    import pymc as pm
+
+    for bias, rows in ((fit, 60), (fit.sel(look=4), 15)):
+        options = {"model": bias.model, "progressbar": False}
+        drawn = pm.sample_posterior_predictive(bias.trace, random_seed=1, **options)
+        last = drawn.posterior_predictive["estimate"].values[..., -15:]
+        assert drawn.posterior_predictive["estimate"].shape == (4, 1000, rows)
+        # Draws from the prior, which PyMC falls back on if the data seem new, would be far wider.
+        ours = bc.inference_data(fit, seed=1).posterior_predictive["estimate"]
+        assert [last.mean(), last.std()] == pytest.approx([ours.mean(), ours.std()], abs=0.015)

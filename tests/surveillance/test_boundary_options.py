@@ -175,23 +175,24 @@ def test_first_test_says_when_it_may_not_be_what_was_meant():
         )
 
 
-@pytest.mark.parametrize("name", ["constant p", "own spending"])
+@pytest.mark.parametrize("name", ["flat", "constant p", "own spending"])
 def test_a_signal_that_rests_on_the_default_prior_warns(name):
-    controls = dataset(observed=np.c_[[0, 1, 2, 3, 5, 9, 4, 1]], expected=3)
+    controls = dataset(observed=np.c_[[0, 1, 3, 5, 14]], expected=3)
     controls.negative_control[:] = True
-    wide = bc.Prior(sigma_scale=2)
-    fits = [bc.fit_bias(controls, inference="grid", prior=prior) for prior in (None, wide)]
+    reference = bc.Prior(sigma_distribution="reference")
+    fits = [bc.fit_bias(controls, inference="grid", prior=prior) for prior in (None, reference)]
 
     def run(count, fit):
         table = dataset(observed=[[count]], expected=3).assign_coords(outcome=["watched"])
-        return bc.surveil(table, bias=fit, **RULES[name], **EXACT).squeeze()
+        return bc.surveil(table, bias=fit, **RULES.get(name, {}), **EXACT).squeeze()
 
     usual, safe = (run(0, fit).events_to_signal_calibrated.item() for fit in fits)
     assert usual < safe
-    for count in (usual, safe - 1):
+    for count in (usual, (usual + safe) // 2):
         with pytest.warns(bc.BayescalWarning, match="such as watched, rest on the default prior"):
             assert run(count, fits[0]).signal_calibrated
-    assert run(safe, fits[0]).signal_calibrated
+    for fit in fits:
+        assert run(safe, fit).signal_calibrated
 
 
 def test_optimal_spending_warns_of_omitted_zeros():

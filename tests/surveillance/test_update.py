@@ -148,6 +148,7 @@ def test_a_chain_of_updates_equals_one_shot(tmp_path_factory, seed, kind, rho, e
     xr.testing.assert_identical(result.drop_vars("revision"), bc.surveil(data, **options))
 
 
+@pytest.mark.filterwarnings("ignore:.*rest on the default prior")
 def test_a_fit_with_a_seed_of_its_own_goes_on_with_that_seed(study_data):
     data, sampler = study_data.sel(look=[1, 2]), {"seed": 5, "progress": False}
     options = {"method": "exact", "seed": 1, "outcomes": ["RR 4 #1"]}

@@ -78,6 +78,9 @@ class Controls:
     def _start(self, look: Look) -> None:
         self._look, self._df = look, math.inf
         self._has_traits = np.ones(look.outcomes.size, dtype=bool)
+        has_table = "given" in look.traits and look.traits["given"].values.any()
+        given = {"covariates": has_table, "related": "series" in look.traits.dims}
+        self._unread = {option for option, is_given in given.items() if is_given}
 
     def __repr__(self) -> str:
         return (
@@ -106,6 +109,8 @@ class Controls:
         if name not in owners:
             raise InputError(f"There is no covariate {name!r}, only {list(dict.fromkeys(owners))}.")
         own = np.array(owners) == name
+        if traits["given"].values[own].any():
+            self._unread.discard("covariates")
         values, labels = traits["terms"].values[:, own], traits["term"].values[own].tolist()
         self._has_traits &= np.isfinite(values).all(1)
         if labels == [name]:
@@ -122,6 +127,7 @@ class Controls:
         traits = self._look.traits
         if "series" not in traits.dims:
             raise InputError("There are no related series: give related=.")
+        self._unread.discard("related")
         dims = [_dimension(dim, traits["series"].values) for dim in ("series", "other_series")]
         return (
             self._data("related_mean", traits["related_mean"].values, dims[0]),
@@ -200,6 +206,8 @@ def controls_of(look: Look) -> Controls:
 
 def observed_with(controls: Controls) -> tuple[float, np.ndarray]:
     """The degrees of freedom that a model gave, and which outcomes have all the traits it read."""
+    for option in controls._unread:
+        raise InputError(f"Your model reads nothing from {option}: see Controls, or drop it.")
     return controls._df, controls._has_traits
 
 

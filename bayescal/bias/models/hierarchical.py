@@ -15,13 +15,12 @@ from pymc.distributions.transforms import Interval
 
 from ..._support.arrays import Floats
 from ..fit import BiasFit
+from ..grid import fit_grid
 from ..look import Look
 from ..prior import (
-    MU_SLOPE_SCALE,
     PRIOR_DF,
     REFERENCE,
     REFERENCE_LIMIT,
-    SIGMA_SLOPE_SCALE,
     Prior,
     reference_quantile,
     scaled_to,
@@ -30,6 +29,7 @@ from ..prior import (
 from .controls import controls_of
 from .observed import observe
 
+_SIGMA_SLOPE_SCALE = 0.3
 Axes = dict[str, Any]
 """The ``dims`` and ``shape`` of a variable, if it has any."""
 
@@ -85,17 +85,17 @@ def look_model(look: Look, prior: Prior) -> pm.Model:
     traits, controls = look.traits, controls_of(look)
     owners = traits["covariate"].values if "terms" in traits else np.array([])
     names = list(dict.fromkeys(owners.tolist()))
-    # However many traits there are, together they are expected to explain as much.
-    slope_scale = MU_SLOPE_SCALE / math.sqrt(max(len(names) + traits.sizes.get("series", 0), 1))
     with pm.Model() as model:
         mu, sigma = _priors(prior, scaled_to(prior, look.controls).sigma_scale)
+        if count := len(names) + traits.sizes.get("series", 0):
+            slope_scale = pm.Data("slope_scale", _whole_spread(look, prior) / math.sqrt(count))
         if names:
             model.add_coord("term", traits["term"].values.tolist())
             terms = pm.Data("terms", np.nan_to_num(traits["terms"].values))
             mu = mu + (terms * pm.Normal("mu_slope", 0, slope_scale, dims="term")).sum(1)
             if (chosen := np.flatnonzero(traits["for_sigma"].values)).size:
                 model.add_coord("sigma_term", traits["term"].values[chosen].tolist())
-                scale = SIGMA_SLOPE_SCALE / math.sqrt(np.unique(owners[chosen]).size)
+                scale = _SIGMA_SLOPE_SCALE / math.sqrt(np.unique(owners[chosen]).size)
                 slope = pm.Normal("sigma_slope", 0, scale, dims="sigma_term")
                 sigma = sigma * pt.exp((terms[:, chosen] * slope).sum(1))
         if "series" in traits.dims:
@@ -106,6 +106,15 @@ def look_model(look: Look, prior: Prior) -> pm.Model:
             sigma = pt.sqrt(sigma**2 + (covariance * slope[:, None] * slope).sum((1, 2)))
         controls.observe(mu, sigma, df=prior.df)
     return model
+
+
+def _whole_spread(look: Look, prior: Prior) -> float:
+    """σ without any trait, which is about the most that all of them together can explain.
+
+    Slopes with a wider prior would add noise to a bias that was narrow to begin with.
+    """
+    plain = fit_grid(look.controls, prior)
+    return math.sqrt(plain.mean(plain.sigma**2))
 
 
 def all_looks_model(fit: BiasFit, looks: list[int]) -> pm.Model:
