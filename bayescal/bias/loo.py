@@ -8,6 +8,8 @@ import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
 from .._support.calling_thread import on_calling_thread, stop_if_cancelled
+from .._support.errors import warn
+from .._support.labels import look_label
 from .._support.threads import thread_map
 from ..likelihoods import Mixture
 from .by_outcome import OutcomePoints
@@ -20,6 +22,7 @@ from .sampling import sample_without
 from .traits import sources_of
 
 _MAX_PARETO_K = 0.7
+_MANY_REFITS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,12 @@ def by_outcome_without(
         for i, control in enumerate(left_out)
     ]
     smoothed, pareto_k = _smoothed(np.array(tilts))
+    anew = [i for i, k in zip(left_out, pareto_k, strict=True) if not k <= _MAX_PARETO_K]
+    if (count := sum((index, i) not in bias.refits for i in anew)) > _MANY_REFITS:
+        warn(
+            f"At look {look_label(look.label)}, leaving out {count} controls takes a refit each, "
+            "which is slow. Outcomes that are not controls need none: see surveil's outcomes."
+        )
     return [
         full.tilted(tilt.reshape(full.log_weight.shape))
         if k <= _MAX_PARETO_K

@@ -1,9 +1,11 @@
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from richer import study, without_zeros
 
 import bayescal as bc
 from bayescal.cli import main
@@ -185,3 +187,15 @@ def test_boundary_flags_that_do_not_go_together(flags, message, command):
     status, _, error = command("run", "a.csv", *flags.split())
     assert status == 2
     assert message in error
+
+
+def test_the_bias_options_have_flags_that_warnings_point_to(command, tmp_path):
+    found = study(np.random.default_rng(1), 12, 1, size=2)
+    path = tmp_path / "counts.csv"
+    without_zeros(found.data).to_dataframe().dropna().to_csv(path)
+    quick = ("run", path, "--inference", "grid", "--method", "exact")
+    assert "fit with --zeros omitted" in command(*quick)[-1]
+    command(*quick, "--zeros", "omitted", "--sigma-distribution", "reference", "--out", tmp_path)
+    prior = bc.Prior(sigma_distribution="reference")
+    want = bc.fit_bias(path, inference="grid", zeros="omitted", prior=prior)
+    assert repr(bc.load(tmp_path / "bias.nc")) == repr(want)
