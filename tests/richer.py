@@ -36,6 +36,7 @@ def study(
     slope=0.0,
     effect_there=0.0,
     size_spread=1.0,
+    shared=None,
 ):
     """Every outcome is null in the tested series. Those that are not controls expect ``size``
     events, and have a log effect of ``effect_there`` in the related one."""
@@ -50,6 +51,9 @@ def study(
     log_ratio = -0.1 + 0.5 * there + effect_there * (np.arange(n) >= controls)
     other = poisson_data(rng.poisson(2 * sizes * np.exp(log_ratio)[:, None]), 2 * sizes, controls)
     other = other.isel(outcome=np.arange(n) % 5 != 4)
+    if shared is not None:  # Its other controls get names that the tested series does not have.
+        moved = other.negative_control & (other.outcome >= shared)
+        other["outcome"] = other.outcome.values + n * moved.values
     traits = pd.DataFrame({"outcome": np.arange(n), "trait": trait})
     return Study(data, other, traits, centre, spread, tau)
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._version import FORMAT_VERSION, __version__
+from .arrays import Ints
 
 
 def labelled(result: xr.Dataset, long_names: Mapping[str, str], **settings: object) -> xr.Dataset:
@@ -32,3 +33,12 @@ def look_list(looks: np.ndarray) -> str:
     shown = ", ".join(look_label(look) for look in looks[:8])
     more = f" and {len(looks) - 8} more" if len(looks) > 8 else ""
     return f"look{'s' if len(looks) > 1 else ''} {shown}{more}"
+
+
+def places_in(known: np.ndarray, names: np.ndarray) -> Ints:
+    """Where each name is among the known ones, or -1.
+
+    As text, since adding one named outcome turns a file's numeric ids into text.
+    """
+    places = {name: i for i, name in enumerate(known.astype(str).tolist())}
+    return np.array([places.get(name, -1) for name in names.astype(str).tolist()], dtype=np.int64)

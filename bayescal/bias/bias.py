@@ -1,5 +1,6 @@
 """`Bias`: a fitted or stated distribution of systematic error."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,13 @@ from numpy.typing import ArrayLike
 from .._support import check
 from .._support.errors import InputError
 from .._support.html import card
+from .._support.labels import places_in
 from . import summary
-from .fit import BiasFit, places_in
+from .fit import BiasFit
 from .given_draws import Draws, mu_and_sigma
 from .loo import for_each_outcome
 from .points import Points
-from .prior import Prior, from_json, with_tails
+from .prior import Prior, with_tails
 from .shrinkage import tau_draws
 from .stated import stated_fit
 
@@ -82,12 +84,11 @@ class Bias:
 
         A PyMC trace will do; if its model called `Controls.observe`, what that recorded is used.
         The draws are taken as they are: **no control can be left out of them**, so controls that
-        informed them seem better calibrated than they are. ``df`` is as in `from_draws`.
+        informed them seem better calibrated than they are. ``df`` is as in `from_draws`,
+        and is needed only if the draws do not record it.
         """
         found = mu_and_sigma(draws)
-        if df is None and isinstance(draws, xr.Dataset) and "prior" in draws.attrs:
-            df = from_json(draws.attrs["prior"]).df  # One of our own posteriors.
-        return cls(stated_fit(found, with_tails(df)))
+        return cls(stated_fit(found, with_tails(found.attrs["df"] if df is None else df)))
 
     @property
     def looks(self) -> np.ndarray | None:
@@ -146,7 +147,7 @@ class Bias:
         if not fit.by_look:  # PyMC 5 cannot take a coordinate without a length.
             draws = draws.drop_vars("look").assign_coords(look=fit.data["look"].values)
         groups = {"posterior": draws, "sample_stats": fit.labelled(stats, {})}
-        if any(fit.points) and (fit.own is None or fit.function is not None):
+        with suppress(InputError):  # Whoever asks for the model is told why there is none.
             # Without them PyMC would take the data to have changed, and draw from the priors again.
             groups["constant_data"] = constant_data(self.model)
         return container(groups)
@@ -167,8 +168,7 @@ class Bias:
             raise InputError("No look had enough controls, so there is no model.")
         if fit.by_look and fit.traits is None:
             return hierarchical.all_looks_model(fit, fitted)
-        fit.need_function("The PyMC model")
-        return own.build(fit.look(fitted[-1]), fit.prior, fit.function).model
+        return own.rebuilt(fit, fitted[-1], "The PyMC model").model
 
     def summary(self, *, level: float = 0.95) -> xr.Dataset:
         """Over look: ``mu`` and ``sigma`` with their uncertainty, and ``n_controls``.

@@ -9,7 +9,7 @@ import xarray as xr
 from .._support.arrays import Floats, Ints
 from .points import Points
 
-MU, SIGMA = "outcome_mu", "outcome_sigma"
+MU, SIGMA, DF = "outcome_mu", "outcome_sigma", "outcome_df"
 
 
 @dataclass(frozen=True, eq=False)

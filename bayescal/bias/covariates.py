@@ -14,11 +14,13 @@ from .._support.labels import look_label
 from ..data.formats import columns, entries
 from ..data.formats.table import Options, Table
 from ..data.sources import Source, load
+from ..data.tables import looks
 
 Covariates: TypeAlias = Source | pd.Series | xr.DataArray
 """A table, "log_expected", or a list of those."""
 LOG_EXPECTED = "log_expected"
 _MAX_LEVELS = 30
+_RESULTS = ("observed", "total", "log_rr", "se_log_rr", "negative_control", "true_log_rr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,24 +35,38 @@ class Covariate:
             return _log_expected(data)
         names = data["outcome"].values.astype(str)
         names = np.where(np.isin(names, self.values.index.get_level_values(0)), names, sources)
-        looks = [_look_key(look) for look in data["look"].values]
-        wanted = pd.MultiIndex.from_product([names, looks])
-        found = self.values.reindex(
-            wanted if self.values.index.nlevels > 1 else wanted.droplevel(1)
+        values, wanted = self.values, looks.names(data["look"].values)
+        if values.index.nlevels == 1:
+            return np.repeat(values.reindex(names).to_numpy()[:, None], len(wanted), axis=1)
+        written = values.index.levels[1].tolist()
+        if not set(wanted) <= set(written):
+            values = values.set_axis(values.index.set_levels(_as_read(written, wanted), level=1))
+        found = values.reindex(pd.MultiIndex.from_product([names, wanted]))
+        return found.to_numpy().reshape(names.size, len(wanted))
+
+
+def _as_read(written: list[str], wanted: list[str]) -> list[str]:
+    """Look labels in the spelling that `read` gives them."""
+    try:
+        axis, positions = looks.arrange(written, lambda _: "covariates", None, None)
+    except InputError:
+        axis, positions = np.array(written), np.arange(len(written))
+    spelled = looks.names(axis[positions])
+    if len(set(spelled)) < len(spelled) or not set(spelled) & set(wanted):
+        raise InputError(
+            f"covariates, column 'look': {written[0]!r} and the rest cannot be matched to the "
+            f"data's looks. Write them as those are, such as {wanted[0]!r}."
         )
-        return found.to_numpy().reshape(names.size, len(looks))
-
-
-def _look_key(look: object) -> str:
-    if isinstance(look, pd.Timestamp):
-        look = look.to_datetime64()
-    return look_label(look) if isinstance(look, np.datetime64) else entries.text(look)
+    return spelled
 
 
 def _log_expected(data: xr.Dataset) -> Floats:
-    if "total" not in data and "expected" not in data:
-        raise InputError(f"{LOG_EXPECTED} needs a column expected, or total and null_share.")
-    expected = (data["total"] * data["p"] if "total" in data else data["expected"]).values
+    if "expected" not in data:
+        raise InputError(
+            f"{LOG_EXPECTED} needs a column expected. A binomial total will not do: it holds the "
+            "outcome's own events, so would explain its effect away. Give a table of sizes instead."
+        )
+    expected = data["expected"].values
     return np.log(np.where(expected > 0, expected, np.nan))
 
 
@@ -96,13 +112,18 @@ def _from_table(table: Table) -> list[Covariate]:
         )
     index = pd.Index(entries.ids(frame[outcome]))
     if look is not None:
-        index = pd.MultiIndex.from_arrays([index, entries.each(frame[look], _look_key, object)])
+        index = pd.MultiIndex.from_arrays([index, entries.texts(frame[look])])
     if (again := np.flatnonzero(index.duplicated())).size:
         raise InputError(
             f"covariates, {table.place(again[0])}, column {outcome!r}: "
             f"{frame[outcome].iloc[again[0]]} already has a row."
         )
     traits = [header for header in frame if header not in (outcome, look)]
+    if results := [found for name in _RESULTS if (found := columns.find(traits, name))]:
+        raise InputError(
+            f"covariates, column {results[0]!r}: a trait must not rest on the outcome's own events "
+            "or effect, which it would explain away. Drop the column, or rename it if it does not."
+        )
     return [Covariate(name, pd.Series(_parsed(table, name), index)) for name in traits]
 
 

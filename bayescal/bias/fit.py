@@ -1,9 +1,9 @@
 """`BiasFit`: what a `Bias` holds, under names that the rest of the package may use."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import xarray as xr
 from .._support.arrays import Floats, Ints
 from .._support.errors import InputError
 from .._support.global_state import exclusive
-from .._support.labels import labelled, look_label, look_list
+from .._support.labels import labelled, look_label, look_list, places_in
 from ..data.cells import Cells, likelihood_columns
 from ..likelihoods import Likelihoods, Mixture
 from .by_outcome import OutcomePoints
@@ -39,7 +39,8 @@ class OwnModel:
 
     function: ModelFunction | None
     variables: str = ""
-    fingerprint: float = math.nan
+    fingerprints: tuple[float, ...] = ()
+    """By look: the model's density at an arbitrary point, which tells it from other models."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +132,8 @@ class BiasFit:
         draws = self.draws[index]
         assert draws is not None
         shape = (*draws.mu.shape, self.n_controls[index])
-        return np.broadcast_to(draws.mu[..., None], shape), np.broadcast_to(
-            draws.sigma[..., None], shape
-        )
+        mu, sigma = (np.broadcast_to(x[..., None], shape) for x in (draws.mu, draws.sigma))
+        return mu, sigma
 
     @cached_property
     def refits(self) -> dict[tuple[int, int], OutcomePoints]:
@@ -144,17 +144,9 @@ class BiasFit:
     def function(self) -> ModelFunction | None:
         return None if self.own is None else self.own.function
 
-    def need_function(self, purpose: str) -> None:
-        if self.own is not None and self.own.function is None:
-            raise InputError(
-                f"{purpose} needs your model's function. A file cannot hold it: "
-                "open the fit with bayescal.load(path, model=your_function)."
-            )
-
     @property
     def sampler(self) -> Sampler:
-        attrs = {} if self.sampling is None else self.sampling.attrs
-        return Sampler(**{name: attrs[name] for name in asdict(Sampler()) if name in attrs})
+        return Sampler.from_attributes({} if self.sampling is None else self.sampling.attrs)
 
     def mixture(self, index: int) -> Mixture:
         """The distribution of τ at a fitted look of a bias that serves all outcomes."""
@@ -237,14 +229,15 @@ class BiasFit:
         if not self.by_look:
             raise InputError("This bias has no looks to select from.")
         index = self.index(look)
-        parts = {
+        parts: dict[str, Any] = {
             name: part.isel(look=[index])
             for name in ("controls", "sampling", "traits", "parameters")
             if (part := getattr(self, name)) is not None
         }
-        return replace(
-            self, points=(self.points[index],), by_look=False, stated_looks=None, **parts
-        )
+        if self.own is not None:
+            parts["own"] = replace(self.own, fingerprints=self.own.fingerprints[index : index + 1])
+        points = (self.points[index],)
+        return replace(self, points=points, by_look=False, stated_looks=None, **parts)
 
     def fitted_look(self, look: object) -> "BiasFit":
         """The look asked for, or else the last one that was fitted."""
@@ -283,12 +276,3 @@ def blank_fit(
         by_look=True,
         zeros=zeros,
     )
-
-
-def places_in(known: np.ndarray, names: np.ndarray) -> Ints:
-    """Where each name is among the known ones, or -1.
-
-    As text, since adding one named outcome turns a file's numeric ids into text.
-    """
-    places = {name: i for i, name in enumerate(known.astype(str).tolist())}
-    return np.array([places.get(name, -1) for name in names.astype(str).tolist()], dtype=np.int64)

@@ -8,7 +8,8 @@ import xarray as xr
 
 from .._support.errors import InputError
 from .._support.labels import look_label
-from .by_outcome import MU, SIGMA
+from .by_outcome import DF, MU, SIGMA
+from .prior import from_json
 
 if TYPE_CHECKING:
     import arviz
@@ -18,7 +19,10 @@ _DIMS = ("chain", "draw", "look", "outcome")
 
 
 def mu_and_sigma(draws: Draws) -> xr.Dataset:
-    """Checked, and both over (chain, draw[, look][, outcome])."""
+    """Checked, and both over (chain, draw[, look][, outcome]).
+
+    The attribute ``df`` is that of a Student-t bias, if the draws record one.
+    """
     if not isinstance(draws, Mapping):
         raise InputError(
             f"draws must be a Dataset or a PyMC trace, not a {type(draws).__name__}. For plain "
@@ -46,7 +50,10 @@ def mu_and_sigma(draws: Draws) -> xr.Dataset:
     found = found if "chain" in found.dims else found.expand_dims("chain")
     found = found.transpose(*_DIMS, missing_dims="ignore")
     _check_values(found)
-    return found
+    df = float(source[DF].max()) if DF in source else None
+    if {"bayescal_version", "prior"} <= set(getattr(source, "attrs", ())):
+        df = from_json(source.attrs["prior"]).df
+    return found.drop_attrs().assign_attrs(df=df)
 
 
 def _check_values(found: xr.Dataset) -> None:

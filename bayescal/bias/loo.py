@@ -9,11 +9,11 @@ import xarray as xr
 from .._support.arrays import Bools, Floats, Ints
 from .._support.calling_thread import on_calling_thread, stop_if_cancelled
 from .._support.errors import warn
-from .._support.labels import look_label
+from .._support.labels import look_label, places_in
 from .._support.threads import thread_map
 from ..likelihoods import Mixture
 from .by_outcome import OutcomePoints
-from .fit import BiasFit, places_in
+from .fit import BiasFit
 from .grid import fit_grid, log_prior, still_covers
 from .mle import mle_without_each
 from .points import Points
@@ -188,7 +188,8 @@ def for_each_outcome(fit: BiasFit, places: Ints) -> list[BiasFit]:
     """The distributions that these outcomes are tested against, each as a stated bias."""
     assert fit.outcomes is not None
     looks = np.zeros(1) if fit.looks is None else fit.looks
-    calibrators = Calibrators(fit, looks, fit.outcomes, fit.outcomes, fit.min_controls)
+    sources = fit.outcomes if fit.traits is None else fit.traits["source"].values
+    calibrators = Calibrators(fit, looks, fit.outcomes, sources, fit.min_controls)
     by_look = [
         {i: each.points for each in served for i in each.outcomes.tolist()}
         for served in thread_map(lambda look: calibrators.at(look, places), range(looks.size))

@@ -47,8 +47,8 @@ class Prior:
     sigma_distribution : str
         "half_normal", "half_student_t" (3 degrees of freedom), "half_cauchy", "exponential",
         "log_normal" (log σ has standard deviation 1) or "reference". That one has no scale to
-        choose, and holds alpha with few controls however wide the bias is: p(σ) ∝ σ / (σ² + s²)
-        up to σ = 6, with s² the controls' typical sampling variance.
+        choose, and keeps near alpha with few controls and a wide bias: p(σ) ∝ σ / (σ² + s²) up to
+        σ = 6, with s the controls' median standard error.
     bias_family : {"normal", "student_t"}
         The distribution of τ across outcomes. A Student-t allows for outlying controls;
         σ is then its scale, not its standard deviation.
@@ -110,10 +110,13 @@ def family_only(prior: Prior) -> Prior:
 
 
 def scaled_to(prior: Prior, controls: Likelihoods) -> Prior:
-    """The reference prior gets its s from the controls, as ``sigma_scale``."""
+    """The reference prior gets its s from the controls, as ``sigma_scale``.
+
+    A mean precision would follow one very precise control, which alone says nothing of σ.
+    """
     if prior.sigma_distribution != REFERENCE:
         return prior
-    return replace(prior, sigma_scale=float(np.mean(controls.width**-2)) ** -0.5)
+    return replace(prior, sigma_scale=float(np.median(controls.width)))
 
 
 def largest_sigma(prior: Prior) -> float:

@@ -13,12 +13,14 @@ import xarray as xr
 
 from .._support.arrays import Bools, Floats, Ints
 from .._support.errors import InputError
+from .._support.labels import places_in
 from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
 from ..likelihoods import Likelihoods
 from .shrinkage import normal_moments
 
 _MIN_CONTROLS = 5
+_PRECISE = 0.3  # A standard error.
 _ROUNDS = 400
 # Two imagined outcomes with uncorrelated biases keep the covariance from becoming singular.
 _PRIOR_OUTCOMES, _PRIOR_VARIANCE = 2, 0.1**2
@@ -68,18 +70,21 @@ def check_related(series: Series, controls: Cells) -> None:
         )
     _, here, there = np.intersect1d(names, theirs, return_indices=True)
     own, other = _marks(controls)[here], _marks(series.cells)[there]
-    for look in own.T:
-        same = (look[:, None] == other).sum(0).max()
-        if same >= _MIN_CONTROLS and same == np.isfinite(look).sum():
-            raise InputError(
-                f"Related series {series.name!r} repeats the tested data. A look would then be "
-                "calibrated by its own rows, or later ones. Give another exposure or source."
-            )
+    # Rough rows can agree by chance, so all must. Of precise ones, some may have been revised.
+    precise = controls.spread(controls.likelihoods.width)[here] < _PRECISE
+    for look, is_precise in zip(own.T, precise.T, strict=True):
+        same = look[:, None] == other
+        for among, share in ((np.isfinite(look), 1.0), (is_precise, 0.6)):
+            if same[among].sum(0).max() >= max(share * among.sum(), _MIN_CONTROLS):
+                raise InputError(
+                    f"Related series {series.name!r} repeats the tested data. A look would be "
+                    "calibrated by its own rows, or later ones. Give another exposure or source."
+                )
 
 
 def _marks(cells: Cells) -> Floats:
     """Over (outcome, look): a number that tells likelihoods apart."""
-    return cells.spread(cells.likelihoods.centre + np.pi * cells.likelihoods.width)
+    return cells.spread(cells.likelihoods.mode + np.pi * cells.likelihoods.width)
 
 
 def related_biases(
@@ -101,8 +106,7 @@ def related_biases(
     for _ in range(30):
         sites.refine(centre, covariance)
     means, covariances = sites.posterior(centre, covariance)
-    places = {name: i for i, name in enumerate(names.tolist())}
-    at = [places.get(x, places.get(y, -1)) for x, y in zip(outcomes, sources, strict=True)]
+    at = places_in(names, np.where(np.isin(outcomes, names), outcomes, sources))
     sd = np.sqrt(np.diag(covariance))
     return xr.Dataset(
         {

@@ -1,6 +1,8 @@
 """NUTS settings, and the judgement of a finished run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,16 +28,24 @@ class Sampler:
             object.__setattr__(self, name, value)
         check.probability("target_accept", self.target_accept)
 
+    @classmethod
+    def from_attributes(cls, attrs: Mapping[Any, Any]) -> "Sampler":
+        return cls(**{each.name: attrs[each.name] for each in fields(cls) if each.name in attrs})
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
     """One look's sampling."""
 
     draws: xr.Dataset
+    free: list[str]
+    """Which of them are free variables."""
     statistics: xr.Dataset
     diagnostics: xr.Dataset
     """The worst of the free variables on each measure."""
     df: float
+    fingerprint: float
+    """Of a user's model; see `OwnModel`."""
 
     @property
     def converged(self) -> bool:

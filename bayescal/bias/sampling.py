@@ -12,7 +12,7 @@ from .._support.labels import look_label
 from .._support.threads import thread_map
 from ..data.limits import check_limit
 from .by_outcome import MU, SIGMA, OutcomePoints
-from .fit import BiasFit
+from .fit import BiasFit, OwnModel
 from .points import Points
 from .prior import with_tails
 from .sampler import Run, Sampler, warn_if_unconverged
@@ -44,7 +44,7 @@ def sample_looks(
     warn_if_unconverged(diagnostics, has_grid=fit.traits is None)
     fit = replace(fit, sampling=statistics.assign(diagnostics).assign_attrs(asdict(sampler)))
     if fit.own is not None:
-        fit = _with_own_model(fit, runs, wanted[-1])
+        fit = _with_own_model(fit, dict(zip(wanted, runs, strict=True)))
     if fit.traits is not None:
         fit = replace(fit, parameters=_over_looks([run.draws for run in runs], labels, wanted))
     points: list[Points | None] = [None] * len(labels)
@@ -75,20 +75,19 @@ def _over_looks(
     return joined.transpose("chain", "draw", "look", ..., missing_dims="ignore")
 
 
-def _with_own_model(fit: BiasFit, runs: list[Run], last: int) -> BiasFit:
+def _with_own_model(fit: BiasFit, runs: dict[int, Run]) -> BiasFit:
     """What only running the user's function could tell."""
-    from .models import own
-
-    assert fit.own is not None
-    if len({(run.df, *(run.draws[name].ndim for name in (MU, SIGMA))) for run in runs}) > 1:
+    first = next(iter(runs.values()))
+    if len({(run.df, run.draws[MU].ndim, run.draws[SIGMA].ndim) for run in runs.values()}) > 1:
         raise InputError("Your model must give mu, sigma and df the same form at every look.")
-    built = own.build(fit.look(last), fit.prior, fit.function)
-    prior = with_tails(built.df)
-    differs = any("outcome" in runs[0].draws[name].dims for name in (MU, SIGMA))
-    described = replace(
-        fit.own, variables=", ".join(built.free), fingerprint=own.fingerprint(built.model)
+    prints = tuple(runs[i].fingerprint if i in runs else np.nan for i in range(len(fit.points)))
+    differs = any("outcome" in first.draws[name].dims for name in (MU, SIGMA))
+    return replace(
+        fit,
+        prior=with_tails(first.df),
+        own=OwnModel(fit.function, ", ".join(first.free), prints),
+        outcomes=fit.outcomes if differs else None,
     )
-    return replace(fit, prior=prior, own=described, outcomes=fit.outcomes if differs else None)
 
 
 def with_function(fit: BiasFit, function: object) -> BiasFit:
@@ -97,13 +96,12 @@ def with_function(fit: BiasFit, function: object) -> BiasFit:
         raise InputError("model applies only to a bias that was fitted with a model of your own.")
     if not callable(function):
         raise InputError(f"model must be the function that was fitted, not {function!r}.")
-    from .models import own
+    from .models.own import rebuilt
 
+    fit = replace(fit, own=replace(fit.own, function=function))
     if fitted := [i for i, points in enumerate(fit.points) if points]:
-        found = own.fingerprint(own.build(fit.look(fitted[-1]), fit.prior, function).model)
-        if not np.isclose(found, fit.own.fingerprint, rtol=1e-6, equal_nan=True):
-            raise InputError("This function builds another model than the one that was fitted.")
-    return replace(fit, own=replace(fit.own, function=function))
+        rebuilt(fit, fitted[-1], "This fit")
+    return fit
 
 
 def sample_without(fit: BiasFit, index: int, control: int) -> OutcomePoints:
@@ -111,9 +109,11 @@ def sample_without(fit: BiasFit, index: int, control: int) -> OutcomePoints:
     if (index, control) not in fit.refits:
         look = fit.look(index)
         name, label = look.outcomes[look.places[control]], look_label(look.label)
-        fit.need_function(f"Leaving control {name} out at look {label} takes a refit, which")
+        nuts, own = _models()
+        if fit.own is not None:
+            own.rebuilt(fit, index, f"The refit without control {name}, at look {label},")
         assert fit.seed is not None
-        run = _nuts().sample_look(
+        run = nuts.sample_look(
             look.without(control), fit.prior, fit.function, fit.sampler, _seed(fit.seed, control, 1)
         )
         if not run.converged:
@@ -123,8 +123,8 @@ def sample_without(fit: BiasFit, index: int, control: int) -> OutcomePoints:
 
 
 @exclusive
-def _nuts() -> ModuleType:
+def _models() -> tuple[ModuleType, ModuleType]:
     """Importing PyMC changes global state, so no worker may be the first to."""
-    from .models import nuts
+    from .models import nuts, own
 
-    return nuts
+    return nuts, own

@@ -30,9 +30,9 @@ def traits_of(
     """``with_sizes`` adds `LOG_EXPECTED` where it can be had, for a model that may ask for it."""
     traits = xr.Dataset(coords={dim: data[dim].values for dim in ("outcome", "look")})
     sources, covariates = sources_of(data), list(options.covariates)
-    has_sizes = "expected" in data or "total" in data
-    if with_sizes and has_sizes and all(each.name != LOG_EXPECTED for each in covariates):
+    if with_sizes and "expected" in data and all(each.name != LOG_EXPECTED for each in covariates):
         covariates.append(Covariate(LOG_EXPECTED, None))
+    traits["source"] = "outcome", sources
     if covariates:
         usable = Cells.of(data).usable
         fitted = usable & data["negative_control"].values[:, None]

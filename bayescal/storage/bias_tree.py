@@ -30,7 +30,8 @@ def to_tree(bias: BiasFit) -> xr.DataTree:
     if bias.zeros == "omitted":
         attrs["zeros"] = bias.zeros
     if bias.own is not None:
-        attrs |= {"own_variables": bias.own.variables, "own_fingerprint": bias.own.fingerprint}
+        attrs["own_variables"] = bias.own.variables
+        flat["fingerprint"] = "fingerprinted", np.array(bias.own.fingerprints)
     labels = {"look": bias.stated_looks, "outcome": bias.outcomes}
     labels = {dim: values for dim, values in labels.items() if values is not None}
     groups = {
@@ -49,7 +50,7 @@ def from_tree(tree: xr.DataTree) -> BiasFit:
     pieces = [np.split(stored[name].values, np.cumsum(shapes.prod(1))[:-1]) for name in _FIELDS]
     labels, own = groups.get("labels", xr.Dataset()), None
     if "own_variables" in attrs:
-        own = OwnModel(None, attrs["own_variables"], float(attrs["own_fingerprint"]))
+        own = OwnModel(None, attrs["own_variables"], tuple(stored["fingerprint"].values.tolist()))
     return BiasFit(
         inference=attrs["inference"],
         prior=from_json(attrs["prior"]),

@@ -66,5 +66,5 @@ class PriorReliance:
                 f"The calibrated signals of {weak.size} outcomes, such as "
                 f"{data['outcome'].values[weak[0]]}, rest on the default prior, which expects a "
                 "narrow bias. The controls do not rule out a wider one, under which alpha is "
-                'exceeded. Fit with prior=Prior(sigma_distribution="reference"), which holds it.'
+                'exceeded. Fit with prior=Prior(sigma_distribution="reference") instead.'
             )

@@ -1,7 +1,7 @@
 """The options of one surveillance, and their record in a result's attributes."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from .._support import check
@@ -105,7 +105,7 @@ class Settings:
             min_events=int(attrs["min_events"]),
             options=options,
             threshold_draws=int(attrs["threshold_draws"]),
-            sampler=Sampler(**{name: attrs[name] for name in asdict(Sampler()) if name in attrs}),
+            sampler=Sampler.from_attributes(attrs),
             bias_seed=int(attrs["bias_seed"]) if "bias_seed" in attrs else None,
             model=ModelOptions(zeros=attrs.get("zeros", "included")),
         )

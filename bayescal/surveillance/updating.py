@@ -236,11 +236,13 @@ def _checked_fit(result: xr.Dataset, bias: Bias | None, settings: Settings) -> B
             )
         return None
     fit = fit_of(bias)
+    if fit.own is not None and result["mu"].isnull().all():
+        return fit  # No look was calibrated, and a model that never ran left no description.
     if (fit.inference, fit.prior) != (settings.inference, settings.prior):
         raise InputError("bias must use the same inference and prior as the result did.")
     if fit.zeros != settings.model.zeros:
         raise InputError(f'bias must be fitted with zeros="{settings.model.zeros}", as before.')
-    if fit.structure != structure and result["mu"].notnull().any():
+    if fit.structure != structure:
         was, now = (text or "one mu and sigma" for text in (structure, fit.structure))
         raise InputError(f"bias must have the result's model ({was}), not another ({now}).")
     return fit

@@ -177,7 +177,7 @@ def _sbc_study(rng, kind):
     if kind == "reference":
         # Its scale comes from the data, so hold that still with estimates of known precision.
         error = rng.lognormal(-1.5, 0.5, (n, 1))
-        scale = np.mean(error[:controls] ** -2) ** -0.5
+        scale = np.median(error[:controls])
         truth["sigma"] = scale * np.sqrt(np.expm1(rng.random() * np.log1p(36 / scale**2)))
         spread = np.full(n, truth["sigma"])
         options["prior"] = bc.Prior(mu_scale=0.7, sigma_distribution="reference")
@@ -220,11 +220,12 @@ def sbc(studies=150):
             print(f"{kind}, {name}: KS p {uniform:.2f}, {inside:.1f}% inside")
 
 
-def errors(studies=100):
+def errors(only="", studies=100):
     """True type 1 error, and power at ratio 2, of the default and the richer model."""
     settings = {
         "related, correlation 0.7": ({"correlation": 0.7}, "related"),
         "related, unrelated": ({}, "related"),
+        "related, unrelated, 4 controls shared": ({"shared": 4}, "related"),
         "related, ratio 2 there": ({"correlation": 0.7, "effect_there": np.log(2)}, "related"),
         "related, ratio 0.5 there": ({"correlation": 0.7, "effect_there": -np.log(2)}, "related"),
         "covariate, half the variance": ({"sigma": 0.35, "slope": 0.35}, "covariates"),
@@ -233,6 +234,8 @@ def errors(studies=100):
         "zeros omitted": ({"size": 2}, "zeros"),
     }
     for name, (truth, kind) in settings.items():
+        if not name.startswith(only):
+            continue
         rng, rows = np.random.default_rng(1), []
         for seed in range(int(studies)):
             found = study(rng, outcomes=15, looks=2, **truth)

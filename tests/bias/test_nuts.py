@@ -216,5 +216,16 @@ def test_pymc_takes_a_fits_model_and_trace(study_data, fit):
         last = drawn.posterior_predictive["estimate"].values[..., -15:]
         assert drawn.posterior_predictive["estimate"].shape == (4, 1000, rows)
         # Draws from the prior, which PyMC falls back on if the data seem new, would be far wider.
-        ours = bc.inference_data(fit, seed=1).posterior_predictive["estimate"]
+        ours = bc.inference_data(fit, seed=1).posterior_predictive["estimate"].values
         assert [last.mean(), last.std()] == pytest.approx([ours.mean(), ours.std()], abs=0.015)
+
+
+def test_a_seed_starts_from_its_own_prior_whatever_was_compiled(study_data, fit):
+    from bayescal.bias.models.own import build
+
+    look = fit_of(fit).look(0)
+    usual, moved = (
+        compiled.compiled(build(look, bc.Prior(mu_location=at), None)).initial_point_func(1)
+        for at in (0, 3)
+    )
+    assert moved - usual == pytest.approx([3, 0])

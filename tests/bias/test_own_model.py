@@ -75,6 +75,10 @@ def test_the_density_of_every_family_with_its_own_mu_and_sigma(df):
     density = family.pdf((tau - centres[:, None] - 0.1) / spreads[:, None]) / spreads[:, None]
     want = np.trapezoid(density * likelihoods, tau) / np.max(likelihoods, axis=1)
     assert pointwise(model, {"shift": 0.1}) == pytest.approx(np.log(want), abs=3e-3)
+    prior = pm.sample_prior_predictive(
+        2, model=model, var_names=[x.name for x in model.deterministics]
+    )
+    assert bc.Bias.from_posterior(prior.prior).prior.df == df
 
 
 def test_pymcs_own_tools(found, fit):
@@ -195,3 +199,16 @@ def test_faulty_models_are_told_why(found):
     unread = model_of(lambda c: c.observe(pm.Normal("mu"), 1))
     with pytest.raises(bc.InputError, match="reads nothing from covariates"):
         bc.fit_bias(found.data, model=unread, covariates=found.traits, **QUIET)
+
+
+def test_a_function_that_has_changed_since_the_fit_is_not_sampled(found):
+    scale = [0.5]
+
+    def model(controls):
+        return by_trait(controls, scale[0])
+
+    data = found.data.sel(look=[2])
+    bias = bc.fit_bias(data, model=model, covariates=found.traits, **QUIET)
+    scale[0] = 0.01
+    with pytest.raises(bc.InputError, match=r"without control 0.*another model"):
+        bc.calibrate(data, bias=bias)

@@ -20,7 +20,7 @@ def test_the_posterior_against_plain_quadrature(spread):
     values, error = spread * np.array([-1.2, -0.3, 0.1, 0.4, 1.4]), np.array([1, 2, 3, 2, 1]) / 10
     mu, sigma = np.meshgrid(np.linspace(-9, 9, 901), (np.arange(1200) + 0.5) / 200)
     density = stats.norm.pdf(values, mu[..., None], np.hypot(sigma[..., None], error)).prod(-1)
-    density *= stats.norm.pdf(mu, 0, 2) * sigma / (sigma**2 + 1 / np.mean(error**-2))
+    density *= stats.norm.pdf(mu, 0, 2) * sigma / (sigma**2 + 0.2**2)
     got = bc.fit_bias(estimates(values, error), inference="grid", prior=REFERENCE).summary()
     want = [np.average(x, weights=density) for x in (mu, sigma)]
     assert [got.mu.item(), got.sigma.item()] == pytest.approx(want, rel=5e-3, abs=1e-3)
@@ -38,7 +38,7 @@ def test_precise_controls_give_the_t_prediction_interval_also_when_left_out():
 
 
 def test_a_control_left_out_does_not_set_the_priors_scale():
-    data = estimates([0.0, 0.1, -0.1, 0.2, 0.05, 0.5], [0.3] * 5 + [0.02])
+    data = estimates([0.0, 0.1, -0.1, 0.2, 0.05, 0.5], [0.02, 0.02, 0.3, 0.3, 0.3, 0.02])
     tested = data.isel(outcome=[-1])
     got, want = (
         bc.calibrate(tested, bias=bc.fit_bias(x, inference="grid", prior=REFERENCE)).p_calibrated[
@@ -69,3 +69,15 @@ def test_it_has_no_scale_to_set_and_joins_a_sensitivity_analysis(study_data):
     alone = bc.surveil(study_data, inference="grid", prior=REFERENCE, method="exact")
     got = found.p_sequential_calibrated.sel(prior="b").squeeze().values
     assert got == pytest.approx(alone.p_sequential_calibrated.values, abs=1e-6)
+
+
+def test_one_precise_control_does_not_make_the_prior_narrow():
+    rng, errors, se = np.random.default_rng(1), [], np.array([0.015, 0.6, 0.6, 0.6, 0.6])
+    cuts = np.linspace(-1, 4, 51)
+    for _ in range(100):
+        data = estimates(rng.normal(0, np.hypot(0.4, se)), se)
+        draws = bc.fit_bias(data, inference="grid", prior=REFERENCE).posterior
+        below = stats.norm.cdf(cuts[:, None], draws.mu.values.ravel(), draws.sigma.values.ravel())
+        errors.append(stats.norm.sf(np.interp(0.95, below.mean(1), cuts), 0, 0.4))
+    error, error_se = mean_and_error(errors)
+    assert error < 0.055 + 2 * error_se

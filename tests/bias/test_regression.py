@@ -25,12 +25,10 @@ def fit(found):
     return bc.fit_bias(found.data, related={"other": found.other}, **QUIET)
 
 
-def whole_spread(found, look):
-    return np.sqrt(
-        (bc.fit_bias(found.data, inference="grid").posterior.sigma ** 2)
-        .sel(look=look)
-        .mean()
-        .item()
+def slope_scale(found, fit, look):
+    sigma = bc.fit_bias(found.data, inference="grid").posterior.sigma.sel(look=look).values
+    return np.sqrt(np.mean(sigma**2)) * (
+        1 - fit_of(fit).traits.related_covariance.values[:30].mean()
     )
 
 
@@ -43,7 +41,7 @@ def test_the_posterior_against_plain_importance_sampling(found, fit):
     counts, expected = (found.data[n].values[:30, :1] for n in ("observed", "expected"))
     log_density = np.log(stats.poisson.pmf(counts, expected * np.exp(tau)) @ weight + 1e-300).sum(1)
     log_density -= (
-        (mu / 2) ** 2 + (sigma / 0.5) ** 2 + (slope / whole_spread(found, 1)) ** 2
+        (mu / 2) ** 2 + (sigma / 0.5) ** 2 + (slope / slope_scale(found, fit, 1)) ** 2
     ).ravel() / 2
     density = np.exp(log_density - log_density.max())
     draws = (
@@ -116,7 +114,7 @@ def test_each_controls_tau_and_arviz_groups(found, fit):
     assert tau.std(["chain", "draw"]).values == pytest.approx(want.tau_sd.values, rel=0.06)
     groups = bc.inference_data(fit, seed=1)
     assert groups.prior["related_slope"].std().item() == pytest.approx(
-        whole_spread(found, 2), rel=0.05
+        slope_scale(found, fit, 2), rel=0.05
     )
     likelihood = groups.log_likelihood["estimate"]
     elpd = -np.log(np.exp(-likelihood).mean(["chain", "draw"]))
@@ -177,3 +175,20 @@ def test_zoster_and_fluvirin_narrow_each_other(shared, zoster):
     found = bc.evaluate(data, rate_ratio=2, rules=rules, **QUIET).squeeze()
     assert found.found[1] >= 4 / 3 * found.found[0]
     assert found.false_signals[1] <= stats.binom.ppf(0.975, 76, 0.05)
+
+
+def test_a_series_that_holds_few_of_the_controls_narrows_nothing(found):
+    others = found.other.assign_coords(outcome=found.other.outcome + 100)
+    other = xr.concat([found.other.sel(outcome=[0, 1, 30, 31, 32]), others], "outcome")
+    data = found.data.sel(look=[2])
+    got = bc.fit_bias(data, related={"other": other}, **QUIET).summary().outcome_sigma[30:]
+    want = bc.fit_bias(data, inference="grid").summary()
+    assert got.values.ravel() == pytest.approx(want.sigma.item(), abs=0.15 * want.sigma_sd.item())
+
+
+def test_a_positive_controls_own_bias_leaves_out_its_source(found):
+    groups = "outcome", [str(i) for i in range(30)] + ["3", "", ""]
+    data = found.data.sel(look=[2]).assign(control_group=groups)
+    bias = bc.fit_bias(data, related={"other": found.other}, **QUIET)
+    tested_against = bc.calibrate(data, bias=bias).outcome_mu.sel(outcome=30).item()
+    assert bias.sel(outcome=30).summary().mu.item() == pytest.approx(tested_against)

@@ -112,6 +112,8 @@ def test_an_outcome_unlike_the_controls_warns(found):
 def test_bad_options_name_their_cause(found):
     table, other = found.traits, found.other
     typo = table.assign(trait=["1,x", *table.trait[1:]])
+    revised = found.data.isel(look=[2]).copy(deep=True)
+    revised["observed"][:3] += 1
     cases = {
         "column 'trait': outcome 21 has no value at look 1": {"covariates": table[:21]},
         "row 23, column 'outcome': 0 already has a row": {"covariates": pd.concat([table, table])},
@@ -124,6 +126,9 @@ def test_bad_options_name_their_cause(found):
         "more than once": {"covariates": [table, table]},
         'a table or "log_expected"': {"covariates": "log_size"},
         "must name some of the covariates": {"covariates": table, "sigma_covariates": "age"},
+        "column 'observed': a trait must not": {"covariates": table.assign(observed=1)},
+        "cannot be matched to the data's looks": {"covariates": table.assign(look="May")},
+        "would be calibrated by its own rows": {"related": {"a": revised}},
         "must map names": {"related": other},
         "'a': it has 3 usable negative controls": {"related": {"a": other.isel(outcome=[0, 1, 2])}},
         "holds none of the negative controls": {
@@ -138,3 +143,25 @@ def test_bad_options_name_their_cause(found):
     for cause, options in cases.items():
         with pytest.raises(bc.InputError, match=cause):
             bc.fit_bias(found.data, **options)
+    binomial = found.data.rename(expected="total").assign(total=found.data.observed + 9, p=0.5)
+    with pytest.raises(bc.InputError, match="binomial total will not do"):
+        bc.fit_bias(binomial.assign(p=0 * binomial.total + 0.5), covariates="log_expected")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["31/01/2021", "28/02/2021", "31/03/2021"],
+        ["Jan 2021", "Feb 2021", "Mar 2021"],
+        ["01", "02", "03"],
+        ["week 1", "week 2", "week 3"],
+        pd.to_datetime(["2021-01-31", "2021-02-28", "2021-03-31"]),
+    ],
+)
+def test_looks_of_covariates_are_read_as_the_datas_are(found, labels):
+    table = found.data.to_dataframe().reset_index()
+    table["look"] = pd.Index(labels)[table.look - 1]
+    table["size"] = table.expected ** table.groupby("outcome").cumcount()
+    got, _ = traits(table.drop(columns="size"), covariates=table[["outcome", "look", "size"]][::-1])
+    want = (found.data.expected.values ** np.arange(3))[:20, 1:]
+    assert got.terms.values[:20, 1:, 0] == pytest.approx(stats.zscore(want))

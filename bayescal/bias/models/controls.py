@@ -14,7 +14,7 @@ from ..._support.errors import InputError
 from ..._support.labels import look_label
 from ...data.cells import one_analysis
 from ...data.sources import Source
-from ..by_outcome import MU, SIGMA
+from ..by_outcome import DF, MU, SIGMA
 from ..covariates import Covariates
 from ..fit import blank_fit
 from ..given_draws import Draws, mu_and_sigma
@@ -153,6 +153,8 @@ class Controls:
         if model.name_for(MU) in model.named_vars:
             raise InputError('A model observes one series; put another in pm.Model("name").')
         self._df = tail_df(with_tails(df))
+        if math.isfinite(self._df):  # So that a trace tells `Bias.from_posterior` of it.
+            pm.Deterministic(DF, pt.constant(self._df, dtype="float64"))
         places = pytensor.shared(look.places, name=model.name_for("control_places"))
         at_controls = []
         for name, given in ((MU, mu), (SIGMA, sigma)):

@@ -100,7 +100,11 @@ def look_model(look: Look, prior: Prior) -> pm.Model:
                 sigma = sigma * pt.exp((terms[:, chosen] * slope).sum(1))
         if "series" in traits.dims:
             mean, covariance = controls.related()
-            slope = pm.Normal("related_slope", 0, slope_scale, dims="series")
+            # Controls that a series says nothing of cannot tell its slope from σ. Left to its
+            # prior, the slope would take from σ, and so from the bias of the outcomes it holds.
+            unknown = np.diagonal(traits["related_covariance"].values[look.places], 0, 1, 2)
+            known = pm.Data("related_share", np.clip(1 - unknown.mean(0), 0.01, 1))
+            slope = pm.Normal("related_slope", 0, slope_scale * known, dims="series")
             mu = mu + (mean * slope).sum(1)
             # What the related rows leave unsure stays in the bias.
             sigma = pt.sqrt(sigma**2 + (covariance * slope[:, None] * slope).sum((1, 2)))

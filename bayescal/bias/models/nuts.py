@@ -94,7 +94,7 @@ def _thinned(finished: Any, built: Built, sampler: Sampler, thin: int) -> Run:
     draws = _labelled(compat.group(trace, "posterior"), built, thin)
     draws = draws.assign_coords(chain=stats["chain"], draw=stats["draw"])
     diagnostics = diagnose(draws[built.free], int(diverging.sum()))
-    return Run(_checked(draws, built), stats, diagnostics, built.df)
+    return Run(_checked(draws, built), built.free, stats, diagnostics, built.df, built.fingerprint)
 
 
 def _labelled(posterior: xr.Dataset, built: Built, thin: int) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Building a look's model, the user's or ours, and checking the user's."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..._support.arrays import Bools
 from ..._support.errors import InputError
 from ..._support.global_state import exclusive
 from ..by_outcome import MU, SIGMA
+from ..fit import BiasFit
 from ..look import Look
 from ..options import ModelFunction
 from ..prior import Prior, tail_df
@@ -24,6 +26,7 @@ class Built:
     df: float
     has_bias: Bools | None = None
     """Over outcome, for a user's model: whether it has the traits that the model read."""
+    fingerprint: float = math.nan
 
     @property
     def free(self) -> list[str]:
@@ -50,12 +53,28 @@ def build(look: Look, prior: Prior, function: ModelFunction | None) -> Built:
     ]:
         raise InputError(f"Your model is of one look, and the fit needs the name {taken[0]!r}.")
     kept = [variable.name for variable in model.free_RVs + model.deterministics]
-    return Built(model, kept, *observed_with(controls))
+    return Built(model, kept, *observed_with(controls), _fingerprint(model))
 
 
-@exclusive
-def fingerprint(model: pm.Model) -> float:
-    """Its log density at an arbitrary point, which tells it from other models."""
+def rebuilt(fit: BiasFit, index: int, purpose: str) -> Built:
+    """A fitted look's model again. A user's function may be lost, or may have changed."""
+    if fit.own is not None and fit.function is None:
+        raise InputError(
+            f"{purpose} needs your model's function. A file cannot hold it: "
+            "open the fit with bayescal.load(path, model=your_function)."
+        )
+    built = build(fit.look(index), fit.prior, fit.function)
+    if fit.own is not None:
+        fitted = fit.own.fingerprints[index]
+        if not np.isclose(built.fingerprint, fitted, rtol=1e-6, equal_nan=True):
+            raise InputError(
+                f"{purpose} needs your function, which builds another model than the one that was "
+                "fitted. If it reads a variable that has since changed, restore that, or fit again."
+            )
+    return built
+
+
+def _fingerprint(model: pm.Model) -> float:
     shapes, point, start = model.eval_rv_shapes(), {}, 1
     for value in model.value_vars:
         size = int(np.prod(shapes[value.name]))
