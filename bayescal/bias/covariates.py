@@ -119,6 +119,11 @@ def _from_table(table: Table) -> list[Covariate]:
             f"{frame[outcome].iloc[again[0]]} already has a row."
         )
     traits = [header for header in frame if header not in (outcome, look)]
+    if numbering := [name for name in traits if columns.key(name) in ("", "index", "unnamed0")]:
+        raise InputError(
+            f"covariates, column {numbering[0]!r}: it looks like row numbers, and every column "
+            "beside outcome and look is a trait. Drop it, or give it a name."
+        )
     if results := [found for name in _RESULTS if (found := columns.find(traits, name))]:
         raise InputError(
             f"covariates, column {results[0]!r}: a trait must not rest on the outcome's own events "

@@ -129,6 +129,7 @@ def test_bad_options_name_their_cause(found):
         "column 'observed': a trait must not": {"covariates": table.assign(observed=1)},
         "cannot be matched to the data's looks": {"covariates": table.assign(look="May")},
         "would be calibrated by its own rows": {"related": {"a": revised}},
+        "column 'index': it looks like row numbers": {"covariates": table.reset_index()},
         "must map names": {"related": other},
         "'a': it has 3 usable negative controls": {"related": {"a": other.isel(outcome=[0, 1, 2])}},
         "holds none of the negative controls": {

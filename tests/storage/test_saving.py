@@ -87,3 +87,30 @@ def test_format_2_keeps_its_boundary(name):
     whole = bc.surveil(data, bias=bias, method="exact", first_test=2, **options)
     updated = bc.update(result, data, bias=bias)
     assert np.array_equal(updated.events_to_signal_calibrated, whole.events_to_signal_calibrated)
+
+
+def test_files_of_format_3_still_open_and_work():
+    """Short fits of the richer models to simulated counts, by 0.3.0. Never regenerate them."""
+    folder = FORMAT_1.with_name("format_3")
+    data, result = bc.load(folder / "data.nc"), bc.load(folder / "result.nc")
+    boundaries = {
+        "regression": [[11, 17], [36, 45]],
+        "own_model": [[17, 26], [17, 26]],
+        "stated": [[13, 18], [42, 49]],
+    }
+    for name, want in boundaries.items():
+        bias = bc.load(folder / f"{name}.nc")
+        found = bc.surveil(data, bias=bias, outcomes=[14, 15], method="exact")
+        assert found.events_to_signal_calibrated.values.tolist() == want
+    updated = bc.update(result, data, bias=bc.load(folder / "regression.nc"))
+    assert updated.events_to_signal_calibrated.values.tolist() == boundaries["regression"]
+
+    def model(controls):
+        import pymc as pm
+
+        with pm.Model() as built:
+            mu = pm.Normal("level", 0, 2) + pm.Normal("slope") * controls.covariate("log_expected")
+            controls.observe(mu, pm.HalfNormal("spread"))
+        return built
+
+    assert bc.load(folder / "own_model.nc", model=model).model.observed_RVs[0].name == "estimate"
