@@ -9,12 +9,14 @@ import sys
 import time
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 import bayescal as bc
+from bayescal.bias.related import read_related, related_biases
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from calibration_checks import poisson_data
@@ -169,11 +171,15 @@ def _sbc_study(rng, kind):
         table = pd.DataFrame({"outcome": range(n), "trait": trait})
         options |= {"covariates": table, "sigma_covariates": "trait"}
     if kind == "related":
-        there, sizes = rng.standard_normal(100), rng.lognormal(2.5, 1, (100, 1))
-        other = poisson_data(rng.poisson(sizes * np.exp(0.5 * there)[:, None]), sizes, 100)
-        truth["related_slope"] = rng.normal(0, 0.5)
+        # So many outcomes that the series' own mean and spread, the slope's units, are known.
+        there, sizes = rng.standard_normal(1000), rng.lognormal(2.5, 1, (1000, 1))
+        other = poisson_data(rng.poisson(sizes * np.exp(0.5 * there)[:, None]), sizes, 1000)
+        other = other.isel(outcome=rng.random(1000) < 0.8)
+        names = np.arange(controls).astype(str)
+        unknown = related_biases(read_related({"other": other}), names, names).related_covariance
+        truth["related_slope"] = rng.normal(0, 0.5 * (1 - unknown.mean().item()))
         centre = centre + truth["related_slope"] * there[:n]
-        options["related"] = {"other": other.isel(outcome=rng.random(100) < 0.8)}
+        options["related"] = {"other": other}
     if kind == "reference":
         # Its scale comes from the data, so hold that still with estimates of known precision.
         error = rng.lognormal(-1.5, 0.5, (n, 1))
@@ -201,23 +207,33 @@ def _sbc_study(rng, kind):
     return data, options | ({"zeros": "omitted"} if kind == "zeros" else {}), truth, tau[-1, 0]
 
 
-def sbc(studies=150):
-    """Ranks of the true parameters, and of a fresh outcome's bias in its own distribution."""
-    for kind in ("zeros", "reference", "covariates", "related"):
-        rng, ranks = np.random.default_rng(1), []
-        for seed in range(int(studies)):
-            data, options, truth, fresh = _sbc_study(rng, kind)
-            bias = bc.fit_bias(data, seed=seed, **options, **QUICK)
-            draws, own = (
-                bias.trace.posterior,
-                bias.posterior.isel(outcome=-1, missing_dims="ignore"),
-            )
-            row = {name: (draws[name] < value).mean().item() for name, value in truth.items()}
-            ranks.append(row | {"fresh": stats.norm.cdf(fresh, own.mu, own.sigma).mean()})
-        for name, rank in pd.DataFrame(ranks).items():
-            uniform = stats.kstest(rank, "uniform").pvalue
-            inside = 100 * rank.between(0.025, 0.975).mean()
-            print(f"{kind}, {name}: KS p {uniform:.2f}, {inside:.1f}% inside")
+def sbc(studies=150, inference="nuts"):
+    """Ranks of the true parameters, and of a fresh outcome's bias in its own distribution.
+
+    Slopes can be drawn from their prior only if its scale is held still. So a regression is also
+    run as it ships, where only the last rank need be uniform.
+    """
+    for kind in ("zeros", "reference"):
+        _ranks(kind, int(studies), QUICK if inference == "nuts" else {"inference": inference})
+    for kind in ("covariates", "related") if inference == "nuts" else ():
+        with mock.patch("bayescal.bias.models.hierarchical._whole_spread", return_value=0.5):
+            _ranks(kind, int(studies), QUICK)
+        print("as it ships:")
+        _ranks(kind, int(studies), QUICK)
+
+
+def _ranks(kind, studies, how):
+    rng, ranks = np.random.default_rng(1), []
+    for seed in range(studies):
+        data, options, truth, fresh = _sbc_study(rng, kind)
+        bias = bc.fit_bias(data, seed=seed, **options, **how)
+        own = bias.posterior.isel(outcome=-1, missing_dims="ignore")
+        draws = own if bias.outcomes is None else bias.trace.posterior
+        row = {name: (draws[name] < value).mean().item() for name, value in truth.items()}
+        ranks.append(row | {"fresh": stats.norm.cdf(fresh, own.mu, own.sigma).mean()})
+    for name, rank in pd.DataFrame(ranks).items():
+        uniform, inside = stats.kstest(rank, "uniform").pvalue, rank.between(0.025, 0.975).mean()
+        print(f"{kind}, {name}: KS p {uniform:.2f}, {inside:.1%} inside")
 
 
 def errors(only="", studies=100):
