@@ -201,7 +201,7 @@ def _check_complete(name: str, data: xr.Dataset, lacking: Bools) -> None:
 
 def _levels(name: str, values: np.ndarray, missing: Bools) -> list[str]:
     levels = sorted(set(values[~missing].tolist()))
-    if len(levels) > min(_MAX_LEVELS, max((~missing).any(1).sum() - 1, 2)):
+    if len(levels) > min(_MAX_LEVELS, max(int((~missing).any(1).sum()) - 1, 2)):
         raise InputError(
             f"covariates, column {name!r}: its {len(levels)} categories are too many to learn "
             "from. Every column beside outcome and look is a trait: drop it if it is a label."
