@@ -183,6 +183,7 @@ def test_each_look_spends_under_its_own_bias_what_the_earlier_ones_left(study_da
 
 @pytest.mark.filterwarnings("ignore:.*unremarkable")
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*rest on the default prior")
 def test_spending_holds_alpha_under_a_refitted_bias():
     errors, locked_out = refitted_spending(controls=30, studies=30, seed=1)
     assert errors.mean() == pytest.approx(0.05, abs=obvious.Z * stats.sem(errors))
