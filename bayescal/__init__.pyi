@@ -19,7 +19,10 @@ from .data import read as read
 from .maxsprt import AlphaSpending as AlphaSpending
 from .maxsprt import BayesianBoundary as BayesianBoundary
 from .maxsprt import BinomialDesign as BinomialDesign
+from .maxsprt import ConditionalPoissonDesign as ConditionalPoissonDesign
+from .maxsprt import ContinuousConditionalDesign as ContinuousConditionalDesign
 from .maxsprt import ContinuousPoissonDesign as ContinuousPoissonDesign
+from .maxsprt import InformationDesign as InformationDesign
 from .maxsprt import OptimalSpending as OptimalSpending
 from .maxsprt import PoissonDesign as PoissonDesign
 from .maxsprt import PoissonRegressionDesign as PoissonRegressionDesign

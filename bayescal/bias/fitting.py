@@ -13,6 +13,7 @@ from .._support.labels import look_list
 from .._support.threads import thread_map
 from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
+from ..data.tables.designs import DesignName
 from ..likelihoods import Likelihoods
 from .bias import Bias
 from .covariates import Covariates
@@ -42,6 +43,7 @@ def fit_bias(
     sigma_covariates: str | Sequence[str] | None = None,
     zeros: Zeros = "included",
     model: ModelFunction | None = None,
+    design: DesignName | None = None,
     min_controls: int = MIN_CONTROLS,
     seed: int | None = None,
     draws: int | None = None,
@@ -76,6 +78,9 @@ def fit_bias(
         Your own model: a function that takes one look's `Controls` and returns a ``pm.Model``.
         It gets ``related``, ``covariates`` and ``zeros`` through them. Like the first two, it
         needs NUTS, and gives a bias only to the outcomes in ``data`` if that differs by outcome.
+    design : optional
+        As for `surveil`. With "conditional" the error in the controls' expected counts is not
+        taken for bias. The other designs share one fit.
     min_controls : int
         Looks with fewer usable controls are not fitted.
     seed : int, optional
@@ -96,7 +101,7 @@ def fit_bias(
     given = {name: value for name, value in given.items() if value is not None}
     if given and inference != "nuts":
         raise InputError(f'{", ".join(given)} can be set only with inference="nuts".')
-    data, sampler = one_analysis(data), Sampler(**given)  # type: ignore[arg-type]
+    data, sampler = one_analysis(data, design), Sampler(**given)  # type: ignore[arg-type]
     options = ModelOptions.checked(
         related=related,
         covariates=covariates,

@@ -50,6 +50,9 @@ def as_listed(cells: Cells) -> Likelihoods:
         if "stratum_cases" in columns:
             cases, share = _with_strata(cases, share, columns, usable)
         log_odds = logit(share)
+    elif "historical_events" in columns:
+        cases = columns["historical_events"].values[usable][:, None]
+        log_odds = np.log(columns["expected"].values[usable][:, None] / cases)
     else:
         log_odds = np.log(columns["expected"].values[usable][:, None] / MANY_CASES)
         cases = np.full(log_odds.shape, MANY_CASES)

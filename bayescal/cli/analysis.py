@@ -11,9 +11,10 @@ from .._support.errors import collected_warnings
 from ..bias import Bias
 from ..bias.fitting import Inference, fit_controls, warn_of_fit
 from ..bias.options import ModelOptions
-from ..maxsprt import BoundaryOptions, checked_engine
+from ..maxsprt import BoundaryOptions
 from ..studies.simulation import run_study, study_scenarios
 from ..surveillance import surveil
+from ..surveillance.settings import Settings
 from ..surveillance.suitability import check_first_test
 from . import files, tables
 
@@ -31,8 +32,16 @@ def analyse(
 ) -> None:
     # Mistakes should show now, not after the fit.
     seed, method = check.seed_or_fresh(seed), method.replace("-", "_")
-    checked_engine(method, options.get("simulations"), seed, options.get("alpha", 0.05))
-    check.whole("min_events", options.get("min_events", 1))
+    prior, zeros = options.pop("prior", None), options.pop("zeros", "included")
+    usual: dict[str, Any] = {
+        "alpha": 0.05,
+        "simulations": None,
+        "min_events": 1,
+        "leave_one_out": True,
+    }
+    usual |= {"inference": inference, "prior": prior, "min_controls": min_controls}
+    settings = Settings.checked(None, boundary, method=method, seed=seed, **(usual | options))
+    settings.hypothesis.check_outcomes(data["outcome"].values)
     if "group" not in data.dims:
         with collected_warnings():  # surveil gives them.
             check_first_test(boundary, data)
@@ -47,7 +56,6 @@ def analyse(
         options | vars(boundary) | {"method": method, "seed": seed, "min_controls": min_controls}
     )
     bias = None
-    prior, zeros = options.pop("prior", None), options.pop("zeros", "included")
     if "group" in data.dims:
         result = surveil(
             data, inference=cast(Inference, inference), prior=prior, zeros=zeros, **options

@@ -4,7 +4,7 @@ import re
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -23,7 +23,7 @@ Out = Annotated[Path | None, typer.Option(help="Folder for netCDF, CSV and plots
 Inference = Annotated[str, typer.Option(help="How to fit the bias: nuts, grid or mle.")]
 Method = Annotated[str, typer.Option(help="How to find thresholds: monte_carlo or exact.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the run repeatable.")]
-_FLAGS = "negative_controls|by|columns|exclude|look_order|date_format|decimal|encoding|sheet"
+_FLAGS = "negative_controls|by|columns|exclude|look_order|date_format|decimal|encoding|sheet|strata"
 
 
 @app.callback(invoke_without_command=True)
@@ -64,6 +64,25 @@ def run(
     effect_scale: Annotated[float | None, typer.Option(help="Its prior SD (1).")] = None,
     first_test: Annotated[
         int | None, typer.Option(help="Make no test before this look, counted from 1.")
+    ] = None,
+    design: Annotated[
+        str | None,
+        typer.Option(
+            help="counts, conditional (reads historical_events) or information (estimates)."
+        ),
+    ] = None,
+    null_ratio: Annotated[
+        list[str] | None, typer.Option(help="A margin to test against: 1.5, or outcome=1.5.")
+    ] = None,
+    alternative: Annotated[str, typer.Option(help="greater, less or two_sided.")] = "greater",
+    multiplicity: Annotated[
+        str | None, typer.Option(help="Over the outcomes of interest: holm or benjamini_hochberg.")
+    ] = None,
+    sequential_interval: Annotated[
+        float | None, typer.Option(help="Level of intervals that allow for stopping, as in 0.95.")
+    ] = None,
+    strata: Annotated[
+        list[str] | None, typer.Option(help="Columns that tell a look's strata apart.")
     ] = None,
     min_events: Annotated[int, typer.Option(help="Fewest events that may signal.")] = 1,
     sigma_scale: Annotated[
@@ -106,7 +125,7 @@ def run(
     from ..data import read
     from ..data.paths import is_export
     from .analysis import analyse
-    from .boundaries import from_flags
+    from .boundaries import from_flags, margins_from_flag
 
     parameters = {
         "rho": rho,
@@ -136,6 +155,8 @@ def run(
         encoding=encoding,
         sheet=sheet,
         keep_extreme=keep_extreme,
+        strata=_listed(strata),
+        design=cast(Any, design),
     )
     of_prior: dict[str, Any] = {
         "sigma_scale": sigma_scale,
@@ -143,7 +164,12 @@ def run(
     }
     prior = Prior(**{name: value for name, value in of_prior.items() if value is not None})
     options: dict[str, Any] = {"alpha": alpha, "simulations": simulations, "min_events": min_events}
-    options |= {"prior": prior, "zeros": zeros}
+    options |= {"prior": prior, "zeros": zeros, "null_ratio": margins_from_flag(null_ratio)}
+    options |= {
+        "alternative": alternative.replace("-", "_"),
+        "sequential_interval": sequential_interval,
+    }
+    options["multiplicity"] = multiplicity and multiplicity.replace("-", "_")
     analyse(data, str(file), out, inference, method, seed, min_controls, chosen, options)
 
 
@@ -200,7 +226,7 @@ def _say(kind: str, message: str) -> None:
     message = re.sub(
         r'prior=Prior\(sigma_distribution="(\w+)"\)', r"--sigma-distribution \1", message
     )
-    message = message.replace('zeros="omitted"', "--zeros omitted")
+    message = re.sub(r'\b(zeros|design|alternative)="(\w+)"', r"--\1 \2", message)
     message = message.replace("first_test=", "--first-test ")
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")

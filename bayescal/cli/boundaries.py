@@ -10,7 +10,7 @@ from .._support.errors import InputError
 from ..maxsprt import AlphaSpending, BayesianBoundary, BoundaryOptions, OptimalSpending
 from ..maxsprt.boundaries.options import BoundaryName
 from ..maxsprt.boundaries.shapes import SHAPES
-from ..surveillance.evidence import STAND_IN
+from ..surveillance.evidence import ESTIMATE, STAND_IN
 
 _BELONGS_TO = {
     "rho": ("--spending", ["power"]),
@@ -20,6 +20,7 @@ _BELONGS_TO = {
     "effect_location": ("--boundary", ["bayesian"]),
     "effect_scale": ("--boundary", ["bayesian"]),
 }
+_NAMED = ("design", "alternative", "null_ratio", "multiplicity")
 
 
 def from_flags(
@@ -46,15 +47,29 @@ def from_flags(
     return BoundaryOptions(BayesianBoundary(**given) if given else name, first_test=first_test)
 
 
+def margins_from_flag(given: list[str] | None) -> float | dict[str, float]:
+    """An outcome's name may hold commas and equals signs, so each has a flag of its own."""
+    pairs = [item.rpartition("=") for item in given or ["1"]]
+    try:
+        margins = {outcome: float(ratio) for outcome, _, ratio in pairs}
+    except ValueError:
+        margins = {}
+    if len(margins) < len(pairs) or ("" in margins and len(pairs) > 1):
+        raise InputError("--null-ratio takes one number, or is repeated with outcome=number.")
+    return margins.get("", margins)
+
+
 def described(attrs: Mapping[str, Any]) -> str:
     """A result's boundary in a few words."""
     text = attrs["boundary"].replace("_", " ")
     if "spending_shape" in attrs:
         text += f" ({attrs['spending_shape']})"
-    return text + (f" from look {attrs['first_test']:g}" if "first_test" in attrs else "")
+    text += f" from look {attrs['first_test']:g}" if "first_test" in attrs else ""
+    asked = (name for name in _NAMED if name in attrs)
+    return ", ".join([text, *(f"{name} {attrs[name]}".replace("_", " ") for name in asked)])
 
 
 def in_events(result: xr.Dataset) -> bool:
     """Whether counts show the boundary better than an LLR does."""
-    by_counts = "observed" in result and not (result["decided_by"] == STAND_IN).any()
+    by_counts = "observed" in result and not result["decided_by"].isin([STAND_IN, ESTIMATE]).any()
     return by_counts and result.attrs["boundary"] != "flat"

@@ -62,6 +62,8 @@ def write_plots(result: xr.Dataset, bias: Bias | None, folder: Path) -> None:
     if bias is not None and result["mu"].notnull().any():
         jobs["calibration"] = plots.calibration, result, bias
         jobs["bias_over_looks"] = plots.bias_over_looks, bias
+    if "sequential_interval" in result.attrs and not result["negative_control"].all():
+        jobs["forest"] = plots.forest, result.isel(outcome=~result["negative_control"].values)
     signals = result["signal_calibrated"].any("look")
     notable = result["cv"].notnull().any("look") & (signals | ~result["negative_control"])
     for outcome in (

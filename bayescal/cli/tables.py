@@ -21,6 +21,7 @@ from .text import plain
 _MAX_ROWS = 40
 _IN_EVENTS = {"observed": "events", "events_to_signal_calibrated": "calibrated boundary"}
 _FORMS = {"p": ".2g", "p_calibrated": ".2g", **dict.fromkeys(_IN_EVENTS, ".0f")}
+_FORMS["events_to_signal_decrease_calibrated"] = ".0f"
 _RULES = {
     "unadjusted": "p < alpha at any look",
     "maxsprt": "MaxSPRT",
@@ -68,6 +69,7 @@ def show_result(result: xr.Dataset, title: str) -> None:
             continue
         _show_overview(part)
         _show_outcomes(part)
+        _show_further(part)
         _show_rates(part)
     if excluded := len(exclusions(result)):
         say(f"\n{excluded} rows were excluded; with --out, exclusions.csv gives each reason.")
@@ -101,7 +103,9 @@ def _verdict(rows: pd.DataFrame, status: str, borderline: str) -> str:
         else ""
     )
     if crossed.any():
-        return f"SIGNAL at look {look_label(rows.index.values[crossed][0])}{unsure}"
+        down = rows.get(borderline.replace("borderline", "signal_decrease"), crossed & False)
+        kind = "DECREASE" if down[crossed].iloc[0] else "SIGNAL"
+        return f"{kind} at look {look_label(rows.index.values[crossed][0])}{unsure}"
     decided = rows[status] == NO_SIGNAL
     if not decided.any():
         return str(rows[status][with_data].iloc[-1]) if with_data.any() else "not tested"
@@ -123,6 +127,10 @@ def _show_outcomes(result: xr.Dataset) -> None:
         numbers = {"estimate": "ratio", "p": "p", "p_calibrated": "calibrated p"}
     elif in_events(result):
         numbers = {"estimate": "ratio", **_IN_EVENTS}
+        if "events_to_signal_decrease_calibrated" in result:
+            numbers["events_to_signal_decrease_calibrated"] = "for a decrease"
+        if result.attrs.get("alternative") == "less":
+            del numbers["events_to_signal_calibrated"]
     cells = result[[name for name, v in result.items() if v.dims == ("outcome", "look")]]
     # Signals are never cut from the list.
     limit, table = max(_MAX_ROWS, int(signals.sum())), []
@@ -149,6 +157,34 @@ def _show_outcomes(result: xr.Dataset) -> None:
         say("blinded: OHDSI's diagnostics advise against acting on this result.")
     if shown.size > limit:
         say(f"{shown.size - limit} more outcomes are not shown: use --out.")
+
+
+def _show_further(result: xr.Dataset) -> None:
+    """What ``multiplicity`` and ``sequential_interval`` add for the outcomes of interest."""
+    shown, columns = result.isel(outcome=~result["negative_control"].values), {}
+    if "p_adjusted_calibrated" in result:
+        p = np.fmin.reduce(shown["p_adjusted_calibrated"].values, axis=1)
+        signal, looks = shown["signal_adjusted_calibrated"].values, shown["look"].values
+        verdicts = np.where(np.isnan(p), "not tested", NO_SIGNAL).astype(object)
+        for i in np.flatnonzero(signal.any(1)):
+            verdicts[i] = f"SIGNAL at look {look_label(looks[signal[i].argmax()])}"
+        columns = {
+            "adjusted p": [_number(each, ".2g") for each in p],
+            "adjusted MaxSPRT": list(verdicts),
+        }
+    if (level := result.attrs.get("sequential_interval")) is not None:
+        ratio, lower, upper = (
+            [
+                _number(x, ".2f")
+                for x in np.exp(shown[f"estimate_sequential_calibrated{end}"].values)
+            ]
+            for end in ("", "_lower", "_upper")
+        )
+        limits = [" to ".join(pair) for pair in zip(lower, upper, strict=True)]
+        columns |= {"ratio at the stop": ratio, f"{100 * level:g}% interval": limits}
+    if columns and shown.sizes["outcome"]:
+        rows = zip(shown["outcome"].values, *columns.values(), strict=True)
+        _table("Outcomes of interest, calibrated", ["outcome", *columns], rows)
 
 
 def _show_rates(result: xr.Dataset) -> None:

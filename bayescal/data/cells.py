@@ -13,18 +13,20 @@ from ..likelihoods.agreement import estimate_is_own, profile_is_own
 from ..likelihoods.beyond_grid import ADDED_KNOTS, continued, rising_side
 from ..likelihoods.censored import cumulative_knots, null_level
 from ..likelihoods.look_shares import LookShares
+from ..likelihoods.strata import condensed
 from .reader import read
 from .sources import Source
-from .tables.draft import BOUNDS, CENSORED, COUNTS, ESTIMATE, PROFILE, VALUES, dims_of
+from .tables.designs import DesignName, design_of
+from .tables.draft import BOUNDS, CENSORED, COUNTS, ESTIMATE, PROFILE, STRATA, VALUES, dims_of
 
 _COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
 CELL = ("outcome", "look")
-_STRATA = ("stratum_cases", "stratum_share")
+_FEW_STRATA = 12
 
 
-def one_analysis(source: Source) -> xr.Dataset:
+def one_analysis(source: Source, design: DesignName | None = None) -> xr.Dataset:
     """Read and validate data that must not hold several groups."""
-    data = read(source)
+    data = read(source, design=design)
     if "group" in data.dims:
         raise InputError(
             f"These data hold {data.sizes['group']} groups, each with its own bias. Choose one, "
@@ -39,12 +41,17 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
     Shares that differ between looks become strata, and an estimate that only restates the counts
     gives way to them: its normal shape overstates the evidence of a few events.
     """
-    columns = data[[name for name in VALUES if name in data]].transpose(*CELL, ...)
-    if "total" in columns:
+    unused = {"information"} | (
+        {"historical_events"} if design_of(data) != "conditional" else set()
+    )
+    columns = data[[n for n in VALUES if n in data and n not in unused]].transpose(*CELL, ...)
+    if STRATA[0] in columns:
+        columns = _with_fewer_strata(columns)
+    elif "total" in columns:
         counted = columns["observed"].fillna(columns.get(BOUNDS[0], np.nan))
         shares = LookShares.of(columns["total"].values, columns["p"].values)
         if strata := shares.strata(np.isfinite(counted.values)):
-            for name, values in zip(_STRATA, strata, strict=True):
+            for name, values in zip(STRATA, strata, strict=True):
                 columns[name] = (*CELL, "stratum"), values
     if BOUNDS[0] in columns:
         columns = _with_censored_knots(columns)
@@ -60,6 +67,23 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
         for name in ESTIMATE:
             columns[name] = columns[name].copy(data=np.where(own, np.nan, columns[name].values))
     return columns
+
+
+def _with_fewer_strata(columns: xr.Dataset) -> xr.Dataset:
+    cases, shares = (columns[name].values for name in STRATA)
+    present = (cases > 0) & np.isfinite(columns["observed"].values)[..., None]
+    if cases.shape[2] <= _FEW_STRATA:
+        return columns
+    found = {
+        (i, j): condensed(cases[i, j, present[i, j]], shares[i, j, present[i, j]])
+        for i, j in np.argwhere(present.any(2)).tolist()
+    }
+    width = max((strata[0].size for strata in found.values()), default=1)
+    fewer = np.full((2, *cases.shape[:2], width), np.nan)
+    for (i, j), strata in found.items():
+        fewer[:, i, j, : strata[0].size] = strata
+    variables = {name: (dims_of(name), x) for name, x in zip(STRATA, fewer, strict=True)}
+    return columns.drop_vars(STRATA).assign(variables)
 
 
 def _with_censored_knots(columns: xr.Dataset) -> xr.Dataset:

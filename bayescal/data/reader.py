@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
 import xarray as xr
 
+from .._support import check
 from .._support.errors import InputError
 from .formats.columns import check_mapping
 from .formats.table import Options
 from .sources import Source, load
+from .tables.designs import DesignName, design_attribute, design_of
 from .tables.draft import without_empty_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
@@ -34,6 +36,8 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
     keep_extreme: bool = False,
+    strata: str | Sequence[str] | None = None,
+    design: DesignName | None = None,
 ) -> xr.Dataset:
     """Read counts, estimates or likelihood profiles into one validated Dataset.
 
@@ -71,6 +75,12 @@ def read(
     keep_extreme : bool, default False
         Keep controls' estimates that are wrong by a factor of over 100, which are otherwise
         excluded as failed fits. The Dataset remembers this.
+    strata : str or list of str, optional
+        Columns that tell apart the rows of one outcome and look, such as risk sets. Binomial
+        strata each keep their own share; Poisson ones are summed. A stratum without a row at a
+        look stays as it last was.
+    design : {"counts", "conditional", "information"}, optional
+        As for `surveil`. The Dataset remembers this, so that every call on it uses that design.
 
     Returns
     -------
@@ -111,15 +121,18 @@ def read(
         raise InputError(f"keep_extreme= must be True or False, not {keep_extreme!r}.")
     mapping = {} if columns is None else check_mapping(columns)
     looks_stated = look_order is not None or date_format is not None
-    options = Options(mapping, encoding, decimal, sheet, looks_stated)
+    strata = [str(name) for name in ([strata] if isinstance(strata, str) else strata or ())]
+    if design is not None:
+        check.choice("design", design, get_args(DesignName))
+    options = Options(mapping, encoding, decimal, sheet, looks_stated, bool(strata), design or "")
 
     loaded = source if isinstance(source, xr.Dataset) else load(source, options)
     keep_extreme |= isinstance(loaded, xr.Dataset) and bool(loaded.attrs.get(KEEP_EXTREME))
-    request = Request(
-        negative_controls, cumulative, by, exclude, look_order, date_format, keep_extreme
-    )
+    chosen = design or (design_of(loaded) if isinstance(loaded, xr.Dataset) else "counts")
+    of_rows = negative_controls, cumulative, by, exclude, look_order, date_format
+    request = Request(*of_rows, keep_extreme, chosen, strata)
     if isinstance(loaded, xr.Dataset):
-        for_tables = {"columns": columns, "by": by, "date_format": date_format}
+        for_tables = {"columns": columns, "by": by, "date_format": date_format, "strata": strata}
         for name, value in (for_tables | {"decimal": decimal, "sheet": sheet}).items():
             if value:
                 raise InputError(f"{name}= applies to tables, and this source is a Dataset.")
@@ -127,4 +140,5 @@ def read(
     else:
         data, unusable = from_tables(loaded, options, request)
     warn_of_exclusions(unusable)
-    return without_empty_exclusions(data).assign_attrs({KEEP_EXTREME: 1} if keep_extreme else {})
+    remembered = ({KEEP_EXTREME: 1} if keep_extreme else {}) | design_attribute(chosen)
+    return without_empty_exclusions(data).assign_attrs(remembered)

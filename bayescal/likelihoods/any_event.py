@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 from .._support.arrays import Bools, Floats
 from .._support.compiling import hot, kernel
+from .binomial import log_odds_estimate
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 
 MANY_CASES = 1e12
@@ -68,8 +69,8 @@ def _replicate(rows: Floats, beta: Floats, rng: np.random.Generator) -> tuple[Fl
     hazard = np.maximum(np.logaddexp(0, offset + beta), 1e-300)
     before_first = -np.log1p(rng.random(beta.shape) * np.expm1(-total * hazard)) / hazard
     rest = np.maximum(total - 1 - np.floor(before_first), 0).astype(np.int64)
-    counts = 1 + rng.binomial(rest, -np.expm1(-hazard))
-    return np.full(len(rows), np.nan), np.log((counts + 0.5) / (total - counts + 0.5)) - offset
+    counts = 1 + rng.binomial(rest, -np.expm1(-hazard)).astype(float)
+    return np.full(len(rows), np.nan), log_odds_estimate(counts, total, offset)
 
 
 ANY_EVENT = Family(

@@ -40,7 +40,7 @@ def _pack(
     others, offset = total - observed, logit(p)
     with np.errstate(divide="ignore"):
         mode = np.log(observed) - np.log(others) - offset
-    centre = np.where(np.isfinite(mode), mode, _estimate(observed, total, offset))
+    centre = np.where(np.isfinite(mode), mode, log_odds_estimate(observed, total, offset))
     information = np.maximum(observed * others / total, 0.5)
     llr = binomial_llrs(floats(observed), floats(total), floats(p))
     peak = xlogy(observed, observed / total) + xlogy(others, others / total)
@@ -76,7 +76,7 @@ def _describe_strata(rows: Floats, cases: Floats, shares: Floats) -> None:
         row[_PEAK] = _strata_log_l(row, 0.0)[0] + gain
 
 
-def _estimate(observed: Floats, total: Floats, offset: Floats) -> Floats:
+def log_odds_estimate(observed: Floats, total: Floats, offset: Floats) -> Floats:
     """The log odds ratio, kept finite by half a case on each side."""
     return np.log((observed + 0.5) / (total - observed + 0.5)) - offset
 
@@ -124,7 +124,13 @@ def _marginal(rows: Floats, mu: Floats, sigma: Floats, scales: Floats, shares: F
 def _replicate(rows: Floats, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     total, offset = np.ceil(rows[:, _TOTAL]), rows[:, _OFFSET]
     counts = rng.binomial(total.astype(np.int64), expit(offset + beta)).astype(float)
-    return _estimate(rows[:, _OBSERVED], total, offset), _estimate(counts, total, offset)
+    for i in np.flatnonzero(rows[:, _STRATA] > 1).tolist():
+        cases, log_odds = rows[i, _FIRST:].reshape(-1, 2)[: int(rows[i, _STRATA])].T
+        whole = np.diff(np.round(np.cumsum(cases)), prepend=0).astype(np.int64)
+        counts[:, i] = rng.binomial(whole, expit(log_odds + beta[:, i, None])).sum(1)
+    return log_odds_estimate(rows[:, _OBSERVED], total, offset), log_odds_estimate(
+        counts, total, offset
+    )
 
 
 BINOMIAL = Family(

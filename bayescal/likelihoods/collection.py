@@ -12,6 +12,7 @@ from .._support.arrays import Bools, Floats, Ints, floats
 from .._support.calling_thread import stop_if_cancelled
 from .binomial import BINOMIAL
 from .censored import CENSORED
+from .conditional import CONDITIONAL
 from .family import CENTRE, COMMON, LLR, MODE, STEP, WIDTH, Family
 from .mixture import normal_scales
 from .normal import NORMAL
@@ -19,7 +20,7 @@ from .poisson import POISSON
 from .profile import PROFILE
 
 # Where a cell has several, the first one gives its likelihood.
-FAMILIES = (PROFILE, NORMAL, BINOMIAL, POISSON, CENSORED)
+FAMILIES = (PROFILE, NORMAL, BINOMIAL, CONDITIONAL, POISSON, CENSORED)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,14 @@ def binomial_llr(count: float, cases: float, p: float) -> float:
 
 
 @kernel
+def conditional_llr(count: float, expected: float, historical_events: float) -> float:
+    """Infinitely many historical events give the Poisson LLR."""
+    if math.isinf(historical_events):
+        return poisson_llr(count, expected)
+    return binomial_llr(count, count + historical_events, expected / (historical_events + expected))
+
+
+@kernel
 def poisson_llrs(counts: Floats, expected: Floats) -> Floats:
     out = np.empty(counts.size)
     for i in range(counts.size):

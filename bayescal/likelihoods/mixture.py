@@ -10,6 +10,7 @@ from scipy.special import ndtr, stdtr, stdtrit
 
 from .._support.arrays import Floats, floats
 from .._support.compiling import hot
+from .conditional import rate_error
 from .lattice import condense, discretise
 
 
@@ -54,6 +55,7 @@ class Mixture:
     _atoms: dict[tuple[float, int, int], tuple[Floats, Floats]] = field(
         default_factory=dict, repr=False, init=False
     )
+    _with_rate_error: dict[float, "Mixture"] = field(default_factory=dict, repr=False, init=False)
 
     @classmethod
     def of(
@@ -70,7 +72,18 @@ class Mixture:
 
     def scaled(self, factor: float) -> "Mixture":
         """The distribution of a multiple of τ."""
-        return Mixture(self.mu * factor, self.sigma * factor, self.weight, self.df)
+        return Mixture(self.mu * factor, self.sigma * abs(factor), self.weight, self.df)
+
+    def with_rate_error(self, historical_events: float) -> "Mixture":
+        """The distribution of τ plus the log error of a rate that rests on so many events."""
+        if math.isinf(historical_events):
+            return self
+        if historical_events not in self._with_rate_error:
+            shifts, blur, shares = rate_error(historical_events)
+            mu, sigma, weight = self.normals.T[..., None]
+            both = Mixture.of(mu + shifts, np.hypot(sigma, blur), weight * shares)
+            self._with_rate_error.setdefault(historical_events, Mixture.of(*both.normals.T))
+        return self._with_rate_error[historical_events]
 
     @property
     def centre(self) -> float:
@@ -91,7 +104,8 @@ class Mixture:
         return _summarise(self.mu, self.sigma, self.weight, normal_scales(self.df)[0])
 
     @cached_property
-    def _normals(self) -> Floats:
+    def normals(self) -> Floats:
+        """The same distribution from few normals: rows of (mean, sd, weight)."""
         return condense(self.mu, self.sigma, self.weight, *normal_scales(self.df))
 
     def atoms(self, step: float, low: float, high: float) -> tuple[Floats, Floats]:
@@ -106,7 +120,7 @@ class Mixture:
         key = (2.0 ** math.floor(math.log2(step)), math.floor(2 * low), math.ceil(2 * high))
         if key not in self._atoms:
             start, stop = math.floor(key[1] / 2 / key[0]), math.ceil(key[2] / 2 / key[0])
-            self._atoms[key] = discretise(self._normals, key[0], start, stop)
+            self._atoms[key] = discretise(self.normals, key[0], start, stop)
         return self._atoms[key]
 
     def survival(self, tau: float) -> float:
@@ -120,6 +134,13 @@ class Mixture:
     def rough_quantile(self, upper_tail: float) -> float:
         """About the τ exceeded with that probability: a first guess for sizing tables."""
         return self.centre - self.spread * float(stdtrit(min(self.df, 1e6), upper_tail))
+
+    def upper_limit(self, chance: float) -> float:
+        """A τ that is exceeded with less than this chance, unless that takes an absurd one."""
+        tau = start = self.rough_quantile(chance)
+        while self.survival(tau) > chance and tau < start + 10:
+            tau += self.spread / 4 + 0.01
+        return tau
 
     def sample(self, size: int, rng: np.random.Generator) -> Floats:
         pick = rng.choice(self.weight.size, size, p=self.weight) if self.weight.size > 1 else 0

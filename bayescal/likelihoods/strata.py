@@ -13,6 +13,8 @@ from .._support.compiling import kernel
 from .count_llr import EXCESS
 
 _MAX_NODES = 16
+_MAX_NODES_IN_LOOKS = 60
+"""Risk sets can have any share, where those of whole looks are alike."""
 _TOLERANCE = 1e-9
 
 
@@ -66,7 +68,7 @@ def strata_llr(count: float, cases: Floats, shares: Floats) -> float:
     return strata_peak(count, cases, shares)[1]
 
 
-def fewer_strata(cases: Floats, shares: Floats) -> tuple[Floats, Floats]:
+def fewer_strata(cases: Floats, shares: Floats, *, in_looks: bool = False) -> tuple[Floats, Floats]:
     """Over (row, stratum): a few strata with the same log L to 1e-9, padded with NaN.
 
     Each term of log L is smooth in the log odds within a distance of π, so Gauss quadrature over
@@ -77,7 +79,8 @@ def fewer_strata(cases: Floats, shares: Floats) -> tuple[Floats, Floats]:
     high = log_odds.max(1, where=present, initial=-np.inf)
     reach = math.pi / np.maximum((high - low) / 2, 1e-12)
     needed = np.log(10 * cases.sum(1) / _TOLERANCE) / (2 * np.arcsinh(reach))
-    nodes = np.minimum(np.ceil(needed), min(_MAX_NODES, cases.shape[1])).astype(int)
+    most = min(_MAX_NODES_IN_LOOKS if in_looks else _MAX_NODES, cases.shape[1])
+    nodes = np.minimum(np.ceil(needed), most).astype(int)
     out = np.full((2, len(cases), nodes.max()), np.nan)
     for size in np.unique(nodes).tolist():
         rows = nodes == size
@@ -103,3 +106,14 @@ def _gauss_rule(weights: Floats, points: Floats, size: int) -> tuple[Floats, Flo
         basis[:, n] = np.where(norm > 1e-10, vector, 0) / np.maximum(norm, 1e-10)
     nodes, vectors = np.linalg.eigh(np.einsum("rmj,rj,rnj->rmn", basis, points, basis))
     return total * vectors[:, 0] ** 2, nodes
+
+
+def condensed(cases: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """`fewer_strata` for one count's strata, of which there may be thousands. None is empty."""
+    fewer, their_shares = (x[0] for x in fewer_strata(cases[None], shares[None], in_looks=True))
+    return fewer[fewer > 0], their_shares[fewer > 0]
+
+
+def odds_times(shares: Floats, ratio: Floats | float) -> Floats:
+    """The shares whose odds are higher by this ratio. A ratio of 1 changes no digit."""
+    return np.where(ratio == 1, shares, shares * ratio / (1 - shares + shares * ratio))

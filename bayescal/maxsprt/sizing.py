@@ -12,12 +12,22 @@ from .designs.design import Design
 MAX_SEARCHED_SIZE = 1e6
 
 
-def limiting_power(mixture: Mixture, alpha: float, effect: float, flat: bool) -> float:
+def limiting_power(
+    mixture: Mixture, alpha: float, effect: float, flat: bool, sides: tuple[int, ...]
+) -> float:
     """Power at infinite size, when only bias is left to tell an effect from none.
 
     The test then signals if τ plus the effect is above τ's upper alpha quantile. For the ``flat``
-    boundary, which goes by the LLR, it must be positive too.
+    boundary, which goes by the LLR, it must be positive too. How that shares alpha between two
+    sides depends on the design, so their limit is missing.
     """
+    if flat and len(sides) > 1:
+        return math.nan
+    level = alpha / len(sides)
+    return min(sum(_one_side(mixture.scaled(s), level, s * effect, flat) for s in sides), 1.0)
+
+
+def _one_side(mixture: Mixture, alpha: float, effect: float, flat: bool) -> float:
     reach = 1e6 * (mixture.spread + 1)
     quantile = optimize.bisect(
         lambda tau: 1.0 if mixture.survival(tau) > alpha else -1.0, -reach, reach, xtol=1e-12

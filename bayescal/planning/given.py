@@ -8,6 +8,7 @@ from .._support.errors import InputError
 from ..maxsprt import BoundaryOptions, CountProcess, Design, Solution
 from ..maxsprt.boundaries.boundary import counts_of
 from ..maxsprt.designs.process import Process
+from ..maxsprt.designs.walk import Corridor, Walk
 
 
 def is_events(boundary: object) -> bool:
@@ -32,6 +33,10 @@ def solution(
 def _from_events(
     design: Design, process: Process, events: ArrayLike, options: BoundaryOptions
 ) -> Solution:
+    if isinstance(process, Walk):
+        raise InputError(
+            "A list of events to signal states a test for an increase in a count. Give cv instead."
+        )
     process = counts_of(process, "A list of events to signal")
     values = _by_look("boundary", events, design)
     if (bad := np.flatnonzero((values < 1) | (values != np.round(values)))).size:
@@ -50,6 +55,14 @@ def _from_cv(design: Design, process: Process, cv: ArrayLike, options: BoundaryO
         raise InputError(f"cv is a threshold for the LLR and cannot be negative: {values.min():g}.")
     values = values[-process.sizes.size :]
     shown = values.item(0) if np.size(cv) == 1 else values
+    if isinstance(process, Walk):
+        corridor = Corridor.open(process.looks)
+        for look in np.flatnonzero(
+            (values < 1e12) & (process.numbers >= (options.first_test or 1))
+        ):
+            for side in process.sides:
+                corridor.on(side)[look] = process.llr_bounds(side, values[look])[look]
+        return Solution(shown, np.nan, None, corridor=corridor)
     if not isinstance(process, CountProcess):
         if process.continuous and values[0] == np.inf:
             raise InputError("cv must be finite for a continuous design.")

@@ -15,10 +15,12 @@ from ..bias.bias import Bias
 from ..bias.fit import BiasFit
 from ..likelihoods import Mixture
 from ..maxsprt import (
+    Alternative,
     BoundaryLike,
     BoundaryOptions,
     Design,
     Engine,
+    Hypothesis,
     Method,
     Solution,
     SpendingLike,
@@ -28,6 +30,7 @@ from ..maxsprt import (
     process_of,
 )
 from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
+from ..maxsprt.designs.information import NormalWalk
 from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
 from . import given, solutions
 from .per_look import per_look
@@ -42,6 +45,7 @@ LONG_NAMES = solutions.LONG_NAMES | {
     "look_size": "size that each look adds",
     "reachable": "some size reaches the target power",
 }
+_SEARCHED_WITHOUT_CAP = 2**15
 
 
 def _engine(
@@ -68,6 +72,8 @@ def power(
     cv: ArrayLike | None = None,
     spending: SpendingLike | None = None,
     first_test: float | None = None,
+    null_ratio: float = 1.0,
+    alternative: Alternative = "greater",
     method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -78,8 +84,8 @@ def power(
     ----------
     design : Design
     rate_ratio : float or array_like
-        True effects, before bias. At 1, power is the attained alpha.
-    bias, alpha, spending, first_test, simulations, seed
+        True effects, before bias. At ``null_ratio``, power is the attained alpha.
+    bias, alpha, spending, first_test, null_ratio, alternative, simulations, seed
         As for `critical_value`.
     boundary
         As for `critical_value`; or a boundary of your own, as the events to signal at each look
@@ -97,16 +103,18 @@ def power(
         Over ``rate_ratio``: ``power``, ``power_cap``, ``time_to_signal`` and
         ``surveillance_length``, the last two in the design's unit of size. Also ``cv`` and
         ``attained_alpha``, and for Monte Carlo ``power_se``. A boundary that you gave has no
-        ``power_cap``, and a statistic of your own may not reach it.
+        ``power_cap``, nor has a flat two-sided one, and a statistic of your own may not reach it.
+        Two-sided power counts signals on either side.
     """
     events = cast(ArrayLike, boundary) if given.is_events(boundary) else None
     named = cast(BoundaryLike, boundary) if events is None else "flat"
     options = BoundaryOptions(named, spending, first_test)
-    process, ratios = solutions.checked_process(design, options), _ratios(rate_ratio)
+    hypothesis = Hypothesis(null_ratio, alternative)
+    process, ratios = solutions.checked_process(design, options, hypothesis), _ratios(rate_ratio)
     engine = _engine(design, method, simulations, seed, alpha)
     stated = given.solution(design, process, options, events, cv)
-    solver, size = options.at(alpha), solutions.planned_size(design, options)
-    effects, futile = np.log(ratios), []
+    solver, size = options.at(alpha), solutions.planned_size(design, process, options)
+    effects, futile = np.log(ratios / process.null_ratio), []
     warn_if_wald_shortened(options.by_accrual, size)
 
     def solve(mixture: Mixture) -> Solution:
@@ -115,10 +123,12 @@ def power(
         return replace(stated, attained_alpha=engine.stopping(process, mixture, stated.boundary)[0])
 
     def cap(mixture: Mixture, effect: float) -> float:
-        return math.nan if stated else limiting_power(mixture, alpha, effect, options.is_flat)
+        if stated:
+            return math.nan
+        return limiting_power(mixture, alpha, effect, options.is_flat, hypothesis.sides)
 
     def compute(fit: BiasFit, index: int) -> xr.Dataset:
-        mixture = fit.mixture(index)
+        mixture = process.null_under(fit.mixture(index))
         found = solve(mixture)
         futile.append(not found.can_signal)
         chance, saved = np.transpose(
@@ -127,6 +137,7 @@ def power(
                 for effect in effects
             ]
         )
+        saved *= design.total / process.sizes[-1]
         curves = {
             "power": chance,
             "power_cap": [cap(mixture, effect) for effect in effects],
@@ -139,6 +150,7 @@ def power(
         return out.assign(solutions.as_dataset(design, found, {})[["cv", "attained_alpha"]])
 
     settings = {"alpha": alpha, **engine.attributes(), **boundary_attributes(options)}
+    settings |= hypothesis.attributes()
     if stated:
         settings |= {"alpha": None, "boundary": "given"}
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
@@ -156,6 +168,8 @@ def sample_size(
     boundary: BoundaryLike = "flat",
     spending: SpendingLike | None = None,
     first_test: float | None = None,
+    null_ratio: float = 1.0,
+    alternative: Alternative = "greater",
     method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -170,10 +184,10 @@ def sample_size(
     design : Design
         Gives the kind, the number of looks and their relative sizes. Its total is not used.
     rate_ratio : float or array_like
-        True effects to detect, each above 1.
+        True effects to detect, each beyond ``null_ratio`` on a side that is tested.
     power : float
         The target.
-    bias, alpha, boundary, spending, first_test, method, simulations, seed
+    bias, alpha, boundary, spending, first_test, null_ratio, alternative, method, simulations, seed
         As for `power`, but the boundary must be solved for. Each size that is tried is its own
         ``planned_size``.
 
@@ -190,22 +204,26 @@ def sample_size(
         larger size than is searched (it is then missing).
     """
     options = BoundaryOptions(boundary, spending, first_test)
-    process, ratios = options.process_of(design), _ratios(rate_ratio)
-    check.positive("rate_ratio - 1", ratios.min() - 1)
+    hypothesis = Hypothesis(null_ratio, alternative)
+    process, ratios = options.process_of(design, hypothesis), _ratios(rate_ratio)
+    if (null := ratios[hypothesis.is_null(ratios)]).size:
+        raise InputError(
+            f"rate_ratio must be {hypothesis.direction} {process.null_ratio:g}, not {null[0]:g}."
+        )
     target = check.number("power", check.probability("power", power), minimum=alpha)
     engine = _engine(design, method, simulations, seed, alpha)
-    smooth = process.continuous or engine.simulations is not None
+    smooth = process.continuous or isinstance(process, NormalWalk) or engine.simulations is not None
     solver = options.at(alpha)
     if options.by_accrual is not None and options.by_accrual.planned_size is not None:
         raise InputError("sample_size searches for the planned size: leave planned_size out.")
 
     def size_for(mixture: Mixture, effect: float) -> xr.Dataset:
         shifted = mixture.shifted(effect)
-        cap = limiting_power(mixture, alpha, effect, options.is_flat)
+        cap = limiting_power(mixture, alpha, effect, options.is_flat, hypothesis.sides)
 
         def operate(candidate: Design) -> tuple[float, Floats | float]:
-            scaled = options.process_of(candidate)
-            found = solver.solve(engine, scaled, mixture, candidate.total)
+            scaled = options.process_of(candidate, hypothesis)
+            found = solver.solve(engine, scaled, mixture, scaled.sizes[-1])
             return engine.stopping(scaled, shifted, found.boundary)[0], found.cv
 
         def power_of(candidate: Design) -> float:
@@ -213,14 +231,15 @@ def sample_size(
             return 0.0 if ends_too_soon else operate(candidate)[0]
 
         # Where bias hides the effect, chance alone gives a small study more power than a vast one.
-        hidden = options.is_flat and mixture.survival(0.0) < alpha
+        hidden = options.is_flat and mixture.scaled(hypothesis.sides[0]).survival(0.0) < alpha
         limit = MAX_SEARCHED_SIZE if cap > target else 1024 if hidden else 1
+        limit = _SEARCHED_WITHOUT_CAP if math.isnan(cap) else limit
         best = smallest_design(design, power_of, target, smooth, limit)
         no_cv = math.nan if options.is_flat else design.sizes * np.nan
         reached, cv = operate(best) if best else (math.nan, no_cv)
         return xr.Dataset(
             {
-                "sample_size": best.total if best else math.nan if cap > target else math.inf,
+                "sample_size": best.total if best else math.inf if cap <= target else math.nan,
                 "power": reached,
                 "cv": solutions.over_planned_looks(design, cv),
                 "power_cap": cap,
@@ -231,24 +250,24 @@ def sample_size(
         )
 
     def compute(fit: BiasFit, index: int) -> xr.Dataset:
-        mixture = fit.mixture(index)
-        sizes = [size_for(mixture, effect) for effect in np.log(ratios)]
+        mixture = process.null_under(fit.mixture(index))
+        sizes = [size_for(mixture, effect) for effect in np.log(ratios / process.null_ratio)]
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 
     settings = {"alpha": alpha, "target_power": target, **engine.attributes()}
-    settings |= boundary_attributes(options)
+    settings |= boundary_attributes(options) | hypothesis.attributes()
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
-    _warn_if_out_of_reach(result, target)
+    _warn_if_out_of_reach(result, target, options.is_flat and alternative == "two_sided")
     sizes = result["sample_size"].values
     warn_if_wald_shortened(options.by_accrual, sizes[np.isfinite(sizes)].max(initial=0))
     return result
 
 
-def _warn_if_out_of_reach(result: xr.Dataset, target: float) -> None:
+def _warn_if_out_of_reach(result: xr.Dataset, target: float, no_cap: bool) -> None:
     table = result[["sample_size", "power_cap", "reachable"]].to_dataframe().reset_index()
     capped = table[np.isinf(table["sample_size"])].groupby("rate_ratio")["power_cap"].min()
     if len(capped):
         caps = ", ".join(f"{cap:.1%} at rate ratio {ratio:g}" for ratio, cap in capped.items())
         warn(f"No sample size reaches {target:.0%} power: bias caps it at {caps}.")
-    if (table["reachable"] & table["sample_size"].isna()).any():
+    if ((table["reachable"] | no_cap) & table["sample_size"].isna()).any():
         warn(f"{target:.0%} power needs a larger size than is searched, so some sizes are missing.")

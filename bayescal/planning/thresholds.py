@@ -11,9 +11,11 @@ from ..bias.fit import BiasFit
 from ..likelihoods import Mixture
 from ..maxsprt import (
     EXACT,
+    Alternative,
     BoundaryLike,
     BoundaryOptions,
     Design,
+    Hypothesis,
     Method,
     SpendingLike,
     boundary_attributes,
@@ -43,6 +45,8 @@ def critical_value(
     boundary: BoundaryLike = "flat",
     spending: SpendingLike | None = None,
     first_test: float | None = None,
+    null_ratio: float = 1.0,
+    alternative: Alternative = "greater",
     method: Method = "monte_carlo",
     simulations: int | None = None,
     seed: int | None = None,
@@ -64,11 +68,17 @@ def critical_value(
         P(count ≥ k) under the bias, which signals sooner; P(θ > 0); or your own
         ``statistic(look, size, count)``. Looks count from 1, and size and count are cumulative.
         It must not fall as the count rises, and is quicker if it takes an array of counts.
+        Under `InformationDesign` it gets the estimate in place of a count.
     spending : AlphaSpending or OptimalSpending, optional
         Spend alpha look by look instead.
     first_test : int, optional
         Make no test before this look, counted from 1. For a continuous design: before this
         many events are expected.
+    null_ratio : float
+        A margin to test against. It multiplies the expected count, or the null odds.
+    alternative : {"greater", "less", "two_sided"}
+        Two sides share one cut, or under spending get half of alpha each. For a decrease your
+        own statistic is turned round, so it should be negative for a deficit.
     method : {"monte_carlo", "exact"}
     simulations : int, optional
         Monte Carlo paths: a million unless given.
@@ -83,6 +93,8 @@ def critical_value(
         For a flat threshold Monte Carlo adds ``attained_alpha_se``, and ``cv_lower`` and
         ``cv_upper``, between which it cannot choose. Otherwise ``cv`` is over ``planned_look``,
         and is 0 where the boundary needs no excess of events. Another statistic adds its ``cut``.
+        `InformationDesign` has ``estimate_to_signal``. A test for a decrease adds the same with
+        ``_decrease``, at or below which it signals; two sides add ``attained_alpha_decrease``.
 
     Warns
     -----
@@ -90,21 +102,24 @@ def critical_value(
         If the design can never signal.
     """
     options = BoundaryOptions(boundary, spending, first_test)
-    process = solutions.checked_process(design, options)
+    hypothesis = Hypothesis(null_ratio, alternative)
+    process = solutions.checked_process(design, options, hypothesis)
     engine = checked_engine(method, simulations, seed, alpha)
-    solver, size, futile = options.at(alpha), solutions.planned_size(design, options), []
+    solver, size, futile = options.at(alpha), solutions.planned_size(design, process, options), []
     warn_if_wald_shortened(options.by_accrual, size)
 
     def compute(fit: BiasFit, index: int) -> xr.Dataset:
-        found = solver.solve(engine, process, fit.mixture(index), size)
+        mixture = process.null_under(fit.mixture(index))
+        found = solver.solve(engine, process, mixture, size)
         futile.append(not found.can_signal)
-        extra: dict[str, float] = {"can_signal": found.can_signal}
+        extra = solutions.of_corridor(process, found, mixture) | {"can_signal": found.can_signal}
         if engine.simulations and found.cv_limits:
             extra["attained_alpha_se"] = engine.standard_error(found.attained_alpha)
             extra["cv_lower"], extra["cv_upper"] = found.cv_limits
         return solutions.as_dataset(design, found, extra)
 
     settings = {"alpha": alpha, **engine.attributes(), **boundary_attributes(options)}
+    settings |= hypothesis.attributes()
     result = per_look(design, bias, compute, LONG_NAMES, **settings)
     solutions.warn_if_futile(futile, alpha)
     return result
@@ -140,7 +155,7 @@ def threshold_posterior(
         raise InputError(f"llr must be one number, or one for each of {len(fit.points)} looks.")
 
     def cv_of(mixture: Mixture) -> float:
-        return float(flat.solve(EXACT, process, mixture, design.total).cv)
+        return float(flat.solve(EXACT, process, process.null_under(mixture), design.total).cv)
 
     def compute(each: BiasFit, index: int) -> xr.Dataset:
         draws = each.draws[index]

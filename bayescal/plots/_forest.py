@@ -16,6 +16,7 @@ from ._text import look_title, outcome_names, percent
 
 _ENDS = ("", "_lower", "_upper")
 _WIDEST = math.log(1000)
+_AT_STOPS = "At the first signal or the latest look, allowing for stopping"
 
 
 def forest(
@@ -27,13 +28,14 @@ def forest(
 ) -> Axes:
     """Each outcome's estimate and interval, uncalibrated and calibrated.
 
-    An arrowhead marks an interval that goes on beyond the axis, as below a count of zero. The
-    intervals make no allowance for repeated looks.
+    An arrowhead marks an interval that goes on beyond the axis, as below a count of zero. Only
+    the intervals of `surveil` allow for repeated looks.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `calibrate` or `calibrated_effects`.
+        From `calibrate` or `calibrated_effects`; or from `surveil` with ``sequential_interval``,
+        to show each outcome where it stopped.
     look : optional
         The last look with data unless given.
     outcomes : iterable, optional
@@ -44,6 +46,9 @@ def forest(
     -------
     matplotlib.axes.Axes
     """
+    stopped = isinstance(result, xr.Dataset) and "estimate_sequential" in result
+    if stopped:
+        result = _at_stops(result, look)
     posterior = isinstance(result, xr.Dataset) and "effect" in result
     names = ("estimate", "effect" if posterior else "estimate_calibrated")
     needed = [name + end for name in names for end in _ENDS] + ["status", "negative_control"]
@@ -59,7 +64,7 @@ def forest(
 
     ax = row_axes(ax, [labels[i] for i in rows], 7.5, row=0.26)
     ratio_axis(ax, "x")
-    ax.set(xlim=np.exp(view), xlabel="Ratio", title=look_title(shown))
+    ax.set(xlim=np.exp(view), xlabel="Ratio", title=_AT_STOPS if stopped else look_title(shown))
     ax.axvline(1, **style.REFERENCE)
     y = np.arange(len(rows), dtype=float)
     for stripe in y[1::2]:
@@ -73,6 +78,27 @@ def forest(
         ax.text(0.99, row + 0.2, shown["status"].values[row], size=7, style="italic", **place)
     legend(ax)
     return ax
+
+
+def _at_stops(result: xr.Dataset, look: object) -> xr.Dataset:
+    """Sequential estimates, laid out as those of a single look."""
+    if look is not None:
+        raise InputError("Each sequential estimate is from the outcome's own last look: drop look.")
+    result = checked(result, "surveil", ["status"], ("outcome",))
+    names = {
+        f"estimate_sequential{kind}{end}": f"estimate{kind}{end}"
+        for kind in ("", "_calibrated")
+        for end in _ENDS
+    }
+    out = result[[*names, *({"negative_control", "blinded"} & set(result))]].rename(names)
+    limits = out["estimate_calibrated_lower"].notnull()
+    reason = xr.where(out["estimate_lower"].notnull(), "could not be calibrated", "not tested")
+    out["status"] = xr.where(limits, "censored", reason)
+    return (
+        out.drop_vars("look", errors="ignore")
+        .expand_dims(look=[1])
+        .assign_attrs(level=setting(result, "sequential_interval"))
+    )
 
 
 def _rows(shown: xr.Dataset, outcomes: Iterable[object] | None) -> list[int]:

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._support.arrays import Bools, Floats
+from ..maxsprt import Hypothesis
 from . import _style as style
 from ._axes import axes, look_axis, look_inches, plain_ticks
 from ._statuses import shade_looks
@@ -23,9 +24,21 @@ def outcome_axes(
         ax.set(ylim=(-0.2, largest * 1.8), ylabel=f"{name} (log scale above 1)")
     else:
         ax.set(ylim=(-0.033 * largest, largest * 1.1), ylabel=name)
-    role = " (control)" if shown["negative_control"].item() else ""
-    ax.set_title(wrapped(f"{shown['outcome'].item()}{role}"))
+    ax.set_title(outcome_title(shown))
     return ax, x
+
+
+def outcome_title(shown: xr.Dataset) -> str:
+    """With a second line, unless the test is the usual one."""
+    role = " (control)" if shown["negative_control"].item() else ""
+    name = wrapped(f"{shown['outcome'].item()}{role}")
+    alternative, margin = (
+        shown.attrs.get("alternative", "greater"),
+        float(shown.get("null_ratio", 1)),
+    )
+    if (alternative, margin) == ("greater", 1):
+        return name
+    return f"{name}\nTested for a ratio {Hypothesis(margin, alternative).direction} {margin:g}"
 
 
 def step_edges(x: np.ndarray) -> Floats:
@@ -34,6 +47,17 @@ def step_edges(x: np.ndarray) -> Floats:
 
 
 def draw_boundaries(ax: Axes, x: np.ndarray, shown: xr.Dataset, variable: str, noun: str) -> None:
+    """Any lower boundary is marked with triangles that point down."""
+    for suffix, kind, line in (
+        ("", "uncalibrated", style.UNCALIBRATED),
+        ("_calibrated", "calibrated", style.CALIBRATED),
+    ):
+        if (name := f"{variable}_decrease{suffix}") in shown and np.isfinite(shown[name]).any():
+            marks: style.Style = {"marker": "v", "markersize": 4, "markevery": (1, 2)}
+            label = f"{kind} {noun} for a decrease"
+            ax.plot(step_edges(x), np.repeat(shown[name].values, 2), label=label, **line, **marks)
+    if shown.attrs.get("alternative") == "less" and variable != "cv":
+        return
     for values, label, line in (
         (shown[variable].values, f"uncalibrated {noun}", style.UNCALIBRATED),
         (shown[f"{variable}_calibrated"].values, f"calibrated {noun}", style.CALIBRATED),

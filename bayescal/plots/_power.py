@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._support.errors import InputError
+from ..maxsprt import Hypothesis
 from . import _style as style
 from ._axes import axes, legend, percent_ticks, ratio_axis
 from ._inputs import at_look, checked
@@ -49,6 +50,10 @@ def power(
         label = "calibrated MaxSPRT" if biased else "MaxSPRT, no bias"
         if (kind := result.attrs.get("boundary", "flat")) != "flat":
             label += f", boundary: {kind.replace('_', ' ')}"
+        if (alternative := result.attrs.get("alternative")) is not None:
+            label += f", {alternative.replace('_', '-')}"
+        if (margin := result.attrs.get("null_ratio")) is not None:
+            label += f", against {margin:g}"
         label += f" ({look_title(shown).replace('Look', 'look', 1)})" if by_look else ""
     else:
         label = wrapped(label, 30)
@@ -64,7 +69,9 @@ def power(
     if "power_se" in shown:
         error = 2 * shown["power_se"].values
         ax.vlines(x, y - error, y + error, color=colour)
-    if biased and np.any((cap := shown["power_cap"].values)[x > 1] < 1):
+    if biased and np.any(
+        (cap := shown["power_cap"].values)[~Hypothesis.from_attributes(result.attrs).is_null(x)] < 1
+    ):
         ax.plot(x, cap, ":", markersize=4.5, mfc="white", label="its cap at any size", **line)
     ratio_axis(ax, "x")
     ax.set(ylim=(0, 1.03), xlabel="True rate ratio", ylabel="Power")

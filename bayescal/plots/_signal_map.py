@@ -2,10 +2,12 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
+from .._support.arrays import Bools
 from . import _style as style
 from ._axes import legend, look_axis, look_inches, row_axes
 from ._inputs import checked
@@ -18,7 +20,8 @@ def signal_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Hatched cells hold no calibrated decision; a triangle on one is an uncalibrated signal that
     calibration could neither confirm nor dismiss. Negative controls come last, and within each
-    part the earliest signals come first.
+    part the earliest signals come first. Small marks show a decrease, and a signal that stands
+    after ``multiplicity``.
 
     Parameters
     ----------
@@ -52,6 +55,14 @@ def signal_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     look_axis(ax, result["look"].values)
     fills = fill(ax, kinds)
     handles = mark(ax, calibrated, style.SIGNAL) + mark(ax, uncalibrated, style.UNCALIBRATED_SIGNAL)
+    if "signal_decrease_calibrated" in result:
+        down = np.where(
+            calibrated, *(result[f"signal_decrease{s}"].values[order] for s in ("_calibrated", ""))
+        )
+        handles += _note(ax, down.astype(bool), "of a decrease", "v", style.VERMILION, -0.3)
+    if "signal_adjusted_calibrated" in result:
+        upheld = result["signal_adjusted_calibrated"].values[order].astype(bool)
+        handles += _note(ax, upheld, "stands over all outcomes", "o", style.YELLOW, 0.3)
     if (unsure := result["borderline_calibrated"].values[order].astype(bool)).any():
         frame: style.Style = {"facecolor": "none", "edgecolor": style.VERMILION, "linewidth": 1.6}
         frame["label"] = "within Monte Carlo error"
@@ -61,3 +72,13 @@ def signal_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.axhline((~control).sum() - 0.5, color=style.INK, linewidth=1.2)
     legend(ax, handles + fills)
     return ax
+
+
+def _note(
+    ax: Axes, which: Bools, label: str, marker: str, colour: str, aside: float
+) -> list[Artist]:
+    if not which.any():
+        return []
+    row, column = np.nonzero(which)
+    look: style.Style = {"color": colour, "mec": style.INK, "mew": 0.5, "ms": 5, "label": label}
+    return list(ax.plot(column + 1 + aside, row, marker, **look))

@@ -23,14 +23,14 @@ from ..data.sources import Source
 from ..data.tables.draft import VALUES
 from ..surveillance.approximations import warn_of_approximations
 from ..surveillance.evidence import Evidence
+from ..surveillance.extras import Extras
 from ..surveillance.gathering import gather_evidence
 from ..surveillance.loop import Detail, Rule, decide
+from ..surveillance.margins import against
 from ..surveillance.plans import planned_sizes, reshared_looks, size_column
 from ..surveillance.rates import with_interval
 from ..surveillance.settings import Settings
 from ..surveillance.suitability import check_evidence, check_first_test, check_statistic
-from ..surveillance.verdicts import NEEDS_DESIGN
-from .planting import planted
 from .rules import Rules, StudyRule, checked_rules, described, naming
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ _WITH_LIMITS = {
     "type_1_error": "share of tested controls that signal",
     "share_found": "share of tested planted effects that signal",
     "time_to_signal": "mean first signalling look, among the effects found",
+    "coverage": "share of sequential intervals that hold the planted effect",
 }
 LONG_NAMES = {
     **_WITH_LIMITS,
@@ -70,6 +71,8 @@ class _Verdicts(NamedTuple):
     could_signal: Bools
     censored: Bools
     """No signal, but a censored count may hide one."""
+    covered: Floats
+    """By the sequential interval: 1 or 0, and missing where there is none."""
 
 
 def evaluate(
@@ -92,7 +95,8 @@ def evaluate(
     Parameters
     ----------
     data
-        A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does.
+        A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does,
+        unless the rules have the information design.
     rate_ratio : float or array_like
         The effects to plant.
     rules : mapping of name to dict, optional
@@ -118,20 +122,35 @@ def evaluate(
         ``time_to_signal``, the mean look of those found. The three rates have ``_lower`` and
         ``_upper``. Over outcome too: ``first_signal``, ``first_false_signal`` and ``tested``.
         An outcome whose censored counts may hide a signal (``n_censored``) counts as not found,
-        and in the upper limits as found.
+        and in the upper limits as found. A rule with ``sequential_interval`` adds ``coverage``.
     """
     ratios = np.array(list(dict.fromkeys(check.vector("rate_ratio", rate_ratio).tolist())))
     for ratio in ratios:
         check.between("rate_ratio", ratio, 0.001, 1000)
     level, seed = check.probability("level", level), check.seed_or_fresh(seed)
     checked = checked_rules(_USUAL if rules is None else rules, alpha=alpha, seed=seed)
-    trial = _Trial.of(one_analysis(data), ratios)
+    data, trials = one_analysis(data), {}
     batches: dict[object, list[StudyRule]] = defaultdict(list)
     for rule in checked:
         with naming(rule.name):
-            check_first_test(rule.settings.options, trial.data)
+            if rule.settings.multiplicity:
+                raise InputError(
+                    "Planted effects are tested one by one, and form no family. For Holm's "
+                    "strictest step divide alpha by the number of outcomes, or use run_study."
+                )
+            prepared = rule.prepared(data)
+            check_first_test(rule.settings.options, prepared)
+        if rule.design not in trials:
+            trials[rule.design] = _Trial.of(prepared, ratios)
         batches[rule.fit_key if client is None else rule.name].append(rule)
-    jobs = [(trial, some, progress and client is None) for some in batches.values()]
+    trial = trials[checked[0].design]
+    if not all(
+        each.controls["outcome"].equals(trial.controls["outcome"]) for each in trials.values()
+    ):
+        raise InputError("Some controls have data under only some of the designs: exclude them.")
+    jobs = [
+        (trials[some[0].design], some, progress and client is None) for some in batches.values()
+    ]
     verdicts: dict[str, _Verdicts] = {}
     heard = []
     finished = distribute(_job, jobs, client=client, workers=1)
@@ -168,14 +187,12 @@ class _Trial:
 
     @classmethod
     def of(cls, data: xr.Dataset, ratios: Floats) -> "_Trial":
-        if size_column(data) is None:
-            raise InputError(NEEDS_DESIGN)
         chosen = data["negative_control"].values & Cells.of(data).usable.any(1)
         if not chosen.any():
             raise InputError("Effects are planted in negative controls, and these data have none.")
         controls = data[[name for name in VALUES if name in data]].isel(outcome=chosen)
         ratios, cells = np.r_[1, ratios], Cells.of(controls)
-        each = [planted(controls, cells, ratio) for ratio in ratios]
+        each = [against(controls, cells, 1 / ratio) for ratio in ratios]
         outcomes = xr.concat(each, "outcome")
         return cls(
             data, reshared_looks(data), controls, cells, ratios, outcomes, Cells.of(outcomes)
@@ -185,9 +202,11 @@ class _Trial:
         """Of the controls, or of all the planted outcomes."""
         spending = settings.options.by_accrual
         sizes = planned_sizes(outcomes, spending)
-        if spending and spending.planned_size and "expected" in outcomes:
+        if spending and spending.planned_size and size_column(outcomes) == "expected":
             sizes = sizes / np.repeat(self.ratios, self.controls.sizes["outcome"])[: sizes.size]
-        return gather_evidence(outcomes, cells, settings.min_events, sizes, self.reshared)
+        return gather_evidence(
+            outcomes, cells, settings.min_events, sizes, self.reshared, settings.hypothesis
+        )
 
     def verdicts(self, rule: StudyRule, fit: BiasFit, progress: bool) -> _Verdicts:
         settings, outcomes = rule.settings, self.outcomes
@@ -201,7 +220,9 @@ class _Trial:
         applied = Rule(evidence, boundary, settings.engine, Detail.DECISIONS)
         # Planted outcomes keep their controls' names, so those are left out of their fits.
         calibrators = Calibrators.of(fit, outcomes, settings.leave_one_out, settings.min_controls)
-        decide([applied], calibrators, progress=progress)
+        extras = Extras.of(applied, settings, np.zeros(outcomes.sizes["outcome"], dtype=bool))
+        decide([applied], calibrators, then=extras.note, progress=progress)
+        truth = np.repeat(np.log(self.ratios), self.controls.sizes["outcome"])
         record, due = applied.record, int(settings.options.first_test or 1) - 1
         signals, decided = record.signal.any(1), ~np.isnan(record.p[:, due:])
 
@@ -211,8 +232,9 @@ class _Trial:
         return _Verdicts(
             first_signal=by_ratio(np.where(signals, record.signal.argmax(1) + 1, np.nan)),
             tested=by_ratio(decided.any(1)),
-            could_signal=by_ratio((decided & ~np.isinf(record.events_to_signal[:, due:])).any(1)),
+            could_signal=by_ratio((decided & ~record.cannot_signal[:, due:]).any(1)),
             censored=by_ratio(~signals & applied.undecided.any(1)),
+            covered=by_ratio(extras.covered(truth)),
         )
 
 
@@ -234,7 +256,9 @@ def _job(
 def _summarised(
     verdicts: list[_Verdicts], coords: dict, last_look: int, level: float
 ) -> xr.Dataset:
-    first, tested, able, censored = (np.array(each) for each in zip(*verdicts, strict=True))
+    first, tested, able, censored, covered = (
+        np.array(each) for each in zip(*verdicts, strict=True)
+    )
     dims = tuple(coords)
     out = xr.Dataset(
         {
@@ -253,6 +277,9 @@ def _summarised(
     ):
         out.update(with_interval(name, signals, n, level))
         out[f"{name}_upper"] = with_interval(name, signals + hidden, n, level)[f"{name}_upper"]
+    if not np.isnan(covered).all():
+        each = xr.DataArray(covered[:, 1:], dims=dims)
+        out.update(with_interval("coverage", each.sum("outcome"), each.count("outcome"), level))
     looks, n = xr.DataArray(first[:, 1:], dims=dims), out["found"]
     mean = looks.sum("outcome") / n.where(n > 0)
     variance = ((looks - mean) ** 2).sum("outcome") / (n - 1).where(n > 1)

@@ -4,19 +4,26 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, get_args
 
 import xarray as xr
 
+from .._support import check
 from .._support.errors import InputError
 from ..bias.bias import fit_of
 from ..bias.fit import BiasFit
 from ..bias.options import NAMES, ModelOptions
 from ..bias.prior import family_only, to_json
 from ..bias.sampler import Sampler
+from ..data import read
+from ..data.tables.designs import DESIGN, DesignName
 from ..maxsprt import BoundaryOptions
 from ..surveillance.analysis import fit_for
+from ..surveillance.information import with_information
+from ..surveillance.plans import size_column
 from ..surveillance.settings import Settings
+from ..surveillance.suitability import check_bias
+from ..surveillance.verdicts import NEEDS_DESIGN
 
 Rules = Mapping[str, Mapping[str, Any]]
 _BOUNDARY = ("boundary", "spending", "first_test")
@@ -29,8 +36,12 @@ _DEFAULTS: dict[str, Any] = {
     "leave_one_out": True,
     "min_controls": None,
     "min_events": 1,
+    "null_ratio": 1.0,
+    "alternative": "greater",
+    "multiplicity": None,
+    "sequential_interval": None,
 }
-_OPTIONS = ("bias", "alpha", "seed", *_BOUNDARY, *_DEFAULTS, *NAMES, *_SAMPLER)
+_OPTIONS = ("bias", "design", "alpha", "seed", *_BOUNDARY, *_DEFAULTS, *NAMES, *_SAMPLER)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,18 @@ class StudyRule:
     settings: Settings
     given: BiasFit | None
     """Its ``bias``, if it does not fit one."""
+    design: DesignName | None
+    """None for that of the data."""
+
+    def prepared(self, data: xr.Dataset) -> xr.Dataset:
+        """The data under this rule's design, which must give them sizes."""
+        data = with_information(data if self.design is None else read(data, design=self.design))
+        if size_column(data) is None:
+            raise InputError(NEEDS_DESIGN)
+        self.settings.hypothesis.check_outcomes(data["outcome"].values)
+        if self.given is not None:
+            check_bias(self.given, data)
+        return data
 
     @property
     def fit_key(self) -> object:
@@ -46,7 +69,7 @@ class StudyRule:
         settings = self.settings
         sampling = (settings.sampler, settings.seed) if settings.inference == "nuts" else None
         fitted = (settings.inference, settings.prior, settings.min_controls, settings.model)
-        return self.given or (*fitted, sampling)
+        return self.design, self.given or (*fitted, sampling)
 
     def fit(self, data: xr.Dataset) -> BiasFit:
         return self.given or fit_for(data, self.settings, progress=False)
@@ -60,7 +83,8 @@ class StudyRule:
         fitted |= (
             asdict(settings.sampler) if settings.sampler else {}
         ) | settings.model.described()
-        return settings.attributes() | (self.given.settings if self.given else fitted)
+        design = {} if self.design is None else {DESIGN: self.design}
+        return settings.attributes() | design | (self.given.settings if self.given else fitted)
 
 
 def checked_rules(rules: Rules, **defaults: Any) -> list[StudyRule]:
@@ -117,6 +141,8 @@ def _checked(
         raise InputError(f"{unknown[0]!r} is no option of a rule. Use {', '.join(_OPTIONS)}.")
     if options.get("leave_one_out", True) not in (True, False):
         raise InputError(f"leave_one_out must be True or False, not {options['leave_one_out']!r}.")
+    if (design := options.pop("design", None)) is not None:
+        check.choice("design", design, get_args(DesignName))
     boundary = BoundaryOptions(**{key: options.pop(key) for key in _BOUNDARY if key in options})
     sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
@@ -132,5 +158,5 @@ def _checked(
     if sampler and (given or settings.inference != "nuts"):
         raise InputError(f'{", ".join(sampler)} can be set only with inference="nuts".')
     return StudyRule(
-        name, replace(settings, sampler=Sampler(**sampler) if sampler else None), given
+        name, replace(settings, sampler=Sampler(**sampler) if sampler else None), given, design
     )

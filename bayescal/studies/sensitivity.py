@@ -29,15 +29,20 @@ from ..bias.prior import Prior, family_only
 from ..bias.zeros import Zeros
 from ..data.cells import Cells, one_analysis
 from ..data.sources import Source
+from ..data.tables.designs import DesignName, design_attribute, design_of
 from ..maxsprt import (
+    Alternative,
     BoundaryLike,
     BoundaryOptions,
+    Hypothesis,
+    NullRatio,
     SpendingLike,
     boundary_attributes,
     checked_engine,
 )
 from ..surveillance.approximations import warn_of_approximations
 from ..surveillance.gathering import gather_evidence
+from ..surveillance.information import with_information
 from ..surveillance.loop import Detail, Rule, decide
 from ..surveillance.plans import planned_sizes, reshared_looks
 from ..surveillance.run import known_outcomes
@@ -85,6 +90,9 @@ def sensitivity(
     boundary: BoundaryLike = "flat",
     spending: SpendingLike | None = None,
     first_test: int | None = None,
+    design: DesignName | None = None,
+    null_ratio: NullRatio = 1.0,
+    alternative: Alternative = "greater",
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -93,7 +101,7 @@ def sensitivity(
     Parameters
     ----------
     data
-        A Dataset from `read`, or anything that it reads. It needs counts.
+        A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does.
     priors : mapping of name to Prior, optional
         Priors on μ and σ. By default "default", "tight" (scales 0.5 and 0.2) and "wide"
         (5 and 1.5). An MLE uses none, and so repeats along this axis.
@@ -108,9 +116,11 @@ def sensitivity(
         Of the Student-t.
     related, covariates, sigma_covariates, zeros
         As for `fit_bias`, in every fit. With related series or covariates each fit is by NUTS,
-        and of a normal bias unless ``bias_family`` is given: a Student-t takes ten times as long.
-    outcomes, leave_one_out, min_controls, min_events, boundary, spending, first_test, progress
+        and of a normal bias unless ``bias_family`` is given, since a Student-t is slower.
+    outcomes, leave_one_out, min_controls, min_events, boundary, spending, first_test
         As for `surveil`.
+    design, null_ratio, alternative, progress
+        The same.
     seed : int
         Chooses the control sets, and seeds NUTS.
 
@@ -122,9 +132,13 @@ def sensitivity(
         ``signals`` and ``tested``. Over outcome: ``robust`` (it signals under all choices),
         ``signal_share`` and ``verdict``.
     """
-    data, seed = one_analysis(data), check.seed_or_fresh(seed)
+    data, seed = with_information(one_analysis(data, design)), check.seed_or_fresh(seed)
     options = BoundaryOptions(boundary, spending, first_test)
     check_first_test(options, data)
+    hypothesis = Hypothesis(null_ratio, alternative)
+    hypothesis.check_outcomes(data["outcome"].values)
+    hypothesis.check_min_events(check.whole("min_events", min_events))
+    options.check_target(hypothesis)
     model = ModelOptions.checked(
         related=related, covariates=covariates, sigma_covariates=sigma_covariates, zeros=zeros
     )
@@ -158,9 +172,10 @@ def sensitivity(
     evidence = gather_evidence(
         tested,
         Cells.of(tested),
-        check.whole("min_events", min_events),
+        int(min_events),
         planned_sizes(tested, options.by_accrual),
         reshared_looks(data),
+        hypothesis,
     )
     if not evidence.plans.exists.any():
         raise InputError(NEEDS_DESIGN)
@@ -192,7 +207,7 @@ def sensitivity(
         rules = [Rule(evidence, each, engine, Detail.DECISIONS) for each in boundaries]
         decide(rules, Calibrators.of(fit, data, leave_one_out).only(chosen))
         for a, rule in enumerate(rules):
-            at, untested = (n, i, j, a, k), np.isinf(rule.record.events_to_signal) | rule.undecided
+            at, untested = (n, i, j, a, k), rule.record.cannot_signal | rule.undecided
             cv[at], p[at] = np.where(untested, np.nan, rule.record.cv), rule.record.p
             left_open[at] = rule.undecided.any(1)
 
@@ -210,6 +225,8 @@ def sensitivity(
         "min_events": min_events,
         "model_options": json.dumps(model.described()) if model.described() else None,
         **boundary_attributes(options),
+        **hypothesis.attributes(),
+        **design_attribute(design_of(data)),
     }
     described = json.dumps({name: asdict(prior) for name, prior in named.items()})
     return labelled(

@@ -22,11 +22,13 @@ from ..maxsprt import (
     EXACT,
     Boundary,
     BoundaryLike,
-    LookTest,
     SpendingLike,
+    WalkTest,
     boundary_attributes,
     recorded_options,
 )
+from ..maxsprt.boundaries.boundary import Test
+from ..maxsprt.designs.walk import UP, CountWalk
 from ..surveillance import format_1
 from ..surveillance.evidence import recorded_evidence
 from ..surveillance.plan_history import plan_at
@@ -77,6 +79,11 @@ def tipping_point(
     result, fitted = checked_result(result), fit_of(bias)
     if "group" in result.dims:
         raise InputError("Choose one group first: result.sel(group=...).")
+    if (alternative := result.attrs.get("alternative", "greater")) != "greater":
+        raise InputError(
+            "A tipping point is the bias above which an increase is explained, and this result "
+            f'has alternative="{alternative}". See sensitivity for that.'
+        )
     options = recorded_options(result.attrs, boundary, spending)
     if first_test is not None and first_test != (options.first_test or 1):
         raise InputError(f"The result was made with first_test {options.first_test or 1:g}.")
@@ -139,14 +146,15 @@ def tipping_point(
 @dataclass(frozen=True)
 class _Signal:
     boundary: Boundary
-    test: LookTest
+    test: Test
     df: float
     by_accrual: bool
 
     def curve(self, sigmas: Floats) -> Floats:
         """The boundary rises with μ, so each σ has one μ at which it passes the count."""
-        count = self.test.process.law.total(self.test.look)
-        start = count.estimate(min(self.test.events, count.most() - 0.5)) / self._scale
+        test = self.test
+        walk = test.process if isinstance(test, WalkTest) else CountWalk.of(test.process, (UP,))
+        start = walk.rough_estimate(test.look, self._value) / self._scale
         # From near the root: under a bias far above it, the counts to follow are vast.
         return np.array([self._root(start - 2 * sigma, sigma) for sigma in sigmas.tolist()])
 
@@ -161,7 +169,11 @@ class _Signal:
 
     @property
     def _scale(self) -> float:
-        return self.test.process.stand_in_scale or 1.0
+        return 1.0 if isinstance(self.test, WalkTest) else self.test.process.stand_in_scale or 1.0
+
+    @property
+    def _value(self) -> float:
+        return self.test.least if isinstance(self.test, WalkTest) else self.test.events
 
     def _root(self, mu: float, sigma: float) -> float:
         @cache  # brentq starts from the two ends, and each may have cost a whole boundary.
@@ -180,14 +192,18 @@ class _Signal:
     def _excess(self, mu: float, sigma: float) -> float:
         """Above 0 where the signal has vanished."""
         test, mixture = self.test, Mixture.of(mu, sigma, df=self.df).scaled(self._scale)
+        mixture = test.process.null_under(mixture)
         if not self.boundary.in_turn:
             return self.boundary.p_value(EXACT, test, mixture) - self.boundary.alpha
         process, planned_size = test.process, test.process.sizes[test.look] / test.fraction
         if self.by_accrual:
             process = replace(process, sizes=process.sizes[: test.look + 1])
-        bounds = self.boundary.solve(EXACT, process, mixture, planned_size).events_to_signal
+        found = self.boundary.solve(EXACT, process, mixture, planned_size)
+        if found.corridor is not None:
+            return min(found.corridor.high[test.look] - self._value, 1e3)
+        bounds = found.events_to_signal
         assert bounds is not None
-        return min(bounds[test.look], 2 * test.events + 1) - test.events - 0.5
+        return min(bounds[test.look], 2 * self._value + 1) - self._value - 0.5
 
 
 def _beyond(seen: _Signal, fit: Calibrator) -> float:

@@ -13,15 +13,21 @@ from ..calibration.cellwise import OwnBiases, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import CELL, Cells
 from ..data.reader import KEEP_EXTREME
-from .approximations import warn_of_approximations, warn_of_risen_bias
-from .gathering import gather_evidence
+from ..data.tables.designs import design_attribute, design_of
+from ..data.tables.draft import STRATA
+from ..maxsprt.designs.walk import DOWN
+from .approximations import warn_of_approximations, warn_of_few_events, warn_of_risen_bias
+from .extras import Extras
+from .gathering import at_margins, gather_evidence
+from .information import with_information
+from .kept_out import of_interest
 from .loop import Detail, Rule, decide
 from .overspending import Overspending
-from .plans import KEPT_COLUMNS, planned_sizes, reshared_looks
+from .plans import kept_columns, planned_sizes, reshared_looks
 from .prior_reliance import PriorReliance
 from .record import Record
 from .settings import Settings
-from .suitability import check_evidence, check_first_test
+from .suitability import check_bias, check_evidence, check_first_test
 from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
 from .verdicts import CANNOT_SIGNAL, CENSORED, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
 
@@ -46,6 +52,7 @@ def analyse(
     outcomes: list[str] | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
+    data = with_information(data)
     check_first_test(settings.options, data)
     if bias is None:
         bias = fit_for(data, settings, progress)
@@ -66,6 +73,7 @@ def run_tests(
     overspending: Overspending | None = None,
 ) -> xr.Dataset:
     """Test the chosen outcomes wherever they have data. ``earlier`` is their result so far."""
+    check_bias(bias, data)
     calibrators = Calibrators.of(bias, data, settings.leave_one_out, settings.min_controls)
     calibrators, reshared = calibrators.only(chosen), reshared_looks(data)
     data = data.isel(outcome=chosen)
@@ -74,7 +82,10 @@ def run_tests(
         raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
     settled = None if earlier is None else earlier["planned_size"].values
     sizes = planned_sizes(data, options.by_accrual, settled)
-    evidence = gather_evidence(data, cells, settings.min_events, sizes, reshared, earlier)
+    hypothesis = settings.hypothesis
+    evidence = gather_evidence(
+        data, cells, settings.min_events, sizes, reshared, hypothesis, earlier
+    )
     if options.spending and not evidence.plans.exists.any():
         raise InputError(f"Alpha spending cannot be used. {NEEDS_DESIGN}")
     check_evidence(options, evidence, data)
@@ -86,18 +97,23 @@ def run_tests(
         return Rule(evidence, boundary, settings.engine, Detail.ALPHA_SPENT, record)
 
     plain, calibrated, testable = rule(""), rule("_calibrated"), evidence.testable
-    watched = ~data["negative_control"].values
+    watched, members = ~data["negative_control"].values, of_interest(data, earlier)
+    extras = {
+        suffix: Extras.of(each, settings, members, earlier, suffix)
+        for suffix, each in (("", plain), ("_calibrated", calibrated))
+    }
     if earlier is not None:
         watched &= ~earlier["signal_calibrated"].values.any(1)
     own = OwnBiases(bias, testable.shape)
-    least, most = cells.limits
+    least, most = at_margins(data, cells, evidence.plans.null_ratios)[1].limits
     p_at = {limit: np.full(testable.shape, np.nan) for limit in (least, most)}
     p_calibrated = p_at[least]
     spread = np.full((*testable.shape, len(DRAW_NAMES)), np.nan)
 
     def after_plain(look: int, fit: Calibrator) -> None:
-        assert overspending is not None
-        overspending.check(plain, "uncalibrated", look, fit, refitted=False)
+        extras[""].note(look, fit)
+        if overspending is not None:
+            overspending.check(plain, "uncalibrated", look, fit, refitted=False)
 
     def after_calibrated(look: int, fit: Calibrator) -> None:
         add_sampling_error(calibrated, look, fit)
@@ -111,23 +127,30 @@ def run_tests(
                     calibrated, i, look, fit, settings.threshold_draws
                 )
         own.note(look, fit)
+        extras["_calibrated"].note(look, fit)
         if overspending is not None:
             overspending.check(calibrated, "calibrated", look, fit, refitted=bias.by_look)
 
-    decide([plain], None, then=after_plain if overspending else None)
+    decide([plain], None, then=after_plain)
     decide([calibrated], calibrators, then=after_calibrated, progress=progress)
 
     variables: dict[str, object] = {
-        new: data[old].variable for old, new in KEPT_COLUMNS.items() if old in data
+        new: data[old].variable for old, new in kept_columns(data).items()
     }
+    variables |= {name: data[name].variable for name in STRATA if name in data}
     variables |= {"likelihood": (CELL, cells.families), **evidence.variables(), **own.variables()}
     plain_p = {limit: limit.spread(uncalibrated_p(limit.likelihoods)) for limit in p_at}
     for suffix, each, p in (("", plain, plain_p), ("_calibrated", calibrated, p_at)):
-        variables[f"p{suffix}"] = CELL, p[least]
-        variables[f"p_two_sided{suffix}"] = CELL, two_sided(p[least], p[most])
-        variables |= each.record.variables(
-            suffix, settings.alpha, bool(settings.engine.simulations)
-        )
+        tails = {
+            "greater": p[least],
+            "less": 1 - p[most],
+            "two_sided": two_sided(p[least], p[most]),
+        }
+        variables[f"p{suffix}"] = CELL, tails[hypothesis.alternative]
+        variables[f"p_two_sided{suffix}"] = CELL, tails["two_sided"]
+        simulated, decrease = bool(settings.engine.simulations), DOWN in hypothesis.sides
+        variables |= each.record.variables(suffix, settings.alpha, simulated, decrease)
+        variables |= extras[suffix].variables(suffix, earlier)
     if settings.threshold_draws:
         variables |= {name: (CELL, spread[..., i]) for i, name in enumerate(DRAW_NAMES)}
     variables["status"] = CELL, status_of(calibrated, np.isfinite(p_calibrated))
@@ -139,9 +162,11 @@ def run_tests(
     warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
     _warn_untestable(out, plain.record.futile | calibrated.record.futile, options.is_flat)
     PriorReliance(calibrated, calibrators, watched).warn(out)
+    warn_of_few_events(calibrated, least, watched)
     if options.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)
     fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}
+    fitted |= design_attribute(design_of(data))
     return labelled(out, {}, **settings.attributes(), **fitted, **bias.settings)
 
 

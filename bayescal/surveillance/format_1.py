@@ -124,7 +124,7 @@ def with_alpha_spent(result: xr.Dataset, settings: Settings, fit: BiasFit | None
             mu, sigma = result["mu"].values[look], result["sigma"].values[look]
             ledgers[1].enter(outcome, look, Mixture.of(mu, sigma, df=tail_df(settings.prior)))
             if spending := settings.options.by_accrual:
-                fraction = min(evidence.test(outcome, look).fraction, 1.0)
+                fraction = min(evidence.count_test(outcome, look).fraction, 1.0)
                 allowed = settings.alpha * fraction**spending.rho
                 calibrated.alpha_spent[outcome, look] = max(
                     calibrated.alpha_spent[outcome, look], allowed

@@ -1,4 +1,4 @@
-"""From data to `Evidence`: whether counts or a stand-in decide each cell."""
+"""From data to `Evidence`: whether counts, a stand-in or an estimate decide each cell."""
 
 import numpy as np
 import xarray as xr
@@ -7,10 +7,25 @@ from scipy.special import expit, logit
 from .._support.arrays import Bools, Floats
 from .._support.errors import InputError
 from ..data.cells import Cells
-from ..likelihoods.agreement import profile_is_own, same_excess
+from ..data.tables.designs import design_of
 from ..likelihoods.count_llr import binomial_llrs
-from .evidence import COUNTS, POOLED, STAND_IN, STAND_IN_NAMES, Evidence, count_limits
-from .plans import Plans, plans_of
+from ..maxsprt import Hypothesis
+from ..maxsprt.designs.walk import DOWN, UP
+from .evidence import (
+    COUNTS,
+    ESTIMATE,
+    POOLED,
+    STAND_IN,
+    STAND_IN_NAMES,
+    Evidence,
+    count_limits,
+    plans_of,
+    recorded_estimates,
+)
+from .information import as_normal
+from .margins import against
+from .own_profiles import profiles_of_counts
+from .plans import Plans
 from .stand_in import StandIn, estimate_skew, for_estimate, for_profile
 
 
@@ -20,12 +35,15 @@ def gather_evidence(
     min_events: int,
     planned_size: Floats,
     reshared: Bools,
+    hypothesis: Hypothesis,
     earlier: xr.Dataset | None = None,
 ) -> Evidence:
     """``reshared`` is from `reshared_looks`, of all the outcomes whether tested or not.
 
     ``earlier`` is a result on the same axes, with the looks that ``data`` no longer hold.
     """
+    ratios = hypothesis.null_ratios(data["outcome"].values)
+    given, (data, cells) = data, at_margins(data, cells, ratios)
     family = cells.families
     observed, most = count_limits(data)
     if min_events > 1 and (unknown := np.argwhere(cells.usable & np.isnan(observed))).size:
@@ -33,7 +51,18 @@ def gather_evidence(
         raise InputError(
             f"min_events needs the column observed: outcome {outcome} has none at look {look}."
         )
-    llr = cells.spread(cells.limits[0].likelihoods.llr)
+    llr, deficit = (
+        cells.spread(cells.limits[0].likelihoods.llr),
+        _deficits(cells.limits[1], hypothesis),
+    )
+    stand_ins = np.full((*family.shape, len(STAND_IN_NAMES)), np.nan)
+    if design_of(data) == "information":
+        tested = _tested_estimates(cells, ratios, earlier)
+        plans = plans_of(given, data, min_events, ratios, reshared, tested)
+        llr, decided_by = _on_sides(llr, deficit, hypothesis), np.where(cells.usable, ESTIMATE, "")
+        error = cells.spread(cells.likelihoods.width)
+        of_cells = llr, observed, most, decided_by, stand_ins, error
+        return Evidence(plans, planned_size, *of_cells, hypothesis, tested)
     by_counts = cells.usable & (family != "normal") & (family != "profile")
     reshared = np.tile(reshared, (len(family), 1))
     if "observed" in data and (family == "profile").any():
@@ -41,9 +70,12 @@ def gather_evidence(
         by_counts, reshared, llr[own] = by_counts | own, reshared | by_case, counts_llr[own]
     if earlier is not None:
         reshared |= earlier["decided_by"].values == POOLED
-    plans = plans_of(data, min_events, reshared)
+    plans = plans_of(given, data, min_events, ratios, reshared, None)
     if (pooled := by_counts & plans.pooled).any():
-        llr[pooled] = binomial_llrs(observed[pooled], plans.sizes[pooled], data["p"].values[pooled])
+        cases, p = plans.sizes[pooled], data["p"].values[pooled]
+        llr[pooled] = binomial_llrs(observed[pooled], cases, p)
+        deficit[pooled] = binomial_llrs(cases - np.fmax(observed, most)[pooled], cases, 1 - p)
+    llr = _on_sides(llr, deficit, hypothesis)
     decided_by = np.select(
         [~(cells.usable & plans.exists), ~by_counts, plans.pooled], ["", STAND_IN, POOLED], COUNTS
     )
@@ -54,7 +86,7 @@ def gather_evidence(
         estimate[before], error[before] = (
             earlier[n].values[before] for n in ("estimate", "estimate_se")
         )
-    stand_ins = np.full((*family.shape, len(STAND_IN_NAMES)), np.nan)
+        estimate -= before * np.log(ratios)[:, None]
     if earlier is not None and STAND_IN_NAMES[0] in earlier:
         stand_ins = np.stack([earlier[name].values for name in STAND_IN_NAMES], axis=-1)
     share = data["p"].values if "total" in data else None
@@ -65,7 +97,36 @@ def gather_evidence(
             )
         else:
             stand_ins[i, j] = estimate_stand_in(plans, planned_size, estimate, error, share, i, j)
-    return Evidence(plans, planned_size, llr, observed, most, decided_by, stand_ins, error)
+    return Evidence(
+        plans, planned_size, llr, observed, most, decided_by, stand_ins, error, hypothesis
+    )
+
+
+def at_margins(data: xr.Dataset, cells: Cells, ratios: Floats) -> tuple[xr.Dataset, Cells]:
+    moved = against(data, cells, ratios)
+    return moved, cells if moved is data else Cells.of(moved)
+
+
+def _deficits(cells: Cells, hypothesis: Hypothesis) -> Floats:
+    """The LLRs for a decrease, if that is tested."""
+    likelihoods, llr = cells.likelihoods, np.zeros(len(cells.likelihoods))
+    if DOWN in hypothesis.sides and llr.size:
+        fall = np.maximum(-likelihoods.log_likelihood([0.0])[:, 0], 0)
+        llr = np.where(likelihoods.mode < 0, fall, 0)
+    return cells.spread(llr)
+
+
+def _on_sides(excess: Floats, deficit: Floats, hypothesis: Hypothesis) -> Floats:
+    return np.maximum(excess, deficit) if UP in hypothesis.sides else deficit
+
+
+def _tested_estimates(cells: Cells, ratios: Floats, earlier: xr.Dataset | None) -> Floats:
+    tested = np.full((*cells.usable.shape, 2), np.nan)
+    if earlier is not None:
+        tested = recorded_estimates(earlier, ratios)
+    if cells.usable.any():
+        tested[cells.usable] = np.transpose(as_normal(cells.likelihoods))
+    return tested
 
 
 def _progress(plans: Plans, planned_size: Floats, outcome: int, look: int) -> float:
@@ -88,19 +149,3 @@ def estimate_stand_in(
     history = estimate[outcome, so_far], error[outcome, so_far], plans.information(outcome)[so_far]
     skew = estimate_skew(*history, counts_skew)
     return for_estimate(estimate[now], error[now], skew, _progress(plans, planned_size, *now))
-
-
-def profiles_of_counts(cells: Cells) -> tuple[Bools, Bools, Floats]:
-    """Where a profile is of the counts; where it gives cases shares of their own; their LLR."""
-    columns = cells.columns
-    counts = Cells.of_counts(columns)
-    both = counts.usable & (cells.families == "profile")
-    same, reshared = np.zeros((2, *both.shape), dtype=bool)
-    if both.any():
-        own, given = (x.likelihoods.take(x.position[both]) for x in (counts, cells))
-        same[both] = profile_is_own(
-            own, *(columns[n].values[both] for n in ("point", "log_likelihood"))
-        )
-        if "total" in columns:
-            reshared[both] = ~same[both] & same_excess(own, given)
-    return same | reshared, reshared, counts.spread(counts.likelihoods.llr)

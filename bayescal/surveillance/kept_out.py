@@ -1,8 +1,10 @@
 """Exclusions, carried from a result to the looks that follow it."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._support.arrays import Bools
 from ..data import read
 from ..data.tables.reasons import excluded_by_user
 
@@ -34,3 +36,12 @@ def with_exclusions(out: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
         for name in names
     }
     return out.drop_vars(names, errors="ignore").assign(joined)
+
+
+def of_interest(data: xr.Dataset, earlier: xr.Dataset | None) -> Bools:
+    """Over outcome: neither a negative control, nor left out by the user before any test."""
+    left_out = np.isin(data["outcome"].values.astype(str), list(excluded_by_user(data)))
+    if earlier is not None:
+        left_out |= np.isin(data["outcome"].values.astype(str), list(excluded_by_user(earlier)))
+        left_out &= earlier["llr"].isnull().values.all(1)
+    return ~data["negative_control"].values & ~left_out

@@ -2,9 +2,13 @@
 
 import math
 
+import numpy as np
+
+from .._support.arrays import Floats
 from ..likelihoods import Mixture
-from ..maxsprt import Crossings, Engine, LookTest
+from ..maxsprt import Crossings, Engine, LookTest, WalkTest
 from ..maxsprt.boundaries.boundary import alpha_spent_by
+from ..maxsprt.designs.walk import Corridor
 from .evidence import Evidence
 from .record import Record
 from .stand_in import carried_bound
@@ -21,7 +25,7 @@ class Ledger:
 
     def test(self, outcome: int, look: int) -> LookTest:
         """The evidence's test, with what the earlier looks left."""
-        test = self._evidence.test(outcome, look)
+        test = self._evidence.count_test(outcome, look)
         earlier = self._earlier(outcome, test, self.bounds(outcome, look, test))
         return LookTest(
             test.process, test.look, test.events, test.fraction, earlier, self._spent(outcome, look)
@@ -29,7 +33,7 @@ class Ledger:
 
     def enter(self, outcome: int, look: int, mixture: Mixture) -> None:
         """Record what a decided look spent: P(the first signal comes now), under its own bias."""
-        test = self._evidence.test(outcome, look)
+        test = self._evidence.count_test(outcome, look)
         bounds = self.bounds(outcome, look, test)
         mixture = self._evidence.bias_on_scale(outcome, look, mixture)
         key = self._earlier(outcome, test, bounds), mixture, bounds[test.look]
@@ -55,11 +59,19 @@ class Ledger:
                 k if k > 0 and math.isnan(cut) else math.inf
                 for k, cut in zip(events, cuts, strict=True)
             ]
-        bounds = [math.inf] * len(cuts)
+        bounds, margin = [math.inf] * len(cuts), self._evidence.margin(outcome)
         for place, (then, cut) in enumerate(zip(at[1].tolist(), cuts, strict=True)):
             if math.isfinite(cut) and (own := self._evidence.stand_in(outcome, then)):
-                bounds[place] = carried_bound(own, cut, stand_in, test.process, place)
+                bounds[place] = carried_bound(own, cut - margin, stand_in, test.process, place)
         return bounds
+
+    def walk_test(self, outcome: int, look: int) -> WalkTest:
+        """With the earlier boundaries as a corridor, but without their ``state``."""
+        test = self._evidence.count_test(outcome, look)
+        high = np.array(self.bounds(outcome, look, test)[: test.look])
+        earlier = Corridor(np.full(high.size, -np.inf), high)
+        spent = self._spent(outcome, look), 0.0
+        return self._evidence.walk_test(outcome, look)._replace(earlier=earlier, spent=spent)
 
     def _earlier(self, outcome: int, test: LookTest, bounds: list[float]) -> Crossings:
         key = test.process, *bounds[: test.look]
@@ -72,5 +84,8 @@ class Ledger:
         return earlier
 
     def _spent(self, outcome: int, look: int) -> float:
-        recorded = reversed(self._record.alpha_spent[outcome, :look].tolist())
-        return next((spent for spent in recorded if not math.isnan(spent)), 0.0)
+        return last_recorded(self._record.alpha_spent[outcome, :look])
+
+
+def last_recorded(spent: Floats) -> float:
+    return next((each for each in reversed(spent.tolist()) if not math.isnan(each)), 0.0)

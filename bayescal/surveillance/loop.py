@@ -16,8 +16,10 @@ from .._support.threads import thread_map
 from ..bias.loo import Calibrator, Calibrators
 from ..bias.points import Points
 from ..likelihoods import NO_BIAS, Mixture
-from ..maxsprt import Batch, Boundary, CountProcess, Engine, LookTest
-from ..maxsprt.boundaries.boundary import Decision
+from ..maxsprt import Batch, Boundary, Engine, WalkTest
+from ..maxsprt.boundaries.boundary import Decision, Test
+from ..maxsprt.designs.process import Process
+from .corridor_ledger import CorridorLedger
 from .evidence import Evidence
 from .ledger import Ledger
 from .record import Record
@@ -39,7 +41,7 @@ class Detail(Enum):
 class _Entry(NamedTuple):
     outcome: int
     look: int
-    test: LookTest
+    test: Test
 
 
 _Job = list[tuple[Mixture, list[_Entry]]]
@@ -58,16 +60,22 @@ class Rule:
     ) -> None:
         self.evidence, self.boundary, self.engine = evidence, boundary, engine
         self.record = Record.blank(evidence.llr.shape) if record is None else record
-        self.ledger = Ledger(evidence, self.record, engine)
+        self.ledger = (
+            CorridorLedger(evidence, self.record)
+            if evidence.is_walk
+            else Ledger(evidence, self.record, engine)
+        )
         self.in_turn = boundary.in_turn or detail is Detail.FIRST_SIGNAL
         self._detail, self._testable = detail, evidence.testable
 
     @property
     def undecided(self) -> Bools:
         """Where a censored count may be on either side of the boundary."""
-        return ~self.record.signal & (self.evidence.observed_max >= self.record.events_to_signal)
+        record, least, most = self.record, self.evidence.observed, self.evidence.observed_max
+        may_be_low = np.isfinite(most) & (least <= record.events_to_signal_decrease)
+        return ~record.signal & ((most >= record.events_to_signal) | may_be_low)
 
-    def test(self, outcome: int, look: int) -> LookTest:
+    def test(self, outcome: int, look: int) -> Test:
         return (self.ledger if self.boundary.in_turn else self.evidence).test(outcome, look)
 
     def apply(self, stage: Stage, progress: bool) -> None:
@@ -93,7 +101,7 @@ class Rule:
 
     def _jobs(self, cells: list[tuple[int, int, Mixture]]) -> list[_Job]:
         """Tests by process and then by bias, which is how they can share work."""
-        grouped: dict[CountProcess, dict[Mixture, list[_Entry]]] = defaultdict(dict)
+        grouped: dict[Process, dict[Mixture, list[_Entry]]] = defaultdict(dict)
         for outcome, look, mixture in cells:
             test = self.test(outcome, look)
             mixture = self.evidence.bias_on_scale(outcome, look, mixture)
@@ -119,12 +127,11 @@ class Rule:
 
     def _write(self, entry: _Entry, decision: Decision) -> None:
         record, evidence, at = self.record, self.evidence, (entry.outcome, entry.look)
-        signal, too_few = entry.test.events >= decision.events_to_signal, evidence.too_few(*at)
-        if (stand_in := evidence.stand_in(*at)) is None or math.isinf(decision.events_to_signal):
-            record.events_to_signal[at] = decision.events_to_signal
-        else:
-            record.estimate_to_signal[at] = stand_in.log_ratio(decision.events_to_signal - 0.5)
-            record.events_to_signal[at] = evidence.plans.min_events if too_few else math.nan
+        signal, too_few = decision.signals(entry.test), evidence.too_few(*at)
+        self._write_boundary(entry, decision)
+        if isinstance(entry.test, WalkTest):
+            record.signal_decrease[at] = entry.test.most <= decision.low
+            too_few &= evidence.hypothesis.alternative == "greater"
         cv, llr = self.cv_of(*at, decision), evidence.llr.item(at)
         # The LLR comes from the data's own sizes, which may have been rounded for the boundary.
         if not too_few:
@@ -133,8 +140,28 @@ class Rule:
         record.p[at], record.p_error[at] = decision.p, decision.p_error
         record.alpha_error[at], record.cut[at] = decision.alpha_error, decision.cut
 
+    def _write_boundary(self, entry: _Entry, decision: Decision) -> None:
+        record, evidence, at = self.record, self.evidence, (entry.outcome, entry.look)
+        low, high, margin = decision.low, decision.events_to_signal, evidence.margin(entry.outcome)
+        record.cannot_signal[at] = math.isinf(low) and math.isinf(high)
+        if evidence.tested is not None:
+            record.estimate_to_signal[at] = margin + high * evidence.tested[at][1]
+            record.estimate_to_signal_decrease[at] = margin + low * evidence.tested[at][1]
+        elif (stand_in := evidence.stand_in(*at)) is None or math.isinf(high):
+            record.events_to_signal[at], record.events_to_signal_decrease[at] = high, low
+        else:
+            record.estimate_to_signal[at] = margin + stand_in.log_ratio(high - 0.5)
+            too_few = evidence.too_few(*at)
+            record.events_to_signal[at] = evidence.plans.min_events if too_few else math.nan
+
     def cv_of(self, outcome: int, look: int, decision: Decision) -> float:
         """A decision's boundary on the scale of the cell's own LLR."""
+        if (tested := self.evidence.tested) is not None:
+            (estimate, error), llr = tested[outcome, look], self.evidence.llr[outcome, look]
+            own = self.evidence.wald_error[outcome, look]
+            if llr > 1e-6 and estimate:
+                own = abs(estimate) / math.sqrt(2 * llr)
+            return decision.cv * (error / own) ** 2
         if (stand_in := self.evidence.stand_in(outcome, look)) is None or math.isinf(decision.cv):
             return decision.cv
         return shown_cv(

@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
+from .._support.arrays import Bools, Floats, any_from_here
 from .._support.errors import InputError, warn
 from .._support.labels import look_label, look_list
 from ..data.cells import CELL, Cells
-from ..data.tables.draft import BOUNDS, CENSORED, ESTIMATE, PROFILE
+from ..data.tables.designs import design_of
+from ..data.tables.draft import BOUNDS, CENSORED, ESTIMATE, PROFILE, STRATA
 from ..likelihoods.look_shares import LookShares
+from ..maxsprt import Hypothesis
 from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
 from .evidence import STAND_IN, count_limits
-from .plans import KEPT_COLUMNS, size_column
+from .plans import kept_columns, size_column
 
 
 def check_flags(result: xr.Dataset, data: xr.Dataset) -> None:
@@ -36,7 +38,30 @@ def with_same_columns(
         if name in old or name in new:
             blank = xr.full_like(old[name] if name in old else new[name], np.nan)
             old, new = (each if name in each else each.assign({name: blank}) for each in (old, new))
+    if (STRATA[0] in old) != (STRATA[0] in new):
+        raise InputError(
+            "The result and the new data must both have strata, or neither: read with the same "
+            "strata=."
+        )
+    if STRATA[0] in old:
+        width = max(each.sizes["stratum"] for each in (old, new))
+        old, new = (each.pad(stratum=(0, width - each.sizes["stratum"])) for each in (old, new))
     return old, new
+
+
+def check_historical(result: xr.Dataset, data: xr.Dataset) -> None:
+    if design_of(result) != "conditional":
+        return
+    pair = xr.align(
+        result["historical_events"], data["historical_events"], join="inner", exclude="look"
+    )
+    was, now = (np.fmax.reduce(each.values, axis=1) for each in pair)
+    if (changed := np.flatnonzero(np.abs(now - was) > 1e-9 * was)).size:
+        i = changed[0]
+        raise InputError(
+            f"Outcome {pair[0]['outcome'].values[i]}, column historical_events: {now[i]:g} is not "
+            f"the result's {was[i]:g}, which the earlier boundaries rest on."
+        )
 
 
 def check_plan(
@@ -54,7 +79,7 @@ def check_plan(
         return
     allowed = old[column].notnull().values
     # A look after the last planned size, not a gap before it, would extend the plan.
-    allowed = np.logical_or.accumulate(allowed[:, ::-1], axis=1)[:, ::-1]
+    allowed = any_from_here(allowed)
     allowed[~known | old[column].isnull().all("look").values, :planned_looks] = True
     if old.attrs["boundary"] == ALPHA_SPENDING:
         reached = old[column].where(old["llr"].notnull(), 0).max("look") >= old["planned_size"]
@@ -73,10 +98,12 @@ def check_plan(
 def find_revisions(old: xr.Dataset, new: xr.Dataset, cells: Cells, past: Bools) -> np.ndarray:
     """For each past cell that the new data restate differently, what changed."""
     text = np.full(cells.position.shape, "", dtype=object)
-    pairs = {c: (old[kept].values, new[c].values) for c, kept in KEPT_COLUMNS.items() if c in new}
+    columns_kept = kept_columns(new).items()
+    pairs = {c: (old[kept].values, new[c].values) for c, kept in columns_kept if kept in old}
     # Counts were compared above, and their LLR rests on looks that the new data may not hold.
     given = np.isin(cells.families, ["normal", "profile"])
     own_llr = given & np.isin(old["decided_by"].values, [STAND_IN, ""])
+    own_llr &= Hypothesis.from_attributes(old.attrs) == Hypothesis()
     fallback = {
         "estimate": np.where(given, cells.spread(cells.likelihoods.mode), np.nan),
         "llr": np.where(own_llr, cells.spread(cells.likelihoods.llr), np.nan),
@@ -100,7 +127,13 @@ def _note(text: np.ndarray, i: int, j: int, name: str, was: float, now: float) -
 def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools) -> xr.Dataset:
     """The new looks' data, with today's plan at every look. ``plan`` is the last one."""
     merged, column = new.copy(), size_column(new)
-    if column is not None:
+    if column == "information":
+        # It may dip, so nothing is checked. A planned look that was passed over leaves the plan.
+        given = new[column].fillna(plan[column].where(~xr.DataArray(past, dims="look")))
+        estimated = Cells.of(new).usable & ~past
+        missed = any_from_here(estimated) & ~estimated
+        merged[column] = plan[column].where(old["cv"].notnull(), given.where(~missed))
+    elif column is not None:
         restated = np.isfinite(count_limits(new)[0])
         for name in {"observed", *BOUNDS} & set(new):
             merged[name] = new[name].where(restated, old[name])
@@ -112,6 +145,8 @@ def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools)
         # to have been crossed already, and a first signal now would seem to cost nothing.
         decided = old["cv"].notnull()
         merged.update({name: plan[name].where(decided, merged[name]) for name in plan})
+        for name in {"historical_events", *STRATA} & set(old):
+            merged[name] = old[name].where(decided | new[column].isnull(), new[name])
         sizes = _accrued(merged[column].values, assumed, merged["observed"].values)
         merged[column] = CELL, sizes
         if column == "total":
@@ -144,7 +179,7 @@ def _check_growth(
 
 def _accrued(sizes: Floats, assumed: Bools, observed: Floats) -> Floats:
     """A missed look leaves the plan, and sizes that later ones contradict give way to them."""
-    counted_later = np.logical_or.accumulate(np.isfinite(observed)[:, ::-1], axis=1)[:, ::-1]
+    counted_later = any_from_here(np.isfinite(observed))
     sizes = np.where(assumed & counted_later, np.nan, sizes)
     next_given = np.fmin.accumulate(np.where(assumed, np.nan, sizes)[:, ::-1], axis=1)[:, ::-1]
     sizes = np.where(sizes > next_given, next_given, sizes)
@@ -187,7 +222,7 @@ def note_final_sizes(revisions: np.ndarray, plan: xr.Dataset, merged: xr.Dataset
 
 def warn_if_shares_forgotten(merged: xr.Dataset, past: Bools, kept: Bools) -> None:
     """A result holds no history of the controls that ``outcomes=`` left untested."""
-    if "total" not in merged:
+    if size_column(merged) != "total" or STRATA[0] in merged:
         return
     totals = merged["total"].values
     no_history = merged["negative_control"].values & ~kept & np.isnan(totals[:, past]).all(1)

@@ -9,9 +9,12 @@ from .._support.arrays import Bools, Floats
 from .._support.errors import warn
 from ..bias.loo import Calibrator
 from ..maxsprt.boundaries.boundary import alpha_spent_by
+from ..maxsprt.designs.walk import Corridor
 from ..maxsprt.engines import sharpest
 from ..maxsprt.engines.engine import MARGIN
-from .evidence import STAND_IN
+from ..maxsprt.engines.passed import exits_on
+from .corridor_ledger import CorridorLedger
+from .evidence import ESTIMATE, STAND_IN
 from .loop import Rule
 from .plan_history import PLAN_THEN, plan_at
 from .plans import planned_sizes
@@ -46,7 +49,7 @@ class Overspending:
             if np.flatnonzero(np.isfinite(rule.record.p[outcome])).max(initial=-1) != look:
                 continue
             # A null that moves between looks takes the total either side of alpha by itself.
-            moves = refitted or (evidence.decided_by[outcome] == STAND_IN).any()
+            moves = refitted or np.isin(evidence.decided_by[outcome], [STAND_IN, ESTIMATE]).any()
             if moves and self.growth[outcome] < _GROWTH:
                 continue
             if (total := _true_alpha(rule, outcome, look, fit)) > limit:
@@ -67,12 +70,18 @@ class Overspending:
 
 def _true_alpha(rule: Rule, outcome: int, look: int, fit: Calibrator) -> float:
     """What has been spent, and what the looks to come will spend if the plan now holds."""
-    test, total = rule.ledger.test(outcome, look), rule.record.alpha_spent[outcome, look]
-    process, earlier = test.process, test.earlier
+    plan, total = rule.evidence.test(outcome, look), rule.record.alpha_spent[outcome, look]
     mixture = rule.evidence.bias_on_scale(outcome, look, fit.mixture)
-    bounds = rule.boundary.solve(
-        sharpest(rule.engine, process), process, mixture, process.sizes[-1]
-    ).events_to_signal
+    engine, size = sharpest(rule.engine, plan.process), plan.process.sizes[-1]
+    found = rule.boundary.solve(engine, plan.process, mixture, size)
+    if isinstance(rule.ledger, CorridorLedger):
+        assert found.corridor is not None
+        walk = rule.evidence.walk_test(outcome, look).process
+        to_come = np.arange(walk.looks) > plan.look
+        corridor = Corridor(*np.where(to_come, found.corridor, rule.ledger.corridor(outcome)))
+        return total + sum(exits_on(s, walk, corridor, mixture)[to_come].sum() for s in walk.sides)
+    test, bounds = rule.ledger.test(outcome, look), found.events_to_signal
+    process, earlier = test.process, test.earlier
     assert earlier is not None
     assert bounds is not None
     bounds[test.look] = rule.ledger.bounds(outcome, look, test)[test.look]

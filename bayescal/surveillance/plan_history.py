@@ -13,13 +13,15 @@ import xarray as xr
 from .._support.arrays import Floats
 from .._support.labels import look_label
 from ..data.cells import CELL
-from .plans import KEPT_COLUMNS
+from ..data.tables.designs import design_attribute, design_of
+from .plans import KEPT_COLUMNS, size_column
 
 PLAN_THEN = "plan_then"
 
 
 def _columns(data: xr.Dataset) -> list[str]:
-    return ["total", "p"] if "total" in data else ["expected"] if "expected" in data else []
+    column = size_column(data)
+    return ["total", "p"] if column == "total" else [column] if column else []
 
 
 def plan_at(result: xr.Dataset, look: int) -> xr.Dataset:
@@ -34,7 +36,8 @@ def plan_at(result: xr.Dataset, look: int) -> xr.Dataset:
                     if label in place:
                         column[outcome, place[label]] = np.nan if value is None else value
     coords = {dim: result[dim] for dim in CELL}
-    return xr.Dataset({name: (CELL, values) for name, values in plan.items()}, coords)
+    variables = {name: (CELL, values) for name, values in plan.items()}
+    return xr.Dataset(variables, coords, design_attribute(design_of(result)))
 
 
 def superseded(

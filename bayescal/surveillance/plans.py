@@ -6,29 +6,43 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, Ints
+from .._support.arrays import Bools, Floats, Ints, any_from_here
 from .._support.errors import InputError, warn
-from ..data.tables.draft import BOUNDS
+from ..data.tables.designs import OWN_COLUMN, design_of
+from ..data.tables.draft import BOUNDS, STRATA
 from ..likelihoods.look_shares import LookShares
 from ..maxsprt import AlphaSpending, CountProcess
 from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
 from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
-from ..maxsprt.designs.poisson import poisson_process
+from ..maxsprt.designs.conditional import conditional_process
 
-KEPT_COLUMNS = {n: n for n in ("observed", *BOUNDS, "expected", "total")} | {"p": "null_share"}
+KEPT_COLUMNS = {n: n for n in ("observed", *BOUNDS, "expected", "total", *OWN_COLUMN.values())}
+KEPT_COLUMNS |= {"p": "null_share"}
 """Input columns that a result holds, and their names there: its ``p`` is a p-value."""
 _MANY = 0.05
 
 
+def kept_columns(data: xr.Dataset) -> dict[str, str]:
+    """Those of `KEPT_COLUMNS` that the data have, but for any that belong to another design."""
+    unused = set(OWN_COLUMN.values()) - {OWN_COLUMN.get(design_of(data))}
+    return {old: new for old, new in KEPT_COLUMNS.items() if old in data and old not in unused}
+
+
 def size_column(data: xr.Dataset) -> str | None:
+    if design_of(data) == "information":
+        return "information"
     return next((name for name in ("total", "expected") if name in data), None)
 
 
 class Plans:
     """Poisson designs over outcomes. Equal designs are one object, so their work can be shared."""
 
-    def __init__(self, sizes: Floats, min_events: int) -> None:
-        self.sizes, self.min_events = sizes, min_events
+    def __init__(
+        self, sizes: Floats, min_events: int, ratios: Floats, historical: Floats | None = None
+    ) -> None:
+        """``sizes`` are as the data have them. The ``ratios`` are each outcome's margin."""
+        self.sizes, self.min_events, self.null_ratios = sizes, min_events, ratios
+        self.historical_events = np.full(len(sizes), np.inf) if historical is None else historical
         self.exists: Bools = sizes >= np.finfo(float).tiny
         """Over (outcome, look): whether there is a size to test against."""
         self.place: Ints = np.cumsum(self.exists, axis=1) - 1
@@ -39,6 +53,8 @@ class Plans:
         """Where one pooled share has to stand for shares that differ."""
         self.dwindling: Bools = np.zeros(sizes.shape, dtype=bool)
         """Where each look has its own share, but they fall as those of an SCCS would."""
+        self.moved: Bools = np.zeros(sizes.shape, dtype=bool)
+        """Where the earlier cases of some stratum have changed their share."""
         self._processes: dict[bytes, CountProcess] = {}
         self._by_outcome: dict[object, CountProcess] = {}
 
@@ -46,9 +62,11 @@ class Plans:
         """The whole plan, as far as it is known at this look."""
         if outcome not in self._by_outcome:
             looks = self.looks[outcome]
-            sizes = self.sizes[outcome, looks]
-            process = replace(poisson_process(sizes, self.min_events), numbers=looks + 1)
-            key = sizes.tobytes() + looks.tobytes()
+            ratio, historical = self.null_ratios.item(outcome), self.historical_events.item(outcome)
+            sizes = ratio * self.sizes[outcome, looks]
+            process = conditional_process(sizes, historical, self.min_events)
+            process = replace(process, numbers=looks + 1, null_ratio=ratio)
+            key = np.r_[sizes, looks, ratio, historical].tobytes()
             self._by_outcome[outcome] = self._processes.setdefault(key, process)
         return self._by_outcome[outcome]
 
@@ -61,12 +79,17 @@ class Plans:
 
 
 class BinomialPlans(Plans):
-    def __init__(self, totals: Floats, p: Floats, min_events: int, reshared: Bools) -> None:
-        """``reshared`` marks looks at which old cases are known to have changed their share."""
-        super().__init__(whole_totals(totals), min_events)
-        self.sizes, self._totals = totals, self.sizes
-        self._shares = shares = LookShares.of(self._totals, p)
-        self._tabulated = shares.varies & shares.fixed & (self._totals <= MAX_TABULATED_CASES)
+    def __init__(
+        self, totals: Floats, p: Floats, min_events: int, ratios: Floats, reshared: Bools
+    ) -> None:
+        """``p`` already allows for the margins.
+
+        ``reshared`` marks looks at which old cases are known to have changed their share.
+        """
+        super().__init__(whole_totals(totals), min_events, ratios)
+        self.sizes, self.whole_totals = totals, self.sizes
+        self._shares = shares = LookShares.of(self.whole_totals, p)
+        self._tabulated = shares.varies & shares.fixed & (self.whole_totals <= MAX_TABULATED_CASES)
         self._reshared = np.logical_or.accumulate(reshared, axis=1)
         self.pooled = self.exists & (self._reshared | (shares.varies & ~self._tabulated))
         never_rose = np.logical_and.accumulate(np.diff(shares.pooled, prepend=1) <= 0, axis=1)
@@ -77,21 +100,23 @@ class BinomialPlans(Plans):
         reshared = bool(self._reshared[outcome, look])
         if (outcome, reshared) not in self._by_outcome:
             at, shares = (outcome, self.exists[outcome]), self._shares
-            totals, pooled, own = self._totals[at], shares.pooled[at], shares.own[at]
+            totals, pooled, own = self.whole_totals[at], shares.pooled[at], shares.own[at]
             tabulated = ~self.pooled[at] & shares.varies[at] if reshared else self._tabulated[at]
-            numbers = self.looks[outcome] + 1
-            if (key := np.r_[totals, pooled, tabulated, numbers].tobytes()) not in self._processes:
+            numbers, ratio = self.looks[outcome] + 1, self.null_ratios.item(outcome)
+            if (
+                key := np.r_[totals, pooled, tabulated, numbers, ratio].tobytes()
+            ) not in self._processes:
                 process = binomial_process(totals, pooled, own, tabulated, self.min_events)
-                self._processes[key] = replace(process, numbers=numbers)
+                self._processes[key] = replace(process, numbers=numbers, null_ratio=ratio)
             self._by_outcome[outcome, reshared] = self._processes[key]
         return self._by_outcome[outcome, reshared]
 
     def information(self, outcome: int) -> Floats:
         p = self._shares.pooled[outcome]
-        return np.fmax.accumulate(self._totals[outcome] * p * (1 - p))
+        return np.fmax.accumulate(self.whole_totals[outcome] * p * (1 - p))
 
     def warn_if_rounded(self) -> None:
-        if (np.abs(self.sizes - self._totals) > 1e-6).any():
+        if (np.abs(self.sizes - self.whole_totals) > 1e-6).any():
             warn(ROUNDED)
 
 
@@ -100,22 +125,15 @@ def reshared_looks(data: xr.Dataset) -> Bools:
 
     That belongs to the study design. It shows in some outcomes only, and biases the others too.
     """
-    if "total" not in data:
+    if size_column(data) != "total" or STRATA[0] in data:
         return np.zeros(data.sizes["look"], dtype=bool)
     # Only the newest counts may be at hand, but the sizes of the looks before them are real too.
-    seen = np.logical_or.accumulate(np.isfinite(data["observed"].values).any(0)[::-1])[::-1]
+    seen = any_from_here(np.asarray(np.isfinite(data["observed"].values).any(0)))
     counted = seen & (data["total"].values > 0)
     shares = LookShares.of(data["total"].values, data["p"].values)
     shown = np.logical_or.accumulate(counted & ~shares.fixed, axis=1).sum(0)
     started = np.logical_or.accumulate(counted, axis=1).sum(0)
     return np.logical_or.accumulate((shown >= 2) & (shown >= _MANY * started))
-
-
-def plans_of(data: xr.Dataset, min_events: int, reshared: Bools) -> Plans:
-    if "total" in data:
-        return BinomialPlans(data["total"].values, data["p"].values, min_events, reshared)
-    blank = np.full(reshared.shape, np.nan)
-    return Plans(data["expected"].values if "expected" in data else blank, min_events)
 
 
 def planned_sizes(

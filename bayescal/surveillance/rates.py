@@ -12,7 +12,7 @@ from .verdicts import APPLIED, NO_SIGNAL, SIGNAL
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")
 _PER_LOOK = ("mu", "sigma", "n_controls", "fit_seed")
-_PER_OUTCOME = (*PER_OUTCOME, "planned_size", "first_signal")
+_PER_OUTCOME = (*PER_OUTCOME, "planned_size", "first_signal", "null_ratio", "estimate_sequential")
 _PER_GROUP = ("error", "warnings", "excluded_")
 LONG_NAMES = {
     "signals": "negative controls that signal at some look",
@@ -39,7 +39,7 @@ def checked_result(result: object) -> xr.Dataset:
             lacking = [n for n in result if str(n).startswith((*others, *_PER_GROUP))]
             kept = {name: result[name].variable for name in lacking}
             result = result.drop_vars(lacking).expand_dims(dim).assign(kept)
-    return result.transpose(..., "outcome", "look")
+    return result.transpose(..., "outcome", "look", "stratum", missing_dims="ignore")
 
 
 def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:

@@ -1,6 +1,6 @@
 """The record that one rule's decisions leave."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,8 @@ from ..maxsprt.engines.engine import MARGIN
 
 CARRIED = ("events_to_signal", "estimate_to_signal", "alpha_spent")
 """All that a later look needs of an earlier one's decision."""
+OF_DECREASE = tuple(f"{name}_decrease" for name in CARRIED)
+"""The same, where a decrease is tested."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,10 @@ class Record:
     events_to_signal: Floats
     estimate_to_signal: Floats
     alpha_spent: Floats
-    """Cumulative."""
+    """Cumulative, and of both sides."""
+    events_to_signal_decrease: Floats
+    estimate_to_signal_decrease: Floats
+    alpha_spent_decrease: Floats
     cv: Floats
     cut: Floats
     p: Floats
@@ -29,37 +34,33 @@ class Record:
     sampling_error: Floats
     """Of ``p``, from NUTS draws; found only where it could matter."""
     signal: Bools
+    signal_decrease: Bools
+    cannot_signal: Bools
+    """At this look."""
     futile: Bools
 
     @classmethod
     def blank(cls, shape: tuple[int, ...]) -> "Record":
-        def missing() -> Floats:
-            return np.full(shape, np.nan)
-
-        return cls(
-            events_to_signal=missing(),
-            estimate_to_signal=missing(),
-            alpha_spent=missing(),
-            cv=missing(),
-            cut=missing(),
-            p=missing(),
-            p_error=missing(),
-            alpha_error=missing(),
-            sampling_error=np.zeros(shape),
-            signal=np.zeros(shape, dtype=bool),
-            futile=np.zeros(shape, dtype=bool),
-        )
+        arrays: dict[str, np.ndarray] = {
+            field.name: np.full(shape, np.nan) for field in fields(cls)
+        }
+        flags = ("signal", "signal_decrease", "cannot_signal", "futile")
+        arrays |= {name: np.zeros(shape, dtype=bool) for name in flags}
+        arrays["sampling_error"] = np.zeros(shape)
+        return cls(**arrays)
 
     @classmethod
     def carried(cls, result: xr.Dataset, suffix: str) -> "Record":
         """To go on from a result's uncalibrated or ``_calibrated`` decisions."""
         record = cls.blank(result["llr"].shape)
-        for name in CARRIED:
+        for name in CARRIED + OF_DECREASE:
             if name + suffix in result:
                 getattr(record, name)[:] = result[name + suffix].values
         return record
 
-    def variables(self, suffix: str, alpha: float, simulated: bool) -> dict[str, tuple]:
+    def variables(
+        self, suffix: str, alpha: float, simulated: bool, decrease: bool
+    ) -> dict[str, tuple]:
         error = np.hypot(self.alpha_error, self.sampling_error)
         arrays = {
             **{name: getattr(self, name) for name in CARRIED},
@@ -69,5 +70,7 @@ class Record:
             "signal": self.signal,
             "borderline": (np.abs(self.p - alpha) < MARGIN * error) & (self.p < 1),
         }
+        if decrease:
+            arrays |= {name: getattr(self, name) for name in (*OF_DECREASE, "signal_decrease")}
         out = {name + suffix: (CELL, values) for name, values in arrays.items()}
         return out | ({f"p_sequential{suffix}_se": (CELL, self.p_error)} if simulated else {})

@@ -14,10 +14,11 @@ from ..bias.prior import Prior
 from ..bias.zeros import Zeros
 from ..data import read, split_groups
 from ..data.sources import Source
-from ..maxsprt import BoundaryLike, BoundaryOptions, Method, SpendingLike
+from ..data.tables.designs import DesignName
+from ..maxsprt import Alternative, BoundaryLike, BoundaryOptions, Method, NullRatio, SpendingLike
 from .analysis import analyse
 from .groups import for_each_group
-from .settings import Settings
+from .settings import Multiplicity, Settings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,6 +40,11 @@ def surveil(
     boundary: BoundaryLike = "flat",
     spending: SpendingLike | None = None,
     first_test: int | None = None,
+    design: DesignName | None = None,
+    null_ratio: NullRatio = 1.0,
+    alternative: Alternative = "greater",
+    multiplicity: Multiplicity | None = None,
+    sequential_interval: float | None = None,
     outcomes: Iterable[object] | None = None,
     threshold_draws: int = 0,
     by: str | Sequence[str] | None = None,
@@ -70,6 +76,23 @@ def surveil(
     boundary, spending, first_test
         As in `critical_value`. ``boundary="constant_p"`` signals sooner under bias than
         MaxSPRT's flat threshold. `AlphaSpending` follows the accrual that really happens.
+    design : {"counts", "conditional", "information"}, optional
+        "counts" is the Poisson or binomial MaxSPRT, and the default unless the data were read
+        with another. "conditional" allows for chance in the column ``historical_events``.
+        "information" tests estimates or profiles, which need no counts; a planned look then
+        has the column ``information``, 1 / se².
+    null_ratio : float or mapping of outcome to float
+        A margin to test against; 1 for the outcomes that a mapping leaves out. LLRs and p-values
+        are then against it too. The bias is fitted as without one.
+    alternative : {"greater", "less", "two_sided"}
+        As in `critical_value`.
+    multiplicity : {"holm", "benjamini_hochberg"}, optional
+        Also control the chance of any false signal, or their share, over the tested outcomes
+        that are not negative controls (within each group). Adds ``signal_adjusted``,
+        ``p_adjusted`` and ``p_anytime``; ``signal`` stays each outcome's own.
+    sequential_interval : float, optional
+        A level, such as 0.95. Adds ``estimate_sequential`` with ``_lower`` and ``_upper`` over
+        outcome, which allow for stopping: at the first signal, or else at the latest look.
     outcomes : iterable, optional
         Test only these. All controls still inform the bias.
     threshold_draws : int
@@ -94,7 +117,8 @@ def surveil(
         Over outcome: ``first_signal`` and ``first_signal_calibrated``. Over look: ``mu``,
         ``sigma`` and ``n_controls``. A bias that differs by outcome adds the ``outcome_mu``
         and ``outcome_sigma`` that each cell was tested against. Grouped data add a ``group``
-        axis, and its ``error``.
+        axis, and its ``error``. A test for a decrease adds ``events_to_signal``, ``alpha_spent``
+        and ``signal`` with ``_decrease``. What options add comes with ``_calibrated`` too.
     """
     fit = None if bias is None else fit_of(bias)
     settings = Settings.checked(
@@ -111,8 +135,13 @@ def surveil(
         seed=seed,
         threshold_draws=threshold_draws,
         model=ModelOptions.checked(zeros=zeros),
+        null_ratio=null_ratio,
+        alternative=alternative,
+        multiplicity=multiplicity,
+        sequential_interval=sequential_interval,
     )
-    table = read(data, by=by)
+    table = read(data, by=by, design=design)
+    settings.hypothesis.check_outcomes(table["outcome"].values)
     chosen = None if outcomes is None else known_outcomes(table, outcomes)
     if "group" in table.dims:
         if fit is not None and fit.controls is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, get_args
 
 from .._support import check
 from .._support.errors import InputError
@@ -11,7 +11,19 @@ from ..bias.fitting import MIN_CONTROLS, checked_prior
 from ..bias.options import ModelOptions
 from ..bias.prior import Prior, from_json
 from ..bias.sampler import Sampler
-from ..maxsprt import BoundaryOptions, Engine, boundary_attributes, checked_engine
+from ..maxsprt import (
+    Alternative,
+    BoundaryOptions,
+    Engine,
+    Hypothesis,
+    NullRatio,
+    boundary_attributes,
+    checked_engine,
+)
+
+Multiplicity = Literal["holm", "benjamini_hochberg"]
+MULTIPLICITIES = get_args(Multiplicity)
+_EXTRAS = ("multiplicity", "sequential_interval")
 
 
 @dataclass(frozen=True)
@@ -30,6 +42,9 @@ class Settings:
     bias_seed: int | None = None
     """Of a fit that was made apart, with a seed of its own."""
     model: ModelOptions = field(default_factory=ModelOptions)
+    hypothesis: Hypothesis = field(default_factory=Hypothesis)
+    multiplicity: str | None = None
+    sequential_interval: float | None = None
 
     @classmethod
     def checked(
@@ -48,6 +63,10 @@ class Settings:
         seed: int | None,
         threshold_draws: int = 0,
         model: ModelOptions | None = None,
+        null_ratio: NullRatio = 1.0,
+        alternative: Alternative = "greater",
+        multiplicity: str | None = None,
+        sequential_interval: float | None = None,
     ) -> "Settings":
         """From `surveil`'s arguments. ``fit`` is its ``bias``."""
         model = model or ModelOptions()
@@ -69,6 +88,15 @@ class Settings:
             )
         seed, alpha = check.seed_or_fresh(seed), check.probability("alpha", alpha)
         options.at(alpha)  # A fault in a spending function should show before the fit.
+        hypothesis = Hypothesis(null_ratio, alternative)
+        options.check_target(hypothesis)
+        hypothesis.check_min_events(check.whole("min_events", min_events))
+        if multiplicity is not None:
+            check.choice("multiplicity", multiplicity, MULTIPLICITIES)
+        if sequential_interval is not None:
+            sequential_interval = check.between(
+                "sequential_interval", sequential_interval, 0.5, 0.9999
+            )
         return cls(
             alpha=alpha,
             engine=checked_engine(method, simulations, seed, alpha),
@@ -81,6 +109,9 @@ class Settings:
             options=options,
             threshold_draws=check.whole("threshold_draws", threshold_draws, maximum=100_000),
             model=model,
+            hypothesis=hypothesis,
+            multiplicity=multiplicity,
+            sequential_interval=sequential_interval,
         )
 
     def attributes(self) -> dict[str, object]:
@@ -89,6 +120,8 @@ class Settings:
             **self.engine.attributes(),
             **boundary_attributes(self.options),
             **{name: getattr(self, name) for name in names},
+            **self.hypothesis.attributes(),
+            **{name: value for name in _EXTRAS if (value := getattr(self, name))},
         }
 
     @classmethod
@@ -108,4 +141,6 @@ class Settings:
             sampler=Sampler.from_attributes(attrs),
             bias_seed=int(attrs["bias_seed"]) if "bias_seed" in attrs else None,
             model=ModelOptions(zeros=attrs.get("zeros", "included")),
+            hypothesis=Hypothesis.from_attributes(attrs),
+            **{name: attrs.get(name) for name in _EXTRAS},
         )

@@ -7,6 +7,8 @@ import xarray as xr
 
 from .._support.errors import InputError, warn
 from .._support.labels import look_label
+from ..bias.fit import BiasFit
+from ..data.tables.designs import design_of
 from ..maxsprt import BoundaryOptions, OptimalSpending
 from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
 from .evidence import STAND_IN, Evidence
@@ -31,12 +33,39 @@ def check_evidence(options: BoundaryOptions, evidence: Evidence, data: xr.Datase
 
 
 def check_statistic(options: BoundaryOptions, evidence: Evidence, data: xr.Dataset) -> None:
-    if callable(options.boundary) and (cells := np.argwhere(evidence.decided_by == STAND_IN)).size:
+    if not (cells := np.argwhere(evidence.decided_by == STAND_IN)).size:
+        return
+    where = (
+        f"Outcome {data['outcome'].values[cells[0, 0]]}, look "
+        f"{look_label(data['look'].values[cells[0, 1]])}: an adjusted estimate or profile "
+        "decides here, and"
+    )
+    if callable(options.boundary):
         raise InputError(
-            f"Outcome {data['outcome'].values[cells[0, 0]]}, look "
-            f"{look_label(data['look'].values[cells[0, 1]])}: an adjusted estimate or profile "
-            "decides here, and a statistic of your own takes only counts. Use another boundary, "
-            "or give the counts alone."
+            f"{where} a statistic of your own takes only counts. Use another boundary, or give "
+            "the counts alone."
+        )
+    if evidence.is_walk:
+        raise InputError(
+            f"{where} the count that stands in for it matches only an increase. Use "
+            'design="information", or give the counts alone.'
+        )
+
+
+def check_bias(bias: BiasFit, data: xr.Dataset) -> None:
+    """Error in the expected counts must be allowed for once: as bias, or by the design."""
+    if bias.controls is None or "expected" not in bias.controls or "historical_events" not in data:
+        return
+    fitted, tested = "historical_events" in bias.controls, design_of(data) == "conditional"
+    if fitted and not tested:
+        raise InputError(
+            "This bias leaves out the error in expected counts, since it was fitted with "
+            'design="conditional". Test with that design too.'
+        )
+    if tested and not fitted:
+        warn(
+            "This bias was fitted to plain Poisson counts, so the error in their expected counts "
+            'is allowed for twice, which costs power. Fit it with design="conditional".'
         )
 
 

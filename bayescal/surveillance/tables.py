@@ -12,13 +12,19 @@ def to_frame(result: xr.Dataset) -> pd.DataFrame:
 
     Where no decision was made, the signal columns are missing rather than False.
     """
-    result = checked_result(result).drop_dims("exclusion", errors="ignore")
+    result = checked_result(result).drop_dims(["exclusion", "stratum"], errors="ignore")
     order = [dim for dim in ("group", "outcome", "look") if dim in result.dims]
     frame = result.to_dataframe(order).reset_index()
     for suffix, status in (("", "status_uncalibrated"), ("_calibrated", "status")):
         decided = frame[status].isin([SIGNAL, NO_SIGNAL])
         for name in (f"signal{suffix}", f"borderline{suffix}"):
             frame[name] = frame[name].astype("boolean").where(decided)
+        if f"signal_decrease{suffix}" in frame:
+            frame[f"signal_decrease{suffix}"] = (
+                frame[f"signal_decrease{suffix}"].astype("boolean").where(decided)
+            )
+        if (name := f"signal_adjusted{suffix}") in frame:
+            frame[name] = frame[name].astype("boolean").where(frame[f"p_adjusted{suffix}"].notna())
         if result["look"].dtype.kind == "i":
             frame[f"first_signal{suffix}"] = frame[f"first_signal{suffix}"].astype("Int64")
     front = [

@@ -20,16 +20,14 @@ def add_sampling_error(rule: Rule, look: int, fit: Calibrator) -> None:
         return
     p, alpha = rule.record.p[fit.outcomes, look], rule.boundary.alpha
     for outcome in fit.outcomes[(p > alpha / 2) & (p < 2 * alpha)].tolist():
-        test, whole = (
-            rule.test(outcome, look),
-            rule.evidence.bias_on_scale(outcome, look, fit.mixture),
-        )
+        test, whole = rule.test(outcome, look), fit.mixture
         engine = sharpest(rule.engine, test.process)
         parts = np.array_split(np.arange(whole.mu.size), _BATCHES)
         batches = (
             Mixture.of(whole.mu[i], whole.sigma[i], whole.weight[i], whole.df) for i in parts
         )
-        each = np.array([rule.boundary.p_value(engine, test, batch) for batch in batches])
+        on_scale = (rule.evidence.bias_on_scale(outcome, look, batch) for batch in batches)
+        each = np.array([rule.boundary.p_value(engine, test, batch) for batch in on_scale])
         weight = np.array([whole.weight[i].sum() for i in parts])
         rule.record.sampling_error[outcome, look] = np.linalg.norm(weight * (each - weight @ each))
 
@@ -41,7 +39,7 @@ def threshold_spread(rule: Rule, outcome: int, look: int, fit: Calibrator, draws
     def cv_and_signal(mixture: Mixture) -> tuple[float, bool]:
         batch = Batch(rule.evidence.bias_on_scale(outcome, look, mixture), [test])
         ((decision,),) = rule.boundary.decide(EXACT, [batch])
-        return rule.cv_of(outcome, look, decision), test.events >= decision.events_to_signal
+        return rule.cv_of(outcome, look, decision), decision.signals(test)
 
     found = per_draw(cv_and_signal, points.mu, points.sigma, fit.mixture.df)
     limits = np.quantile(found[..., 0], [0.025, 0.975], method="inverted_cdf")

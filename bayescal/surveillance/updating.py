@@ -1,6 +1,6 @@
 """`update`: this month's look, added to last month's result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from ..data import read, split_groups
 from ..data.cells import CELL, Cells
 from ..data.reader import KEEP_EXTREME
 from ..data.sources import Source
+from ..data.tables.designs import DesignName, design_of
 from ..data.tables.draft import COUNTS
 from ..data.tables.reasons import excluded_by_user
 from ..maxsprt import BoundaryLike, SpendingLike, recorded_options
@@ -23,9 +24,11 @@ from ..maxsprt.boundaries.attributes import PLANNED_SIZE
 from . import format_1
 from .analysis import fit_for, run_tests
 from .groups import for_each_group
+from .information import with_information
 from .kept_out import still_excluded, with_exclusions
 from .new_looks import (
     check_flags,
+    check_historical,
     check_plan,
     find_revisions,
     merge_looks,
@@ -91,7 +94,8 @@ def update(
         With the true alpha, if accrual has left the plan and taken a boundary past alpha.
     """
     result = checked_result(result)
-    table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)))
+    design = cast(DesignName, design_of(result))
+    table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)), design=design)
     if "group" not in result.dims and "group" not in table.dims:
         if client is not None:
             raise InputError("client shares out groups, and this result has none.")
@@ -148,7 +152,8 @@ def _update_one(
             d.assign_coords(outcome=d["outcome"].values.astype(str)) for d in (result, data)
         )
     check_flags(result, data)
-    data = still_excluded(result, data)
+    check_historical(result, data)
+    data = with_information(still_excluded(result, data))
     axes = {dim: _union(result[dim].values, data[dim].values) for dim in CELL}
     known = pd.Index(axes["outcome"]).isin(result["outcome"].values)
     rows = known | bool(result.attrs["all_outcomes"])
@@ -169,6 +174,12 @@ def _update_one(
     if not options.by_accrual:
         note_final_sizes(revisions, plan, merged)
 
+    if settings.multiplicity and (joining := rows & ~known & ~new["negative_control"].values).any():
+        warn(
+            f"{joining.sum()} outcomes of interest, such as {axes['outcome'][joining][0]}, join "
+            "after multiplicity was allowed for among fewer. Earlier adjusted signals stand, but "
+            "the error rate over all outcomes no longer holds. List them all from the start."
+        )
     if given is None:
         warn_if_shares_forgotten(merged, past, rows)
     fit = given or fit_for(merged, settings, progress)
@@ -236,12 +247,12 @@ def _checked_fit(result: xr.Dataset, bias: Bias | None, settings: Settings) -> B
             )
         return None
     fit = fit_of(bias)
+    if fit.zeros != settings.model.zeros:
+        raise InputError(f'bias must be fitted with zeros="{settings.model.zeros}", as before.')
     if fit.own is not None and result["mu"].isnull().all():
         return fit  # No look was calibrated, and a model that never ran left no description.
     if (fit.inference, fit.prior) != (settings.inference, settings.prior):
         raise InputError("bias must use the same inference and prior as the result did.")
-    if fit.zeros != settings.model.zeros:
-        raise InputError(f'bias must be fitted with zeros="{settings.model.zeros}", as before.')
     if fit.structure != structure:
         was, now = (text or "one mu and sigma" for text in (structure, fit.structure))
         raise InputError(f"bias must have the result's model ({was}), not another ({now}).")

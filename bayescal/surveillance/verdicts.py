@@ -3,12 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools
+from .._support.arrays import Bools, any_from_here
 from .._support.labels import labelled
 from ..calibration import cellwise
 from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
 from ..data.tables.draft import BOUNDS
 from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
+from . import multiplicity, stopped
 from .evidence import STAND_IN_NAMES
 from .loop import Rule
 from .plans import size_column
@@ -24,17 +25,28 @@ APPLIED = (SIGNAL, NO_SIGNAL, CANNOT_SIGNAL, CENSORED)
 NEEDS_DESIGN = (
     "There are no thresholds or signals where a row has no size. MaxSPRT needs the size of every "
     "look: a column expected (Poisson), or total and null_share (binomial). LLRs and p-values "
-    "stand."
+    'stand. Estimates and profiles can be tested without sizes, by design="information".'
 )
 
+_ONLY_SOME = (
+    "estimate_to_signal",
+    "estimate_to_signal_decrease",
+    "events_to_signal_decrease",
+    "cut",
+)
 _IF_USED = (
     *STAND_IN_NAMES,
     *BOUNDS,
-    *(name + suffix for name in ("estimate_to_signal", "cut") for suffix in ("", "_calibrated")),
+    *(name + suffix for name in _ONLY_SOME for suffix in ("", "_calibrated")),
 )
 _BOTH = {
     "events_to_signal": "the boundary: fewest cumulative events that signal; infinite if none can",
-    "estimate_to_signal": "the boundary where a stand-in decides, as a log ratio",
+    "estimate_to_signal": "the boundary where an estimate or stand-in decides, as a log ratio",
+    "events_to_signal_decrease": "most cumulative events that signal a decrease; -inf if none can",
+    "estimate_to_signal_decrease": "highest estimate (log ratio) that signals a decrease",
+    "alpha_spent_decrease": "the part of alpha_spent that signals a decrease",
+    "signal_decrease": "this look's signal is of a decrease",
+    **multiplicity.LONG_NAMES,
     "alpha_spent": "chance of a false signal by this look",
     "cv": "critical value: the boundary as an LLR",
     "cut": "the boundary's own statistic signals strictly beyond this",
@@ -47,6 +59,19 @@ LONG_NAMES = {
     **cellwise.LONG_NAMES,
     **_BOTH,
     **{f"{name}_calibrated": f"calibrated: {text}" for name, text in _BOTH.items()},
+    **{
+        f"{stopped.NAME}{suffix}{end}": f"{kind}{text} log ratio, allowing for stopping"
+        for suffix, kind in (("", ""), ("_calibrated", "calibrated: "))
+        for end, text in stopped.ENDS.items()
+    },
+    "llr": "log likelihood ratio against the null, on the sides that are tested",
+    "p": "p-value of this look alone, on the sides that are tested",
+    "p_calibrated": "calibrated: p-value of this look alone, on the sides that are tested",
+    "null_ratio": "the margin that is tested against",
+    "historical_events": "events that the expected number rests on",
+    "information": "cumulative information, 1 / se²",
+    "tested_estimate": "the log ratio that the information design holds to its boundary",
+    "tested_se": "its standard error, matched to a profile and widened for few events",
     "p_sequential_se": "Monte Carlo standard error of p_sequential",
     "p_sequential_calibrated_se": "the same for p_sequential_calibrated, given the bias draws",
     "status_uncalibrated": "what could be concluded, without calibration",
@@ -63,7 +88,7 @@ LONG_NAMES = {
     "cv_calibrated_lower": "2.5% posterior quantile of the single-draw critical value",
     "cv_calibrated_upper": "97.5% posterior quantile of the single-draw critical value",
     "probability_above_cv": "posterior probability that the LLR exceeds the critical value",
-    "decided_by": "what is held to the boundary: counts, pooled counts or a stand-in",
+    "decided_by": "what is held to the boundary: counts, pooled counts, a stand-in or an estimate",
     "stand_in_observed": "events of the count that stands in for an estimate or profile",
     "stand_in_expected": "expected events of that count",
     "stand_in_scale": "its log ratio per unit of the outcome's",
@@ -75,7 +100,7 @@ LONG_NAMES = {
 
 def status_of(rule: Rule, calibrated: Bools | bool = True) -> np.ndarray:
     usable, exists = np.isfinite(rule.evidence.llr), rule.evidence.plans.exists
-    later = np.logical_or.accumulate(usable[:, ::-1], axis=1)[:, ::-1]
+    later = any_from_here(usable)
     cases = [
         (~later & exists, PLANNED),
         (~usable, NOT_TESTED),
@@ -83,7 +108,7 @@ def status_of(rule: Rule, calibrated: Bools | bool = True) -> np.ndarray:
         (usable & np.logical_not(calibrated), NOT_CALIBRATED),
         (rule.record.signal, SIGNAL),
         (rule.undecided, CENSORED),
-        (np.isinf(rule.record.events_to_signal), CANNOT_SIGNAL),
+        (rule.record.cannot_signal, CANNOT_SIGNAL),
     ]
     return np.select([case for case, _ in cases], [status for _, status in cases], NO_SIGNAL)
 

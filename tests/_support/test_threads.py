@@ -93,7 +93,7 @@ def long_loops(data):
         ),
         "thinning": lambda: thinning.count_maxima(poisson_process(SIZES[:20], 1), paths, 1),
         "continuous": lambda: _largest_llr(
-            np.full(400, 10**4), 0.0, 1e4, 1, np.random.default_rng(1)
+            np.full(400, 10**4), 0.0, 1e4, np.inf, 1, np.random.default_rng(1)
         ),
         "any fit": lambda: fit_look(Cells.of(data).at(0), "mle", bc.Prior()),
     }

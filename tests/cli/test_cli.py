@@ -199,3 +199,56 @@ def test_the_bias_options_have_flags_that_warnings_point_to(command, tmp_path):
     prior = bc.Prior(sigma_distribution="reference")
     want = bc.fit_bias(path, inference="grid", zeros="omitted", prior=prior)
     assert repr(bc.load(tmp_path / "bias.nc")) == repr(want)
+
+
+@pytest.mark.parametrize("design", ["conditional", "information", "strata"])
+def test_every_design_and_hypothesis_has_its_flags(command, tmp_path, design):
+    own = (
+        {"size": 40, "historical_events": 30}
+        if design == "conditional"
+        else {"design": "information", "size": 150}
+    )
+    scenario = bc.Scenario(**own, looks=2, rate_ratios=(0.1, 1, 8), n_outcomes=1, n_controls=8)
+    table, flags = bc.simulate(scenario, seed=1).to_dataframe().reset_index(), ["--design", design]
+    if design == "strata":
+        shares = np.array([[0.2], [0.7]])
+        odds = np.exp(table.true_log_rr.to_numpy()) * shares / (1 - shares)
+        exposed = np.round(40 * table.look.to_numpy() * odds / (1 + odds))
+        table = table.drop(columns=["log_rr", "se_log_rr"]).assign(total=40 * table.look)
+        parts = [table.assign(age=i, p=shares[i, 0], observed=exposed[i]) for i in (0, 1)]
+        table, flags = pd.concat(parts), ["--strata", "age"]
+    table.to_csv(tmp_path / "data.csv", index=False)
+    flags += [
+        "--alternative",
+        "two-sided",
+        "--null-ratio",
+        "RR 8 #1=1.5",
+        "--boundary",
+        "constant_p",
+    ]
+    flags += ["--multiplicity", "benjamini-hochberg", "--sequential-interval", "0.9"]
+    status, out, err = command("run", tmp_path / "data.csv", *QUICK, *flags, "--out", tmp_path)
+    assert (status, err) == (0, "")
+    assert "DECREASE at look 1" in out
+    assert "adjusted p" in out
+    assert "90% interval" in out
+    result = bc.load(tmp_path / "results.nc")
+    assert result.null_ratio.values[-2:].tolist() == [1, 1.5]
+    assert result.signal_adjusted_calibrated.values[-3:, -1].tolist() == [True, False, True]
+    assert (tmp_path / "forest.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--null-ratio", "high"], "--null-ratio takes one number"),
+        (["--null-ratio", "2", "--null-ratio", "a=3"], "--null-ratio takes one number"),
+        (["--design", "conditional"], "--design conditional needs the columns"),
+        (["--strata", "age"], "--strata names 'age'"),
+    ],
+)
+def test_mistakes_in_the_design_are_spelled_as_flags(command, table, tmp_path, flags, message):
+    table.to_csv(tmp_path / "data.csv", index=False)
+    status, _, err = command("run", tmp_path / "data.csv", *QUICK, *flags)
+    assert status == 2
+    assert message in err

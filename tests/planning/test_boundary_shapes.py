@@ -344,7 +344,7 @@ def test_refusals_of_designs_and_settings():
     with pytest.raises(bc.InputError, match='only with shape="power"'):
         bc.AlphaSpending(shape="pocock", rho=2)
     with pytest.raises(bc.InputError, match="rate_ratio must be from"):
-        bc.OptimalSpending(rate_ratio=1)
+        bc.OptimalSpending(rate_ratio=0)
 
 
 @pytest.mark.parametrize("method", ["exact", "monte_carlo"])

@@ -133,7 +133,7 @@ def test_bias_caps_power():
             "no exact",
         ),
         (lambda: bc.power(TEN, rate_ratio=0), "above 0"),
-        (lambda: bc.sample_size(TEN, rate_ratio=1), "above 0"),
+        (lambda: bc.sample_size(TEN, rate_ratio=1), "above 1"),
         (lambda: bc.threshold_posterior(TEN, bias=BIAS), "no posterior"),
     ],
 )

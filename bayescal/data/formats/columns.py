@@ -23,6 +23,8 @@ _ALIASES: dict[str, tuple[str, ...]] = {
     "observed_min": ("observedmin",),
     "observed_max": ("observedmax",),
     "expected": ("expected", "expectedevents expectedcount expectedcases expectedoutcomes"),
+    "historical_events": ("historicalevents", "historicalcount historicalcases"),
+    "information": ("information",),
     "total": ("total", "totalevents totalcases"),
     "p": ("nullshare", "p"),
     "z": ("z",),
@@ -160,6 +162,10 @@ def _keep_whole_families(
     if not has("observed", "observed_min", "observed_max"):
         forget("observed_min", "observed_max")
     likelihood = has("point") or has("log_rr") or has("rr")
+    if not has("observed", "expected"):
+        forget("historical_events")
+    if not likelihood:
+        forget("information")
     if not has("observed") and not likelihood:
         raise InputError(
             f"{table.name} needs the columns {_FAMILIES}. It has {seen}. "

@@ -37,7 +37,7 @@ def assemble(
     first = {"": _first(cell, np.ones(len(rows), bool), shape[0] * shape[1])}
     censored = rows["total_censored"].to_numpy() & ~ignored
     values = {}
-    for name in COUNTS + ESTIMATE + PROFILE[:1]:
+    for name in (*COUNTS, *ESTIMATE, "point", "information"):
         if name not in rows:
             continue
         column = rows[name].to_numpy()
@@ -59,7 +59,7 @@ def assemble(
         outcome=outcomes[own_outcomes],
         look=looks[own_looks],
         values=values,
-        per_outcome=_per_outcome(rows, i, shape[0], headers),
+        per_outcome=per_outcome(rows, i, shape[0], headers),
         given=(first[""] >= 0).reshape(shape),
         row=row,
         headers=headers,
@@ -130,6 +130,8 @@ def _refuse_duplicates(rows: pd.DataFrame, mask: np.ndarray, slot: np.ndarray) -
         advice = f"They differ in {differing[:8]}: if that tells analyses apart, name it in by=."
         if not look:
             advice += f" If it is the look, pass columns={{'look': {differing[0]!r}}}."
+    if differing and "observed" in rows and "stratum" not in rows:
+        advice += " If it tells strata apart, name it in strata=."
     raise InputError(
         f"{place(rows, at)}: duplicate row for outcome {rows['outcome'].iloc[at]}{look}, first "
         f"given at {place(rows, before)}. {advice}"
@@ -155,7 +157,7 @@ def _profiles(
     return values
 
 
-def _per_outcome(
+def per_outcome(
     rows: pd.DataFrame, i: np.ndarray, size: int, headers: Mapping[str, str]
 ) -> dict[str, np.ndarray]:
     arrays = {}

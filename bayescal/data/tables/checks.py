@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._support.errors import InputError
-from .counts import check_counts
-from .draft import BOUNDS, CENSORED, ESTIMATE, VALUES, Draft
+from .counts import check_counts, check_strata
+from .designs import check_design
+from .draft import BOUNDS, CENSORED, ESTIMATE, STRATA, VALUES, Draft
 from .profiles import check_profiles
 from .request import Request
 from .unfit import drop_extreme_controls, drop_failed_controls
@@ -34,6 +35,9 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
             drop_extreme_controls(draft)
     if "point" in draft.values:
         check_profiles(draft)
+    check_design(draft, request.design)
+    if STRATA[0] in draft.values:
+        check_strata(draft)
     empty = draft.unlisted() & ~draft.holds(VALUES)
     wanted = [name for name in ("observed", "log_rr", "point") if name in draft.values]
     words = {"observed": "count", "log_rr": "estimate", "point": "profile"}

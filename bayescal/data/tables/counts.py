@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ..._support.arrays import any_from_here
 from .. import limits
 from .censoring import keep_increments
-from .draft import BOUNDS, CENSORED, COUNTS, VALUES, Draft
+from .draft import BOUNDS, CENSORED, COUNTS, STRATA, VALUES, Draft
 
 # Sums of fractional sizes differ in their last digits with the order of addition.
 _ROUNDING = 1e-9
@@ -43,7 +44,7 @@ def check_counts(draft: Draft, cumulative: bool) -> None:
     )
 
     counted = ~np.isnan(_count_or(draft, "observed_min"))
-    counted_later = np.logical_or.accumulate(counted[:, ::-1], axis=1)[:, ::-1]
+    counted_later = any_from_here(counted)
     gaps = counted_later & ~counted & ~np.isnan(size)
     draft.drop(gaps, VALUES, "the count is missing, though a later look has one")
     if not cumulative:
@@ -61,6 +62,32 @@ def check_counts(draft: Draft, cumulative: bool) -> None:
             _count_or(draft, "observed_min"),
         )
     _check_growth(draft, size_name)
+
+
+def check_strata(draft: Draft) -> None:
+    """Those of a Dataset, which may have been edited since they were read."""
+    cases, shares = (draft.values[name] for name in STRATA)
+    total, absent = draft.values["total"], ~(cases > 0)
+    faulty = (cases < 0) | (~absent & ~((shares > 0) & (shares < 1)))
+    draft.refuse(
+        np.asarray(faulty.any(2)),
+        STRATA[1],
+        "each stratum needs cases and a share between 0 and 1.",
+        shown=total,
+    )
+    absent |= np.isnan(total)[..., None]
+    cases[absent] = shares[absent] = np.nan
+    order = np.argsort(shares, axis=2)  # The absent go last.
+    cases[:], shares[:] = (np.take_along_axis(x, order, 2) for x in (cases, shares))
+    stated, summed = ~absent.all(2), np.nansum(cases, axis=2)
+    with np.errstate(invalid="ignore"):
+        pooled = np.nansum(cases * shares, axis=2) / summed
+    for name, own in (("total", summed), ("p", pooled)):
+        differs = stated & ~np.isclose(draft.values[name], own, rtol=1e-9, atol=0)
+        draft.refuse(differs, name, "{value} is not the {other} that its strata come to.", own)
+    draft.refuse(
+        stated & draft.holds(BOUNDS), "observed", "a count with strata cannot be censored."
+    )
 
 
 def _count_or(draft: Draft, bound: str) -> np.ndarray:

@@ -14,10 +14,12 @@ BOUNDS = ("observed_min", "observed_max")
 """Of a censored count, which has no ``observed``."""
 CENSORED = ("censored_point", "censored_log_likelihood", "censored_gradient")
 """The likelihood of a sum of censored increments."""
-COUNTS = ("observed", "expected", "total", "p", *BOUNDS, *CENSORED)
+STRATA = ("stratum_cases", "stratum_share")
+"""The cumulative cases at each distinct null share, which add up to ``total`` and ``p``."""
+COUNTS = ("observed", "expected", "historical_events", "total", "p", *BOUNDS, *CENSORED, *STRATA)
 ESTIMATE = ("log_rr", "se_log_rr")
 PROFILE = ("point", "log_likelihood", "gradient")
-VALUES = COUNTS + ESTIMATE + PROFILE
+VALUES = (*COUNTS, *ESTIMATE, *PROFILE, "information")
 PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
 EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
 
@@ -33,6 +35,10 @@ _LONG_NAMES = {
     "censored_gradient": "slope of that log chance",
     "observed": "cumulative observed events",
     "expected": "cumulative expected events",
+    "historical_events": "events that the expected number rests on",
+    "information": "planned cumulative information, 1 / se²",
+    "stratum_cases": "cumulative cases that have this null share",
+    "stratum_share": "share of those cases exposed under the null",
     "total": "cumulative cases, exposed or not",
     "p": "share of cases exposed under the null",
     "log_rr": "log rate ratio",
@@ -50,8 +56,8 @@ _LONG_NAMES = {
 def dims_of(name: str) -> tuple[str, ...]:
     if name in PER_OUTCOME:
         return ("outcome",)
-    knots = ("knot",) if name in PROFILE else ("censored_knot",) if name in CENSORED else ()
-    return ("outcome", "look", *knots)
+    third = {"knot": PROFILE, "censored_knot": CENSORED, "stratum": STRATA}
+    return ("outcome", "look", *(dim for dim, names in third.items() if name in names))
 
 
 @dataclass
@@ -141,14 +147,15 @@ class Draft:
             for name in PER_OUTCOME + VALUES
             if name in arrays
         }
-        for name, added in zip(EXCLUSIONS, self._listed(), strict=True):
+        for name, added in zip(EXCLUSIONS, self.listed(), strict=True):
             column = np.array([*self.earlier.get(name, ()), *added], dtype=str)
             variables[name] = ("exclusion", column, {"long_name": _LONG_NAMES[name]})
         return xr.Dataset(
             variables, coords={"outcome": self.outcome, "look": looks.coordinate(self.look)}
         )
 
-    def _listed(self) -> list[tuple[str, ...]]:
+    def listed(self) -> list[tuple[str, ...]]:
+        """The columns of `EXCLUSIONS`, for the rows noted here."""
         if not self.notes:
             return [()] * len(EXCLUSIONS)
         look_names = looks.names(self.look)

@@ -9,7 +9,18 @@ from .. import limits
 from ..formats import entries
 from . import controls, looks
 from .checks import check
-from .draft import BOUNDS, CENSORED, COUNTS, ESTIMATE, EXCLUSIONS, PROFILE, VALUES, Draft, dims_of
+from .draft import (
+    BOUNDS,
+    CENSORED,
+    COUNTS,
+    ESTIMATE,
+    EXCLUSIONS,
+    PROFILE,
+    STRATA,
+    VALUES,
+    Draft,
+    dims_of,
+)
 from .groups import own_part, report_failures, split_groups, stack_groups
 from .other_columns import OTHER
 from .request import Request
@@ -169,7 +180,7 @@ def _draft(data: xr.Dataset) -> Draft:
         else {},
     )
     # A share given once for all cells does not make a row of each.
-    draft.given = draft.holds(name for name in VALUES if name != "p")
+    draft.given = draft.holds(name for name in VALUES if name not in ("p", "historical_events"))
     return draft
 
 
@@ -186,6 +197,10 @@ def _families(data: xr.Dataset) -> dict[str, str]:
         wanted += ["observed", "expected"]
     elif "total" in names:
         wanted += ["observed", "total", "p"]
+    if "expected" in names and "historical_events" in names:
+        wanted.append("historical_events")
+    if "total" in wanted and set(STRATA) <= names:
+        wanted += STRATA
     if wanted and set(BOUNDS) <= names:
         wanted += BOUNDS + CENSORED if set(CENSORED) <= names else BOUNDS
     if set(ESTIMATE) <= names:
@@ -194,6 +209,8 @@ def _families(data: xr.Dataset) -> dict[str, str]:
         wanted += PROFILE if "gradient" in names else PROFILE[:2]
     if "observed" not in names and set(wanted) - set(COUNTS):
         wanted = [name for name in wanted if name != "observed"]
+    if "information" in names and set(wanted) - set(COUNTS):
+        wanted.append("information")
     sources = {name: share if name == "p" else name for name in wanted}
     if not sources or not names >= set(sources.values()):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from .naming import name_outcomes, name_positive_controls
 from .other_columns import OTHER, others, with_blanks_as_values
 from .request import Request
 from .rows import place, to_rows
+from .strata import name_strata, summed_strata
 
 
 def from_tables(
@@ -28,6 +30,8 @@ def from_tables(
 ) -> tuple[xr.Dataset, list[tuple[str, str]]]:
     """The Dataset, and the outcome and reason of each row that could not be used."""
     rows, headers = _typed(tables, options)
+    if request.strata:
+        name_strata(rows, request)
     by = _name_and_flag(rows, headers, request, options.encoding)
     rows["i"], ids = _codes(rows["outcome"])
     outcomes = _labels(ids)
@@ -36,9 +40,16 @@ def from_tables(
     excluded = controls.requested_exclusions(request, ids)
 
     def build(part: pd.DataFrame) -> tuple[xr.Dataset, list[tuple[str, str]]]:
-        draft = assemble(part, outcomes, look_axis, headers, excluded)
+        if request.strata:
+            draft = summed_strata(part, outcomes, look_axis, headers, excluded, request.cumulative)
+        else:
+            draft = assemble(part, outcomes, look_axis, headers, excluded)
         controls.settle(draft.outcome, draft.per_outcome)
-        unusable = check(draft, request, excluded)
+        summed = replace(request, cumulative=True) if request.strata else request
+        of_strata = (
+            draft.earlier.get(name, ()) for name in ("excluded_outcome", "excluded_reason")
+        )
+        unusable = [*zip(*of_strata, strict=True), *check(draft, summed, excluded)]
         return draft.to_dataset(), unusable
 
     if not by:

@@ -9,6 +9,7 @@ from ..._support.errors import warn
 
 EXTREME = "the control's ratio is wrong by a factor of over 100, as when a model fails to fit"
 FAILED = "the control failed a diagnostic"
+NO_INFORMATION = "the stratum has no information"
 # Saved results hold these texts, so none may be taken out.
 _OURS = re.compile(
     "|".join(
@@ -24,6 +25,7 @@ _OURS = re.compile(
             r"the profile's gradients are incomplete",
             r"the total is censored \(too small to be published\)",
             re.escape(EXTREME),
+            re.escape(NO_INFORMATION) + r" \(.*\)",
             re.escape(FAILED) + r" \(.*\)",
         )
     )

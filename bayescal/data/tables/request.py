@@ -15,3 +15,5 @@ class Request:
     look_order: Iterable[object] | None = None
     date_format: str | None = None
     keep_extreme: bool = False
+    design: str = "counts"
+    strata: Sequence[str] = ()

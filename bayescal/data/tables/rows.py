@@ -20,6 +20,7 @@ from ..formats.table import Options, Table
 from ..ohdsi import conventions
 from .censoring import written_bounds
 from .derived import Flag, derive, doubt_share
+from .designs import OWN_COLUMN
 from .draft import BOUNDS, PROFILE, VALUES
 from .other_columns import OTHER, SOURCE_OUTCOME, is_separating
 
@@ -49,7 +50,8 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
     fields = _numbers(table, found, options, flag)
     fields = _labels(table, found, flag) | fields
     derive(fields, flag)
-    if columns.key(found.get("p")) == "p" and "p" not in options.columns and "z" not in found:
+    vouched = "p" in options.columns or "z" in found or options.strata
+    if columns.key(found.get("p")) == "p" and not vouched:
         doubt_share(fields, set(map(columns.key, frame.columns)), flag)
     _controls(fields, frame, found, flag)
     fields |= _diagnostics(table, found, options, flag)
@@ -137,6 +139,8 @@ def _numbers(
                 fields |= dict(zip(BOUNDS, bounds.T, strict=True))
         if name == "true_rr" and (ohdsi or table.layout):
             values = np.where(values == 0, np.nan, values)  # Some uploads write 0 for unknown.
+        if name in OWN_COLUMN.values() and name != OWN_COLUMN.get(options.design):
+            unreadable = np.zeros(len(values), bool)  # It may be someone's notes.
         flag(unreadable, name, f"is not a number (with {mark!r} as the decimal mark).")
         # A limit may have come from the count's own cell.
         fields[name] = np.where(np.isnan(values), fields.get(name, np.nan), values)

@@ -1,7 +1,8 @@
 """The rule of Bu et al.: signal when P(θ > 0) passes a cut, here solved to hold alpha."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from functools import cache
 
 import numpy as np
@@ -11,8 +12,10 @@ from ..._support import check
 from ..._support.arrays import Floats
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
+from ..designs.information import NormalWalk
 from ..designs.rescored import Compute
 from ..engines.count_chances import count_chances
+from ..engines.passed_normal import z_normals
 
 _MAX_LOG_ODDS = 25.0
 _REACH = 20.0  # No count tells log ratios further out than this apart.
@@ -29,7 +32,8 @@ class BayesianBoundary:
     that holds alpha over the whole plan. ``boundary="bayesian"`` stands for the default prior.
 
     Under a heavy-tailed bias the probability falls again at vast counts. Those still signal if
-    a lower count would have.
+    a lower count would have. A test for a decrease goes by the probability of one. Against a
+    margin, the prior is on the log ratio less the margin's.
 
     Parameters
     ----------
@@ -79,6 +83,23 @@ class OddsScoring:
                 return np.clip(np.log(above) - np.log(below), -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
 
         return compute
+
+    def for_deficits(self, process: CountProcess, mixture: Mixture) -> Callable[[int, int], Floats]:
+        odds = self.under(process, mixture)
+        return lambda look, stop: -odds(look, 0, stop)
+
+    def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
+        """Given each normal part of the bias, θ has a normal posterior."""
+        information = walk.sizes.item(look)
+        location, scale = (math.sqrt(information) * x for x in astuple(self.prior))
+        mean, sd, weight = z_normals(mixture, information).T
+        variance, gap = sd**2 + scale**2, z[:, None] - mean - location
+        log_weight = np.log(weight) - (np.log(variance) + gap**2 / variance) / 2
+        weight = special.softmax(log_weight, axis=1)
+        lead = side * (location + gap * scale**2 / variance) * np.sqrt(variance) / (sd * scale)
+        toward, away = ((weight * special.ndtr(x)).sum(1) for x in (lead, -lead))
+        with np.errstate(divide="ignore"):
+            return np.clip(np.log(toward) - np.log(away), -_MAX_LOG_ODDS, _MAX_LOG_ODDS)
 
     def single(self, process: CountProcess) -> None:
         return None

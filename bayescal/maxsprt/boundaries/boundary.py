@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ..._support.errors import InputError
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
+from ..designs.walk import DOWN, UP, Corridor, Walk
 from ..engines.crossings import Crossings
 from ..engines.engine import Case, Cut, Engine
 from ..engines.exact import EXACT
+from ..engines.passed import Passed
 
 
 class LookTest(NamedTuple):
@@ -31,16 +33,46 @@ class LookTest(NamedTuple):
     """The alpha that those looks spent, as it was recorded."""
 
 
+class WalkTest(NamedTuple):
+    """The same for a walk."""
+
+    process: Walk
+    look: int
+    least: float
+    """Its value, or the least that a censored count can be."""
+    most: float
+    fraction: float = 1.0
+    earlier: Corridor | None = None
+    state: Passed | None = None
+    """After those looks."""
+    spent: tuple[float, float] = (0.0, 0.0)
+    """On an increase, and on a decrease."""
+
+    def value(self, side: int) -> float:
+        """For a censored count, whichever limit says less for this side."""
+        return self.least if side == UP else self.most
+
+    def spent_on(self, side: int) -> float:
+        return self.spent[side == DOWN]
+
+
+Test = LookTest | WalkTest
+
+
 class Batch(NamedTuple):
     """Tests that share a process and a distribution of τ."""
 
     mixture: Mixture
-    tests: Sequence[LookTest]
+    tests: Sequence[Any]
+    """All `LookTest` or all `WalkTest`."""
 
 
 class Decision(NamedTuple):
     events_to_signal: float
-    """The boundary, which alone decides. Infinite if no count can signal at this look."""
+    """The boundary, which alone decides. Infinite if no count can signal at this look.
+
+    For a walk it is the high side of the corridor, in the walk's own values.
+    """
     cv: float
     """The same as a threshold for the LLR."""
     p: float
@@ -52,6 +84,13 @@ class Decision(NamedTuple):
     """No look of the plan can signal."""
     cut: float = math.nan
     """Of the boundary's own statistic, where that is not the LLR."""
+    low: float = -math.inf
+    """The corridor's other side."""
+
+    def signals(self, test: Test) -> bool:
+        if isinstance(test, LookTest):
+            return test.events >= self.events_to_signal
+        return test.least >= self.events_to_signal or test.most <= self.low
 
 
 TOO_EARLY = Decision(math.inf, math.inf, p=1.0, p_error=0.0, alpha_error=0.0)
@@ -71,20 +110,27 @@ class Solution:
     """The flat thresholds that simulation error cannot tell from ``cv``."""
     cut: float | None = None
     """As in `Decision`."""
+    corridor: Corridor | None = None
+    """For a walk."""
 
     @property
-    def boundary(self) -> Floats | float:
+    def boundary(self) -> Floats | Corridor | float:
         """In the form that `Engine.stopping` takes."""
+        if self.corridor is not None:
+            return self.corridor
         return self.cv if self.events_to_signal is None else self.events_to_signal
 
     @property
     def can_signal(self) -> bool:
+        if self.corridor is not None:
+            return self.corridor.can_signal
         return self.events_to_signal is None or bool(self.events_to_signal.min() < math.inf)
 
 
 class Boundary(Protocol):
-    in_turn: ClassVar[bool]
-    """If set, a look's boundary rests on the earlier ones as they were decided."""
+    @property
+    def in_turn(self) -> bool:
+        """If set, a look's boundary rests on the earlier ones as they were decided."""
 
     @property
     def alpha(self) -> float: ...
@@ -96,7 +142,7 @@ class Boundary(Protocol):
     def decide(self, engine: Engine, batches: Sequence[Batch]) -> list[list[Decision]]:
         """All the batches are of one process, and may share work."""
 
-    def p_value(self, engine: Engine, test: LookTest, mixture: Mixture) -> float:
+    def p_value(self, engine: Engine, test: Any, mixture: Mixture) -> float:
         """`Decision.p` alone."""
 
     def signals(self, engine: Engine, batch: Batch) -> list[bool]:
@@ -106,8 +152,8 @@ class Boundary(Protocol):
 def counts_of(process: Process, what: str) -> CountProcess:
     if not isinstance(process, CountProcess):
         raise InputError(
-            f"{what} needs a boundary in events at planned looks: use PoissonDesign "
-            "or BinomialDesign."
+            f"{what} needs a boundary in events at planned looks: use PoissonDesign, "
+            "ConditionalPoissonDesign or BinomialDesign."
         )
     return process
 
@@ -144,3 +190,17 @@ def alpha_spent_by(engine: Engine, earlier: Crossings, mixture: Mixture, bound: 
 def agreeing_p(p: float, signal: bool, alpha: float) -> float:
     """Where p and alpha differ only by rounding or quadrature, the boundary has the last word."""
     return min(p, alpha) if signal else min(max(p, math.nextafter(alpha, 1)), 1.0)
+
+
+def shown_cv(test: WalkTest, low: float, high: float) -> float:
+    """A look's corridor as an LLR threshold, on the side that its value leans to."""
+    walk, look = test.process, np.array([test.look])
+    leans_down = walk.llr(DOWN, look, np.array([test.most])).item() > 0
+    side = DOWN if walk.sides == (DOWN,) or (DOWN in walk.sides and leans_down) else UP
+    return walk.cv_at(side, test.look, high if side == UP else low)
+
+
+def corridor_cv(walk: Walk, corridor: Corridor) -> Floats:
+    """Over look: the thresholds for an increase, unless only a decrease is tested."""
+    side = max(walk.sides)
+    return np.array([walk.cv_at(side, *each) for each in enumerate(corridor.on(side).tolist())])

@@ -1,13 +1,15 @@
 """One cut for the whole plan, as the flat boundary has, but on another statistic than the LLR."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
 
+from ..._support.arrays import Floats
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
+from ..designs.information import NormalWalk
 from ..designs.process import Process
 from ..designs.rescored import Compute, RescoredProcess, ScoreTable, Single, from_score
 from ..engines.count_chances import count_ceiling
@@ -23,6 +25,12 @@ class Scoring(Protocol):
     def name(self) -> str: ...
 
     def under(self, process: CountProcess, mixture: Mixture) -> Compute: ...
+
+    def for_deficits(self, process: CountProcess, mixture: Mixture) -> Callable[[int, int], Floats]:
+        """(look, stop) -> the evidence for a decrease, of the counts from 0 up to stop."""
+
+    def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
+        """The evidence for this side. The z are in order, outwards."""
 
     def single(self, process: CountProcess) -> Single | None:
         """Needed unless the statistic follows the bias, and so has its cut within the table."""
@@ -74,21 +82,27 @@ class OneCut:
         return self.scoring.shown(from_score(cut))
 
     def _rescored(self, process: CountProcess, mixture: Mixture) -> RescoredProcess:
-        tau = mixture.rough_quantile(self.alpha / 4)
-        usual = np.array([count_ceiling(process.law.total(t), tau) for t in range(process.looks)])
-        table = ScoreTable(
-            self.scoring.under(process, mixture),
-            max(process.min_events, 1),
-            usual,
-            last_counts(process, mixture, self.alpha, self.scoring.name),
-            self.scoring.single(process),
-            process.most,
-        )
-        return RescoredProcess(
-            process.sizes,
-            process.min_events,
-            process.law,
-            process.statistic,
-            process.numbers,
-            table=table,
-        )
+        return tabulated(process, mixture, self.alpha, self.scoring, self.scoring.single(process))
+
+
+def tabulated(
+    process: CountProcess, mixture: Mixture, alpha: float, scoring: Scoring, single: Single | None
+) -> RescoredProcess:
+    tau = mixture.rough_quantile(alpha / 4)
+    usual = np.array([count_ceiling(process.law.total(t), tau) for t in range(process.looks)])
+    table = ScoreTable(
+        scoring.under(process, mixture),
+        max(process.min_events, 1),
+        usual,
+        last_counts(process, mixture, alpha, scoring.name),
+        single,
+        process.most,
+    )
+    return RescoredProcess(
+        process.sizes,
+        process.min_events,
+        process.law,
+        process.statistic,
+        process.numbers,
+        table=table,
+    )

@@ -23,7 +23,7 @@ from ..engines.backwards import best_bounds, tabled_curves
 from ..engines.count_chances import count_atoms, count_ceiling, count_chances
 from ..engines.engine import ROUNDING
 from .boundary import LookTest
-from .reach import most_tabulated, tau_beyond
+from .reach import most_tabulated
 
 _NAME = "Optimal spending"
 _CLOSE = 2e-4
@@ -46,13 +46,14 @@ class OptimalSpending:
     Parameters
     ----------
     rate_ratio : float
-        The true effect to find soonest; above 1.
+        The true effect to find soonest: beyond the margin, on the side that is tested. A
+        two-sided test aims as far to the other side too.
     """
 
     rate_ratio: float
 
     def __post_init__(self) -> None:
-        ratio = check.between("rate_ratio", self.rate_ratio, 1.01, 1000)
+        ratio = check.between("rate_ratio", self.rate_ratio, 0.001, 1000)
         object.__setattr__(self, "rate_ratio", ratio)
 
 
@@ -60,7 +61,7 @@ class OptimalAllowance:
     exact = True
 
     def __init__(self, rate_ratio: float, alpha: float, first_test: int) -> None:
-        self._effect, self._alpha, self._first_test = math.log(rate_ratio), alpha, first_test
+        self._rate_ratio, self._alpha, self._first_test = rate_ratio, alpha, first_test
         self._found: WeakKeyDictionary[Mixture, WeakKeyDictionary] = WeakKeyDictionary()
 
     def share(self, test: LookTest, mixture: Mixture) -> float:
@@ -69,7 +70,9 @@ class OptimalAllowance:
             return 1.0
         found = self._found.setdefault(mixture, WeakKeyDictionary())
         if process not in found:
-            effect = self._effect * (process.stand_in_scale or 1.0)
+            effect = abs(
+                math.log(self._rate_ratio / process.null_ratio) * (process.stand_in_scale or 1)
+            )
             search = _Search(process.delayed(self._first_test), mixture, effect, self._alpha)
             found[process] = search.best().spent
         return found[process][-1 - to_come] * (1 + _SLACK * (test.look + 1)) / self._alpha
@@ -104,7 +107,7 @@ class _Search:
         self._process, self._alpha = process, alpha * ROUNDING
         limit = most_tabulated(process, mixture, alpha, _NAME) // 2
         # A path with a bias past this has all but surely signalled already.
-        tau = min(tau_beyond(mixture, alpha / 10), mixture.rough_quantile(alpha) + 2)
+        tau = min(mixture.upper_limit(alpha / 10), mixture.rough_quantile(alpha) + 2)
         tops = [count_ceiling(process.law.total(t), tau) for t in range(process.looks)]
         tops = np.minimum(np.minimum(tops, limit) + process.min_events, process.most + 1)
         self._highest = tops.astype(np.int64)

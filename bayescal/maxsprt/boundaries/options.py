@@ -1,27 +1,33 @@
 """The options ``boundary``, ``spending`` and ``first_test``, which every public call shares."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Literal, get_args
 
 from ..._support import check
 from ..._support.errors import InputError
 from ..designs.counts import CountProcess
-from ..designs.design import Design, process_of
+from ..designs.design import Design
 from ..designs.process import Process
+from ..hypothesis import Hypothesis
 from .bayesian import BayesianBoundary, OddsScoring
 from .boundary import Boundary
+from .by_process import ByProcess
 from .constant_p import TailScoring
+from .corridor_cut import CorridorCut
+from .corridor_spending import CorridorSpending
 from .delayed import Delayed
 from .flat import Flat
-from .one_cut import OneCut
+from .one_cut import OneCut, Scoring
 from .optimal import OptimalAllowance, OptimalSpending
 from .own_statistic import OwnScoring, OwnStatistic
 from .shapes import AlphaSpending, allowance_of
-from .spending import Spending
+from .spending import Allowance, Spending
 
 BoundaryName = Literal["flat", "constant_p", "bayesian"]
 BoundaryLike = BoundaryName | BayesianBoundary | OwnStatistic
 SpendingLike = AlphaSpending | OptimalSpending
+_LEAST_TARGET = 1.01
 
 
 @dataclass(frozen=True)
@@ -61,29 +67,52 @@ class BoundaryOptions:
 
     def at(self, alpha: float) -> Boundary:
         first_test = int(self.first_test or 1)
-        if isinstance(self.spending, AlphaSpending):
-            return Spending(alpha, allowance_of(self.spending, alpha), first_test)
         if self.spending is not None:
-            allowance = OptimalAllowance(self.spending.rate_ratio, alpha, first_test)
-            return Spending(alpha, allowance, first_test)
-        boundary = self._whole_plan(alpha)
-        return Delayed(boundary, first_test) if first_test > 1 else boundary
+            allowance_at = cache(partial(self._allowance, alpha))
+            return ByProcess(
+                Spending(alpha, allowance_at(alpha), first_test),
+                CorridorSpending(alpha, allowance_at, first_test),
+            )
+        scoring = self._scoring()
+        upper: Boundary = Flat(alpha) if scoring is None else OneCut(alpha, scoring)
+        upper = Delayed(upper, first_test) if first_test > 1 else upper
+        return ByProcess(upper, CorridorCut(alpha, scoring, first_test))
 
-    def _whole_plan(self, alpha: float) -> Boundary:
+    def _allowance(self, alpha: float, of_one_side: float) -> Allowance:
+        if isinstance(self.spending, OptimalSpending):
+            first_test = int(self.first_test or 1)
+            return OptimalAllowance(self.spending.rate_ratio, of_one_side, first_test)
+        assert self.spending is not None
+        # A user's function may end at the whole alpha.
+        return allowance_of(self.spending, alpha if callable(self.spending.shape) else of_one_side)
+
+    def _scoring(self) -> Scoring | None:
         if isinstance(self.boundary, BayesianBoundary):
-            return OneCut(alpha, OddsScoring(self.boundary))
+            return OddsScoring(self.boundary)
         if callable(self.boundary):
-            return OneCut(alpha, OwnScoring(self.boundary))
-        return Flat(alpha) if self.boundary == "flat" else OneCut(alpha, TailScoring())
+            return OwnScoring(self.boundary)
+        return None if self.boundary == "flat" else TailScoring()
 
-    def process_of(self, design: Design) -> Process:
+    def process_of(self, design: Design, hypothesis: Hypothesis) -> Process:
         """A boundary in events leaves out the early looks itself; other processes start late."""
-        process = process_of(design)
+        process = hypothesis.process_of(design)
+        self.check_target(hypothesis)
         if self.first_test is None:
             return process
         if not process.continuous:
             self.check_first_test(design.sizes.size)
         return process if isinstance(process, CountProcess) else process.delayed(self.first_test)
+
+    def check_target(self, hypothesis: Hypothesis) -> None:
+        if not isinstance(self.spending, OptimalSpending):
+            return
+        target = self.spending.rate_ratio
+        for margin in hypothesis.margins:
+            if not any((target / margin) ** side >= _LEAST_TARGET for side in hypothesis.sides):
+                raise InputError(
+                    f"Optimal spending's rate_ratio must be at least 1% {hypothesis.direction} "
+                    f"{margin:g}, which is tested against, not {target:g}."
+                )
 
     def check_first_test(self, looks: float) -> None:
         if self.first_test is not None and check.whole("first_test", self.first_test) > looks:

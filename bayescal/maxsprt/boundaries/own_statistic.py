@@ -13,6 +13,7 @@ from ..._support.calling_thread import stop_if_cancelled
 from ..._support.errors import InputError
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
+from ..designs.information import NormalWalk
 from ..designs.rescored import Compute, Single
 
 OwnStatistic = Callable[[int, float, Any], Any]
@@ -35,6 +36,18 @@ class OwnScoring:
 
         return compute
 
+    def for_deficits(self, process: CountProcess, mixture: Mixture) -> Callable[[int, int], Floats]:
+        def compute(look: int, stop: int) -> Floats:
+            place = process.numbers.item(look), process.sizes.item(look)
+            return -self._checked(*place, np.arange(float(stop)))
+
+        return compute
+
+    def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
+        size = walk.sizes.item(look)
+        rising = self._checked(walk.numbers.item(look), size, z[::side] / math.sqrt(size))
+        return side * rising[::side]
+
     def single(self, process: CountProcess) -> Single:
         def at(look: int, count: int) -> float:
             place = process.numbers.item(look), process.sizes.item(look)
@@ -50,7 +63,9 @@ class OwnScoring:
         return cut
 
     def _checked_row(self, look: int, size: float, highest: float) -> Floats:
-        counts = np.arange(1.0, highest + 1)
+        return self._checked(look, size, np.arange(1.0, highest + 1))
+
+    def _checked(self, look: int, size: float, counts: Floats) -> Floats:
         values = values_of(self._statistic, look, size, counts)
         where = f"at look {look}, size {size:g} and count"
         if (missing := np.isnan(values)).any():
@@ -74,8 +89,9 @@ def values_of(statistic: OwnStatistic, look: int, size: float, counts: Floats) -
         if values.shape == counts.shape:
             return values
     values = np.empty(counts.size)
-    for i, count in enumerate(counts.astype(int).tolist()):
+    for i, count in enumerate(counts.tolist()):
         stop_if_cancelled()
+        count = int(count) if count.is_integer() else count
         try:
             values[i] = float(statistic(look, size, count))
         except Exception as error:

@@ -14,14 +14,6 @@ _BEYOND = 3.0
 """A log ratio. Sequential p-values are followed this far past the bias's alpha quantile."""
 
 
-def tau_beyond(mixture: Mixture, chance: float) -> float:
-    """A τ that is exceeded with less than this chance, unless that takes an absurd one."""
-    tau = start = mixture.rough_quantile(chance)
-    while mixture.survival(tau) > chance and tau < start + 10:
-        tau += mixture.spread / 4 + 0.01
-    return tau
-
-
 def most_tabulated(process: CountProcess, mixture: Mixture, alpha: float, what: str) -> int:
     """The highest count that a table may hold. It must leave room for the boundary."""
     limit = MAX_TABULATED // process.looks
@@ -39,6 +31,6 @@ def last_counts(process: CountProcess, mixture: Mixture, alpha: float, what: str
     """At each look: past any boundary worth having, and past all but the smallest p-values."""
     limit = most_tabulated(process, mixture, alpha, what)
     for_p = min(mixture.rough_quantile(1e-9), mixture.rough_quantile(alpha) + _BEYOND)
-    tau = max(tau_beyond(mixture, alpha / (4 * process.looks)), for_p)
+    tau = max(mixture.upper_limit(alpha / (4 * process.looks)), for_p)
     last = min(count_ceiling(process.final, tau) + process.min_events, limit)
     return np.minimum(process.most, last).astype(np.int64)

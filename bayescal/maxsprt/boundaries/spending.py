@@ -25,7 +25,7 @@ from .boundary import (
 )
 
 _CRUMB = 1e-9
-_FEWEST_PATHS = 10
+FEWEST_PATHS = 10
 
 
 class Allowance(Protocol):
@@ -91,10 +91,8 @@ class Spending:
             return [TOO_EARLY] * len(tests)
         assert earlier is not None
         share, fewest = self._share(tests[0], mixture), max(process.min_events, 1)
-        allowed = self.alpha * share
-        # Even with nothing left, a count that is all but impossible under the null should signal.
-        budget = max(allowed * ROUNDING - spent, allowed * _CRUMB, SMALLEST_CHANCE)
-        unresolved = (engine.simulations or math.inf) * budget < _FEWEST_PATHS
+        budget = budget_of(self.alpha * share, spent)
+        unresolved = (engine.simulations or math.inf) * budget < FEWEST_PATHS
         if self.allowance.exact or (unresolved and earlier.window is not None):
             engine = EXACT
         first = engine.first_signal(earlier, mixture, budget, max(test.events for test in tests))
@@ -107,6 +105,11 @@ class Spending:
             error = engine.standard_error(max(p * share - spent, 0)) / share
             decisions.append(Decision(bound, cv, p, error, engine.standard_error(budget) / share))
         return decisions
+
+
+def budget_of(allowed: float, spent: float) -> float:
+    """Even with nothing left, a count that is all but impossible under the null should signal."""
+    return max(allowed * ROUNDING - spent, allowed * _CRUMB, SMALLEST_CHANCE)
 
 
 def _p(test: LookTest, first: FirstSignal, share: float) -> float:

@@ -6,10 +6,12 @@ from numpy.typing import ArrayLike
 from ..._support import check
 from ..._support.arrays import Bools, Floats, floats
 from ..._support.errors import InputError, warn
+from ...likelihoods.strata import odds_times
 from .changing_share import MAX_TABULATED_CASES, changing_share_law
 from .constant_share import ConstantShareLaw
 from .counts import CountProcess, Law
 from .design import Design, null_share, short_list
+from .stratified import stratified_process, whole_strata
 
 ROUNDED = "Totals that are not whole numbers were rounded, look by look, on the cumulative scale."
 TOO_MANY_CASES = (
@@ -41,10 +43,11 @@ class BinomialDesign(Design):
     ----------
     sizes : array_like
         The cases, exposed or not, that each look adds. Fractional cumulative totals are
-        rounded, with a warning.
+        rounded, with a warning. Over (look, stratum) if a look's cases have several shares.
     p : float or array_like
         The share of cases that are exposed, under no effect and no bias: one for all looks, or
-        one for the cases that each look adds.
+        one for the cases that each look adds. With strata it is over (look, stratum) too; a
+        single row serves every look.
     z : float or array_like
         Instead of ``p``: unexposed time (or controls) per unit of exposed, (1 − p) / p.
     min_events : int
@@ -62,6 +65,13 @@ class BinomialDesign(Design):
         z: ArrayLike | None = None,
         min_events: int = 1,
     ) -> None:
+        self._strata = _strata_sizes(sizes)
+        if self._strata is not None:
+            super().__init__(self._strata.sum(1), min_events)
+            self._p: Floats | float = _strata_shares(p, z, self._strata)
+            if np.abs(self._strata - self._strata.round()).max() > 1e-6:
+                warn(ROUNDED)
+            return
         super().__init__(sizes, min_events)
         self._p = _look_shares(p, z, self._cumulative.size)
         if np.abs(np.cumsum(np.asarray(sizes, dtype=float)) - self._cumulative).max() > 1e-6:
@@ -70,25 +80,34 @@ class BinomialDesign(Design):
             warn(TOO_MANY_CASES)
 
     def _set(self, cumulative: Floats, min_events: int) -> None:
+        if self._strata is not None:
+            self._max_total = MAX_TABULATED_CASES
         super()._set(whole_totals(cumulative), min_events)
 
     @property
     def p(self) -> Floats | float:
-        """The exposed share under the null: one number, or one for each look, as it was given."""
+        """The exposed share under the null: one number, or over looks and any strata."""
         return self._p if isinstance(self._p, float) else self._p.copy()
 
-    def _process(self) -> CountProcess:
-        started = self._cumulative > 0
+    def _process(self, null_ratio: float) -> CountProcess:
+        started, shares = self._cumulative > 0, odds_times(np.asarray(self._p), null_ratio)
         totals = self._cumulative[started]
-        if isinstance(self._p, float):
-            return CountProcess.of(totals, self.min_events, ConstantShareLaw(totals, self._p))
-        own = self._p[started]
+        if self._strata is not None:
+            looks = zip(self._strata[started], shares[started], self.sizes[started], strict=True)
+            return stratified_process([whole_strata(*look) for look in looks], self.min_events)
+        if not shares.ndim:
+            return CountProcess.of(totals, self.min_events, ConstantShareLaw(totals, float(shares)))
+        own = shares[started]
         varies = np.logical_or.accumulate(own != own[0])
         pooled = np.where(varies, np.cumsum(self.sizes[started] * own) / totals, own[0])
         tabulated = varies & (totals <= MAX_TABULATED_CASES)
         return binomial_process(totals, pooled, own, tabulated, self.min_events)
 
     def _options(self) -> str:
+        if self._strata is not None:
+            shares = np.asarray(self._p)[self._strata > 0]
+            strata = f"{self._strata.shape[1]} strata with p from {shares.min():g}"
+            return f"{strata} to {shares.max():g}, {super()._options()}"
         shown = f"{self._p:g}" if isinstance(self._p, float) else short_list(self._p)
         return f"p={shown}, {super()._options()}"
 
@@ -109,3 +128,45 @@ def _look_shares(p: ArrayLike | None, z: ArrayLike | None, looks: int) -> Floats
     for look, value in enumerate(values, 1):
         each(f"{name} at look {look}", value)
     return values if z is None else 1 / (1 + values)
+
+
+def _strata_sizes(sizes: ArrayLike) -> Floats | None:
+    """None unless they are a table. Any other fault is for the check of a list to name."""
+    try:
+        table = np.array(sizes, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    if table.ndim != 2 or not table.size:
+        return None
+    _refuse_strata("sizes", table, ~(np.isfinite(table) & (table >= 0)), "be 0 or more")
+    return table
+
+
+def _strata_shares(p: ArrayLike | None, z: ArrayLike | None, sizes: Floats) -> Floats:
+    name, given = ("p", p) if z is None else ("z", z)
+    if (p is None) == (z is None):
+        null_share(p, z)
+    try:
+        values = np.array(given, dtype=float)
+        if values.ndim == 1 and values.size == len(sizes) == sizes.shape[1] > 1:
+            raise ValueError("A flat list could be over either")
+        values = np.broadcast_to(values, sizes.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} must be numbers over (look, stratum), as sizes are: {len(sizes)} rows of "
+            f"{sizes.shape[1]}, or a list of one such row."
+        ) from None
+    with np.errstate(divide="ignore"):
+        shares = values if z is None else 1 / (1 + values)
+    rule = "lie strictly between 0 and 1" if z is None else "be above 0"
+    _refuse_strata(name, values, ~((shares > 0) & (shares < 1)) & (sizes > 0), rule)
+    return np.where(sizes > 0, shares, 0.5)
+
+
+def _refuse_strata(name: str, values: Floats, faulty: Bools, rule: str) -> None:
+    if faulty.any():
+        look, stratum = np.argwhere(faulty)[0]
+        raise InputError(
+            f"{name} must {rule}, but look {look + 1}, stratum {stratum + 1} has "
+            f"{values[look, stratum]:g}."
+        )

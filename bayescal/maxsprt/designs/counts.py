@@ -7,12 +7,13 @@ That makes both engines fast. Their kernels see a kind of count only through `Co
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Protocol, Self, cast
 
 import numpy as np
 
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import kernel, with_kernel_methods
+from ...likelihoods.count_llr import EXCESS
 from .process import Process
 
 
@@ -64,6 +65,15 @@ class Statistic(Protocol):
         """The lowest count that scores above the cut: past the highest possible if none does."""
 
 
+class LikelihoodRatio(Statistic, Protocol):
+    """The statistic that a design comes with."""
+
+    def deficit(self, look: int, k: float) -> float:
+        """The same for a decrease: 0 unless the count is below its expected number."""
+
+    def from_look(self, look: int) -> Self: ...
+
+
 @with_kernel_methods
 class Llr(NamedTuple):
     """The MaxSPRT statistic."""
@@ -86,6 +96,18 @@ class Llr(NamedTuple):
                 low = middle
         return int(min(max(high, self.min_events), none))
 
+    def deficit(self, look: int, k: float) -> float:
+        count = self.law.total(look)
+        if k * EXCESS >= count.moments(0.0)[0]:
+            return 0.0
+        if k == 0:
+            return count.log_normaliser(0.0)
+        peak = count.estimate(k)
+        return max(k * peak - count.log_normaliser(peak) + count.log_normaliser(0.0), 0.0)
+
+    def from_look(self, look: int) -> "Llr":
+        return Llr(self.law.from_look(look), self.min_events)
+
 
 @dataclass(frozen=True, eq=False)
 class CountProcess(Process):
@@ -107,12 +129,11 @@ class CountProcess(Process):
 
     def delayed(self, first_test: float) -> Self:
         skipped = self.looks_before(first_test)
-        law = self.law.from_look(skipped)
         return replace(
             self,
             sizes=self.sizes[skipped:],
-            law=law,
-            statistic=Llr(law, self.min_events),
+            law=self.law.from_look(skipped),
+            statistic=cast(LikelihoodRatio, self.statistic).from_look(skipped),
             numbers=self.numbers[skipped:],
         )
 
@@ -151,6 +172,15 @@ class CountProcess(Process):
     def scores(self, looks: Ints, counts: Floats) -> Floats:
         return _scores(self.statistic, looks, counts)
 
+    def deficits(self, looks: Ints, counts: Floats) -> Floats:
+        """The LLRs for a decrease."""
+        return _deficits(cast(LikelihoodRatio, self.statistic), looks, counts)
+
+    @property
+    def lowest_scored(self) -> int:
+        """Simulation need not tell the counts below this one apart."""
+        return max(int(self.bounds(0.0).min()), 1)
+
     def score(self, look: int, count: float) -> float:
         return float(self.scores(np.array([look]), np.array([count], dtype=float))[0])
 
@@ -188,4 +218,12 @@ def _scores(statistic: Statistic, looks: Ints, counts: Floats) -> Floats:
     out = np.empty(counts.size)
     for i in range(counts.size):
         out[i] = statistic.score(looks[i], counts[i])
+    return out
+
+
+@kernel
+def _deficits(statistic: LikelihoodRatio, looks: Ints, counts: Floats) -> Floats:
+    out = np.empty(counts.size)
+    for i in range(counts.size):
+        out[i] = statistic.deficit(looks[i], counts[i])
     return out

@@ -15,6 +15,7 @@ from ..._support.errors import InputError
 from ..._support.html import card
 from .counts import CountProcess
 from .process import Process
+from .walk import Walk
 
 MAX_DESIGN_LOOKS = 100_000
 MAX_DESIGN_SIZE = 1e9
@@ -64,7 +65,8 @@ class Design(ABC):
         return other
 
     @abstractmethod
-    def _process(self) -> Process: ...
+    def _process(self, null_ratio: float) -> Process:
+        """With the expected count, or the null odds, multiplied by the margin."""
 
     def _options(self) -> str:
         return f"min_events={self.min_events}"
@@ -80,15 +82,17 @@ class Design(ABC):
         return card(type(self).__name__, self._options(), table.map("{:g}".format))
 
 
-def process_of(design: object) -> Process:
+def process_of(design: object, null_ratio: float = 1.0) -> Process:
     """What a user's ``design`` argument states."""
     if not isinstance(design, Design):
         raise InputError(
             "design must be a design such as PoissonDesign([1, 1, 1]), "
             f"not a {type(design).__name__}."
         )
-    process, planned = design._process(), design._cumulative.size
-    if isinstance(process, CountProcess) and process.looks < planned:
+    process, planned = design._process(null_ratio), design._cumulative.size
+    if null_ratio != 1:
+        process = replace(process, null_ratio=null_ratio)
+    if isinstance(process, CountProcess | Walk) and process.looks < planned:
         # Its first looks have no size yet.
         return replace(process, numbers=process.numbers + planned - process.looks)
     return process

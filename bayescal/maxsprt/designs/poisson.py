@@ -82,5 +82,5 @@ class PoissonDesign(Design):
     def __init__(self, sizes: ArrayLike, *, min_events: int = 1) -> None:
         super().__init__(sizes, min_events)
 
-    def _process(self) -> CountProcess:
-        return poisson_process(self._cumulative[self._cumulative > 0], self.min_events)
+    def _process(self, null_ratio: float) -> CountProcess:
+        return poisson_process(null_ratio * self._cumulative[self._cumulative > 0], self.min_events)

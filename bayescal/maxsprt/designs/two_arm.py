@@ -40,8 +40,9 @@ class PoissonRegressionDesign(Design):
         self.p = null_share(p, z)
         super().__init__(sizes, min_events)
 
-    def _process(self) -> Process:
-        return _TwoArms(self._cumulative, self.min_events, self.p)
+    def _process(self, null_ratio: float) -> Process:
+        growth = 1 + self.p * (null_ratio - 1)
+        return _TwoArms(self._cumulative * growth, self.min_events, self.p * null_ratio / growth)
 
     def _options(self) -> str:
         return f"p={self.p:g}, {super()._options()}"

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 from ..._support import check
 from ..._support.errors import InputError
 from ..designs.counts import CountProcess
+from ..designs.process import Process
 from .crossings import affordable
 from .engine import Engine
 from .exact import EXACT
@@ -35,6 +36,7 @@ def checked_engine(method: str, simulations: int | None, seed: int | None, alpha
     return MonteCarlo(paths, check.seed_or_fresh(seed))
 
 
-def sharpest(engine: Engine, process: CountProcess) -> Engine:
+def sharpest(engine: Engine, process: Process) -> Engine:
     """For work that decides nothing: the exact engine, unless the counts are too large."""
-    return EXACT if affordable(process, process.looks - 1) else engine
+    too_large = isinstance(process, CountProcess) and not affordable(process, process.looks - 1)
+    return engine if too_large else EXACT

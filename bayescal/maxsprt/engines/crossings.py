@@ -15,8 +15,8 @@ from .count_chances import count_atoms, count_ceiling
 from .recursion import carry, first_signal_chance, lowest_first_bound
 
 MAX_EXACT_EXPECTED = 2e6
-_UNREACHED = 2**62
-_MAX_RATIO = 3000
+UNREACHED = 2**62
+MAX_RATIO = 3000
 _MAX_BOUND = 10**8
 
 
@@ -30,7 +30,7 @@ class Crossings:
     process: CountProcess
     bounds: tuple[float, ...]
     """One for each earlier look: infinite where no count could signal, or none was tested."""
-    edge: int = _UNREACHED
+    edge: int = UNREACHED
     """u is 1 from this count up."""
     window: Floats | None = None
     """u below the edge, as `carry` gives it. None if the counts are too large to be exact."""
@@ -51,7 +51,7 @@ class Crossings:
     @property
     def possible(self) -> bool:
         """Whether any path has reached a boundary."""
-        return self.edge < _UNREACHED
+        return self.edge < UNREACHED
 
     def then(self, bounds: Sequence[float]) -> "Crossings":
         """After further looks, with these boundaries."""
@@ -61,10 +61,10 @@ class Crossings:
             if bound < edge:
                 window = None if window is None else window[edge - int(bound) :]
                 edge = int(bound)
-            later = _UNREACHED if edge == _UNREACHED else _next_edge(self.process.law, look, edge)
-            if not affordable(self.process, look) or self.limit < later < _UNREACHED:
+            later = UNREACHED if edge == UNREACHED else next_edge(self.process.law, look, edge)
+            if not affordable(self.process, look) or self.limit < later < UNREACHED:
                 window = None
-            elif window is not None and edge < _UNREACHED:
+            elif window is not None and edge < UNREACHED:
                 window = carry(self.process.law, look, window, edge, later - 1)
             edge = later
         return Crossings(self.process, (*self.bounds, *bounds), edge, window, self.limit)
@@ -76,7 +76,7 @@ def affordable(process: CountProcess, look: int) -> bool:
 
 
 @kernel
-def _next_edge(law: Law, look: int, edge: int) -> int:
+def next_edge(law: Law, look: int, edge: int) -> int:
     """A count so high that the one a look earlier was all but surely at least ``edge``."""
     earlier, now = law.total(look - 1), law.total(look)
     surely = edge + 8 * math.sqrt(edge) + 32
@@ -84,7 +84,7 @@ def _next_edge(law: Law, look: int, edge: int) -> int:
         return int(now.most()) + 1
     added = law.added(look).moments(earlier.estimate(surely))[0]
     # After a tiny look that count is astronomical. No bias that could be calibrated gets there.
-    plausible = max(_MAX_RATIO * (now.moments(0.0)[0] + 10), 2 * surely)
+    plausible = max(MAX_RATIO * (now.moments(0.0)[0] + 10), 2 * surely)
     return int(min(surely + added, plausible, now.most()) + 1)
 
 

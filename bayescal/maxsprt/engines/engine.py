@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 from ..._support.arrays import Floats
 from ...likelihoods import Mixture
 from ..designs.process import Process
+from ..designs.walk import Corridor, Walk
 from .crossings import Crossings
 
 MARGIN = 3.0
@@ -46,6 +47,13 @@ class FirstSignal(Protocol):
         """The first from ``lowest`` up whose chance is within budget; infinite if out of sight."""
 
 
+class Quiet(Protocol):
+    """The look that follows some of a walk's."""
+
+    def quiet_between(self, mixture: Mixture, least: float, most: float) -> float:
+        """P(no signal so far, and this look's value is within these limits, both included)."""
+
+
 class Engine(Protocol):
     @property
     def simulations(self) -> int | None:
@@ -71,10 +79,16 @@ class Engine(Protocol):
     ) -> FirstSignal:
         """Good for bounds up to ``highest``, and up to the lowest within the budget."""
 
+    def still_going(
+        self, walk: Walk, earlier: Corridor, state: Quiet, mixture: Mixture, highest: float
+    ) -> Quiet:
+        """`first_signal` for a walk. ``state`` is the exact answer after the same looks."""
+
     def stopping(
-        self, process: Process, mixture: Mixture, boundary: Floats | float
+        self, process: Process, mixture: Mixture, boundary: Floats | Corridor | float
     ) -> tuple[float, float]:
         """P(signal), and the mean size that signals save: E[final size − size at the stop].
 
-        The boundary of counts is their events to signal, and that of other processes a cut.
+        The boundary of counts is their events to signal, that of a walk its corridor, and that of
+        other processes a cut.
         """

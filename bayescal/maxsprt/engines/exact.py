@@ -10,13 +10,16 @@ import numpy as np
 from ..._support.arrays import Floats
 from ..._support.errors import InputError
 from ...likelihoods import Mixture
-from ..designs.continuous import ContinuousProcess
+from ..designs.continuous import ContinuousProcess, UntilEvents
 from ..designs.counts import CountProcess
 from ..designs.process import Process
 from ..designs.rescored import RescoredProcess
+from ..designs.scored_walk import ScoredWalk
+from ..designs.walk import Corridor, Walk
 from .crossings import MAX_EXACT_EXPECTED, Crossings, ExactFirstSignal, affordable
-from .engine import ROUNDING, Case, Cut, FirstSignal
+from .engine import ROUNDING, Case, Cut, FirstSignal, Quiet
 from .exact_continuous import ExactContinuous
+from .exact_corridor import ExactCorridor, exit_curve
 from .exact_counts import ExactCounts
 from .exact_rescored import ExactRescored
 
@@ -25,11 +28,13 @@ _SOLVERS: dict[type[Process], Any] = {
     CountProcess: ExactCounts,
     RescoredProcess: ExactRescored,
     ContinuousProcess: ExactContinuous,
+    UntilEvents: ExactContinuous,
+    ScoredWalk: ExactCorridor,
 }
 
 
 def has_exact(process: Process) -> bool:
-    return type(process) in _SOLVERS
+    return type(process) in _SOLVERS or isinstance(process, Walk)
 
 
 def _solver(process: Process, mixture: Mixture) -> ExactCounts | ExactContinuous:
@@ -87,9 +92,18 @@ class Exact:
             raise _too_large(earlier.process)
         return ExactFirstSignal(earlier, mixture)
 
+    def still_going(
+        self, walk: Walk, earlier: Corridor, state: Quiet, mixture: Mixture, highest: float
+    ) -> Quiet:
+        return state
+
     def stopping(
-        self, process: Process, mixture: Mixture, boundary: Floats | float
+        self, process: Process, mixture: Mixture, boundary: Floats | Corridor | float
     ) -> tuple[float, float]:
+        if isinstance(boundary, Corridor):
+            assert isinstance(process, Walk)
+            curve = exit_curve(process, boundary, mixture)
+            return curve[-1], float(curve[:-1] @ np.diff(process.sizes))
         return _solver(process, mixture).stopping(boundary)
 
 

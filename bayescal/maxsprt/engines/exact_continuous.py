@@ -7,7 +7,7 @@ from scipy import optimize
 
 from ..._support.arrays import Floats
 from ...likelihoods import Mixture
-from ..designs.continuous import ContinuousProcess
+from ..designs.continuous import ContinuousProcess, UntilEvents
 from ..designs.poisson import PoissonCount, PoissonLaw
 from .count_chances import count_atoms, count_ceiling
 from .exact_counts import signal_curve
@@ -39,9 +39,12 @@ class ExactContinuous:
         return cv, self.exceeds(cv)
 
     def stopping(self, boundary: Floats | float) -> tuple[float, float]:
+        times, counts = self.process.deadlines(float(boundary))
+        if isinstance(self.process, UntilEvents):
+            curve = signal_curve(PoissonLaw(times), counts, self.mixture)
+            return curve[-1], float(curve[:-1].sum())
         # Between deadlines P(signal so far) is smooth: integrate it by Gauss-Legendre, with
         # each node as one more look.
-        times, counts = self.process.deadlines(float(boundary))
         # A threshold that the user gave may lie far beyond any count that matters.
         reach = float(count_ceiling(PoissonCount(times[-1]), self.mixture.extent[1]))
         reached = max(int((counts <= reach).sum()), 1)

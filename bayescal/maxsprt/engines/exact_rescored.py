@@ -1,19 +1,12 @@
 """The exact cut of a tabulated statistic."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from ..designs.rescored import RescoredProcess
+from .attainable import Tried, lowest_within
 from .count_chances import count_atoms
 from .exact_counts import ExactCounts, boundary_curve
 from .recursion import signal_chances
-
-
-class _Tried(NamedTuple):
-    cut: float
-    chance: float
 
 
 class ExactRescored(ExactCounts):
@@ -33,30 +26,19 @@ class ExactRescored(ExactCounts):
     def cut(self, alpha: float) -> tuple[float, float]:
         low, high = self._bracket(alpha)
         scores = self.process.table.between(low.cut, high.cut)
-        left, right, attempt = 0, scores.size - 1, 0
-        while right - left > 1:
-            # The log chance is close to linear in the place; bisection makes up for its steps.
-            attempt, share = attempt + 1, 0.5
-            if attempt % 3 and high.chance > 0:
-                share = math.log(low.chance / alpha) / math.log(low.chance / high.chance)
-            place = min(max(left + round(share * (right - left)), left + 1), right - 1)
-            if (tried := self._try(scores[place])).chance <= alpha:
-                right, high = place, tried
-            else:
-                left, low = place, tried
-        return high
+        return lowest_within(scores, low, high, self.exceeds, alpha)
 
-    def _try(self, cut: float) -> _Tried:
-        return _Tried(float(cut), self.exceeds(cut))
+    def _try(self, cut: float) -> Tried:
+        return Tried(float(cut), self.exceeds(cut))
 
-    def _bracket(self, alpha: float) -> tuple[_Tried, _Tried]:
+    def _bracket(self, alpha: float) -> tuple[Tried, Tried]:
         """Cuts on either side of alpha, from counts ever further from each look's own quantile."""
         process, tau = self.process, self.mixture.rough_quantile(alpha)
         looks = np.arange(process.looks)
         mean, variance = np.transpose([process.law.total(t).moments(tau) for t in looks.tolist()])
         step = np.sqrt(variance) + variance * self.mixture.spread / 4 + 0.5
 
-        def at(steps: float) -> _Tried:
+        def at(steps: float) -> Tried:
             counts = np.maximum(np.floor(mean + (1 + steps) * step), 0)
             return self._try(process.scores(looks, counts).max())
 

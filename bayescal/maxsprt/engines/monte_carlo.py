@@ -13,9 +13,12 @@ from ..._support.errors import InputError
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
+from ..designs.scored_walk import ScoredWalk
+from ..designs.walk import Corridor, Walk
 from .crossings import Crossings
-from .engine import MARGIN, Case, Cut, FirstSignal
+from .engine import MARGIN, Case, Cut, FirstSignal, Quiet
 from .maxima import Maxima, PathMaxima
+from .simulated_corridor import corridor_maxima, survivors
 from .simulation import Simulation
 
 
@@ -38,15 +41,17 @@ class MonteCarlo:
     def cuts(self, process: Process, cases: Sequence[Case], alpha: float) -> list[Cut]:
         margin = MARGIN * self.standard_error(alpha)
         smallest = max(alpha - margin, alpha / 20)
+        if isinstance(process, ScoredWalk):
+            runs = corridor_maxima(self._simulation, process, cases, smallest)
+        else:
+            runs = self._simulation.maxima(process, cases, smallest)
         return [
             Cut(
                 *run.cut(alpha),
                 run.tail(case.scores),
                 (run.cut(alpha + margin)[0], run.cut(smallest)[0]),
             )
-            for run, case in zip(
-                self._simulation.maxima(process, cases, smallest), cases, strict=True
-            )
+            for run, case in zip(runs, cases, strict=True)
         ]
 
     def tails(self, process: Process, case: Case, alpha: float) -> Floats:
@@ -75,15 +80,23 @@ class MonteCarlo:
         maxima = thinned[0] if thinned else self._simulation.forwards(process, mixture)
         return _SimulatedFirstSignal(maxima, float(maxima.tail(np.array([np.inf]))[0]))
 
+    def still_going(
+        self, walk: Walk, earlier: Corridor, state: Quiet, mixture: Mixture, highest: float
+    ) -> Quiet:
+        return survivors(self._simulation, walk, earlier, mixture, highest)
+
     def stopping(
-        self, process: Process, mixture: Mixture, boundary: Floats | float
+        self, process: Process, mixture: Mixture, boundary: Floats | Corridor | float
     ) -> tuple[float, float]:
         if process.continuous:
             raise InputError('The power of a continuous design needs method="exact".')
         looks = process.sizes.size
 
         def signalled(tau: Floats, rng: np.random.Generator) -> Ints:
-            if isinstance(process, CountProcess):
+            if isinstance(boundary, Corridor):
+                assert isinstance(process, Walk)
+                crossed = boundary.left_by(process.sample(tau, looks, rng))
+            elif isinstance(process, CountProcess):
                 crossed = process.law.sample(tau, looks, rng) >= boundary
             else:
                 crossed = process.sample_scores(tau, rng) > boundary

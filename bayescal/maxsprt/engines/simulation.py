@@ -46,13 +46,17 @@ class Simulation:
         return PathMaxima.of(chunks)
 
     def thinned(
-        self, process: CountProcess, mixtures: Sequence[Mixture], tops: Sequence[int]
+        self,
+        process: CountProcess,
+        mixtures: Sequence[Mixture],
+        tops: Sequence[int],
+        score_beyond: float = np.inf,
     ) -> list[Maxima] | None:
-        """Paths that end above their top count score infinity. None if tables are too large."""
+        """Paths that end above their top count all get one score. None if tables are too large."""
         if max(tops) * len(tops) > _MAX_TABLE_COUNTS:
             return None
         finals, beyond = np.zeros((len(tops), max(tops) + 1), dtype=np.int64), []
-        lowest = max(int(process.bounds(0.0).min()), 1)
+        lowest = process.lowest_scored
         for row, mixture, top in zip(finals, mixtures, tops, strict=True):
             atoms = count_atoms(process.law, process.looks - 1, mixture, top, lowest)
             chances = count_chances(process.final, 0, top + 1, *atoms)
@@ -64,9 +68,9 @@ class Simulation:
         counted = count_maxima(process, finals, self.seed)
         if counted is None:
             return None
-        values = np.append(counted[0], np.inf)
+        values, place = np.unique(np.append(counted[0], score_beyond), return_inverse=True)
         return [
-            Maxima.of(values, np.append(counts, rest))
+            Maxima.of(values, np.bincount(place, np.append(counts, rest)).astype(np.int64))
             for counts, rest in zip(counted[1], beyond, strict=True)
         ]
 

@@ -1,10 +1,11 @@
-"""The paper's two designs. Each is a `Generator`."""
+"""The paper's two designs, and the others that can be tested. Each is a `Generator`."""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.special import expit, logit
 
 from ..._support.arrays import Floats
 
@@ -68,4 +69,36 @@ def sccs(beta: Floats, sizes: Floats, rng: np.random.Generator) -> dict[str, Flo
     return {name: np.stack([look[name] for look in each], axis=1) for name in each[0]}
 
 
-GENERATORS: dict[str, Generator] = {"historical": historical, "sccs": sccs}
+def conditional(
+    historical_events: float, beta: Floats, sizes: Floats, rng: np.random.Generator
+) -> dict[str, ArrayLike]:
+    """Poisson counts against a rate that was estimated from so many events."""
+    error = np.log(rng.gamma(historical_events, 1 / historical_events, beta.size))
+    return {**historical(beta + error, sizes, rng), "historical_events": historical_events}
+
+
+def strata(
+    shares: tuple[float, ...], beta: Floats, sizes: Floats, rng: np.random.Generator
+) -> dict[str, Floats]:
+    """Each case falls at random in one of the strata, which have these null shares."""
+    p, total = np.array(shares), np.floor(sizes + 0.5)
+    cases = rng.multinomial(np.diff(total, prepend=0).astype(np.int64), np.full(p.size, 1 / p.size))
+    exposed = rng.binomial(cases, expit(logit(p) + beta[:, None, None]))
+    cases = cases.cumsum(1, dtype=float)
+    return {
+        "observed": exposed.sum(2).cumsum(1, dtype=float),
+        "total": total,
+        "p": cases @ p / np.where(total > 0, total, np.nan),
+        "stratum_cases": cases,
+        "stratum_share": p,
+    }
+
+
+def information(beta: Floats, sizes: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    """Normal estimates, whose information is the size."""
+    added = np.diff(sizes, prepend=0)
+    score = rng.normal(beta[:, None] * added, np.sqrt(added)).cumsum(1)
+    return {"log_rr": score / sizes, "se_log_rr": sizes**-0.5}
+
+
+DESIGNS = ("historical", "sccs", "strata", "information")

@@ -13,8 +13,10 @@ from ...bias.loo import Calibrator, Calibrators
 from ...bias.prior import Prior, family_only
 from ...calibration.p_values import calibrated_p, uncalibrated_p
 from ...data.cells import Cells
-from ...maxsprt import EXACT, BoundaryOptions
+from ...maxsprt import EXACT, BoundaryOptions, Hypothesis
+from ...surveillance.extras import Extras
 from ...surveillance.gathering import gather_evidence
+from ...surveillance.information import with_information
 from ...surveillance.loop import Detail, Rule, decide
 from ...surveillance.plans import planned_sizes, reshared_looks, size_column
 from ...surveillance.settings import Settings
@@ -33,6 +35,8 @@ RULES = (
     "calibrated_maxsprt_posterior",
 )
 MEASURES = ("signal_rate", "signal_look", "untested", "count")
+OF_INTERVALS = ("covered", "with_interval")
+"""Further measures, if some rule has a sequential interval."""
 _SLACK = 1.5  # For a profile, whose p is not quite that of its counts.
 
 
@@ -42,6 +46,7 @@ class _Applied(NamedTuple):
     signal: Bools
     reached: Bools
     """Where it could be applied."""
+    extras: Extras = Extras(None, None)
 
 
 def run_replicate(
@@ -51,32 +56,41 @@ def run_replicate(
 
     ``signal_look`` counts 0 for an outcome that never signals.
     """
-    data = simulate(scenario, seed=seed)
-    tested = data.isel(outcome=slice(scenario.n_controls or 0, None))
-    if size_column(data) is None:
+    data = with_information(simulate(scenario, seed=seed))
+    chosen = slice(scenario.n_controls or 0, None)
+    tested = data.isel(outcome=chosen)
+    if rules is not None:
+        found = _own_rules(data, chosen, checked_rules(rules, alpha=alpha, prior=prior, seed=seed))
+    elif size_column(data) is None:
         raise InputError(NEEDS_DESIGN)
-    if rules is None:
-        found = _usual_rules(data, tested, seed, alpha, prior)
     else:
-        found = _own_rules(data, tested, checked_rules(rules, alpha=alpha, prior=prior, seed=seed))
+        found = _usual_rules(data, tested, seed, alpha, prior)
     signal = np.array([each.signal for each in found])
     untested = 1 - np.mean([each.reached for each in found], axis=2)
     final = tested["observed"].values[:, -1] if "observed" in tested else np.nan
     if scenario.zeros == "omitted":
         final = np.nan_to_num(final)
     count = np.broadcast_to(final, untested.shape)
-    each = np.array([signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count])
+    measures = [signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count]
+    if any(each.extras.stopped for each in found):
+        truth = np.repeat(np.log(scenario.rate_ratios), scenario.n_outcomes)
+        covered = np.array([each.extras.covered(truth) for each in found])
+        measures += [np.nan_to_num(covered), np.isfinite(covered)]
+    each = np.array(measures)
     return each.reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)
 
 
-def _own_rules(data: xr.Dataset, tested: xr.Dataset, rules: list[StudyRule]) -> list[_Applied]:
-    cells, reshared, found = Cells.of(tested), reshared_looks(data), []
+def _own_rules(data: xr.Dataset, chosen: slice, rules: list[StudyRule]) -> list[_Applied]:
     fits: dict[object, BiasFit] = {}
+    subjects: dict[object, tuple[xr.Dataset, Cells, Bools]] = {}
+    found = []
     for rule in rules:
         with naming(rule.name):
             if rule.fit_key not in fits:
-                fits[rule.fit_key] = rule.fit(data)
-            found.append(_under(rule.settings, fits[rule.fit_key], tested, cells, reshared))
+                own = rule.prepared(data)
+                tested, fits[rule.fit_key] = own.isel(outcome=chosen), rule.fit(own)
+                subjects[rule.fit_key] = tested, Cells.of(tested), reshared_looks(own)
+            found.append(_under(rule.settings, fits[rule.fit_key], *subjects[rule.fit_key]))
     return found
 
 
@@ -86,17 +100,24 @@ def _under(
     options, reached = settings.options, np.zeros(cells.usable.shape, dtype=bool)
     check_first_test(options, tested)
     sizes = planned_sizes(tested, options.by_accrual)
-    evidence = gather_evidence(tested, cells, settings.min_events, sizes, reshared)
+    evidence = gather_evidence(
+        tested, cells, settings.min_events, sizes, reshared, settings.hypothesis
+    )
     check_evidence(options, evidence, tested)
-    rule = Rule(evidence, options.at(settings.alpha), settings.engine, Detail.FIRST_SIGNAL)
+    whole = settings.multiplicity or settings.sequential_interval
+    detail = Detail.DECISIONS if whole else Detail.FIRST_SIGNAL
+    rule = Rule(evidence, options.at(settings.alpha), settings.engine, detail)
+    # Null outcomes that also serve as controls are in the family too.
+    extras = Extras.of(rule, settings, np.ones(len(reached), dtype=bool))
 
     def note(look: int, calibrator: Calibrator) -> Ints:
         reached[calibrator.outcomes, look] = True
         return calibrator.outcomes
 
     calibrators = Calibrators.of(fit, tested, settings.leave_one_out, settings.min_controls)
-    decide([rule], calibrators, among=note)
-    return _Applied(rule.record.signal, reached & evidence.testable)
+    decide([rule], calibrators, among=note, then=extras.note if whole else None)
+    signal = extras.family.arrays()["signal_adjusted"] if extras.family else rule.record.signal
+    return _Applied(signal, reached & evidence.testable, extras)
 
 
 def _usual_rules(
@@ -104,7 +125,9 @@ def _usual_rules(
 ) -> list[_Applied]:
     """`RULES`, in which a control is tested against the fit that it is part of."""
     flat, cells = BoundaryOptions().at(alpha), Cells.of(tested)
-    evidence = gather_evidence(tested, cells, 1, planned_sizes(tested, None), reshared_looks(data))
+    evidence = gather_evidence(
+        tested, cells, 1, planned_sizes(tested, None), reshared_looks(data), Hypothesis()
+    )
 
     def under(calibrators: Calibrators | None) -> list[_Applied]:
         """A single look's p, and MaxSPRT."""

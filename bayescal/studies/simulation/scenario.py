@@ -2,12 +2,15 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from ..._support import check
 from ..._support.errors import InputError
 from ...data import limits
-from .generators import GENERATORS, Generator
+from ...maxsprt.designs.conditional import checked_historical
+from . import generators
+from .generators import DESIGNS, Generator
 
 _PAPER_SIZES = (("historical", 10), ("historical", 100), ("sccs", 100), ("sccs", 1000))
 
@@ -18,11 +21,11 @@ class Scenario:
 
     Parameters
     ----------
-    design : {"historical", "sccs"}
-        A historical comparator (Poisson counts), or a self-controlled case series of 100 days
-        with 10 at risk.
+    design : {"historical", "sccs", "strata", "information"}
+        A historical comparator (Poisson counts); a self-controlled case series of 100 days
+        with 10 at risk; binomial cases in strata; or normal estimates.
     size : float
-        Expected events by the last look, or cases.
+        Expected events by the last look, or cases, or information.
     mu, sigma : float
         The true bias.
     df : float, optional
@@ -46,6 +49,11 @@ class Scenario:
         effect plus bias, the cumulative sizes over (outcome, look) and a NumPy Generator. It
         returns a dict of `read`'s cumulative columns over (outcome, look), such as ``observed``
         and ``expected``. A profile's have a third axis.
+    historical_events : float, optional
+        For "historical": the expected counts rest on so many events, and are off by chance. The
+        data then have the conditional design, unless a rule says ``design="counts"``.
+    shares : tuple of float
+        For "strata": their null shares. A case is as likely to fall in one as in another.
     """
 
     design: str = "historical"
@@ -61,9 +69,11 @@ class Scenario:
     accrual: tuple[float, ...] | None = None
     zeros: Literal["included", "omitted"] = "included"
     generator: Generator | None = None
+    historical_events: float | None = None
+    shares: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        check.choice("design", self.design, GENERATORS)
+        check.choice("design", self.design, DESIGNS)
         check.choice("zeros", self.zeros, ("included", "omitted"))
         if self.generator is not None and not callable(self.generator):
             raise InputError("generator must be a function of (log_ratio, size, rng).")
@@ -87,12 +97,29 @@ class Scenario:
             "looks": check.whole("looks", self.looks, minimum=1, maximum=limits.MAX_LOOKS),
             "size_spread": check.between("size_spread", self.size_spread, 0, 3),
             "accrual": self._checked_accrual(),
+            "historical_events": self._checked_historical(),
+            "shares": self._checked_shares(),
         }
         for name, value in cleaned.items():
             object.__setattr__(self, name, value)
         outcomes = self.n_outcomes * len(ratios) + (self.n_controls or 0)
         cases = check.whole("size", self.size, minimum=1) if self.design == "sccs" else 0
+        cases += self.looks * len(self.shares or ())
         limits.check_limit(outcomes * max(self.looks, cases), limits.MAX_CELLS, "simulated values")
+
+    def _checked_historical(self) -> float | None:
+        if self.historical_events is None:
+            return None
+        if self.design != "historical" or self.generator is not None:
+            raise InputError('historical_events can be set only with design="historical".')
+        return checked_historical(self.historical_events)
+
+    def _checked_shares(self) -> tuple[float, ...] | None:
+        if (self.shares is None) == (self.design == "strata"):
+            raise InputError('design="strata" and shares, such as (0.1, 0.9), go together.')
+        if self.shares is None:
+            return None
+        return tuple(check.probability("shares", p) for p in check.vector("shares", self.shares))
 
     def _checked_accrual(self) -> tuple[float, ...] | None:
         if self.accrual is None:
@@ -110,10 +137,20 @@ class Scenario:
         untidy = {
             f", size spread {self.size_spread:g}": self.size_spread,
             ", uneven accrual": self.accrual,
+            f", {self.historical_events or 0:g} historical events": self.historical_events,
+            f", {len(self.shares or ())} strata": self.shares,
             ", zeros omitted": self.zeros == "omitted",
         }
         label = f"{design_name(self)} {self.size:g}, bias {family}{self.mu:g}, {self.sigma:g})"
         return label + controls + "".join(text for text, applies in untidy.items() if applies)
+
+
+def generator_of(scenario: Scenario) -> Generator:
+    if scenario.historical_events is not None:
+        return partial(generators.conditional, scenario.historical_events)
+    if scenario.shares is not None:
+        return partial(generators.strata, scenario.shares)
+    return scenario.generator or getattr(generators, scenario.design)
 
 
 def design_name(scenario: Scenario) -> str:

@@ -10,10 +10,10 @@ from ..._support import check
 from ..._support.arrays import Floats
 from ..._support.errors import InputError
 from ...data import limits, read
+from ...data.tables.designs import DesignName
 from ...data.tables.draft import VALUES, dims_of
 from ...likelihoods import Mixture
-from .generators import GENERATORS
-from .scenario import Scenario
+from .scenario import Scenario, generator_of
 
 _MAX_LOG_RATIO = 15.0
 
@@ -39,7 +39,7 @@ def simulate(scenario: Scenario, *, seed: int | None = None) -> xr.Dataset:
     # A heavy tail must not take a count past what can be read.
     top = np.minimum(_MAX_LOG_RATIO, np.log(limits.MAX_COUNT / 2 / sizes[:, -1]))
     beta = np.clip(truth + tau, -_MAX_LOG_RATIO, top)
-    generator = scenario.generator or GENERATORS[scenario.design]
+    generator = generator_of(scenario)
     try:
         generated = generator(beta, sizes, rng)
     except TypeError as error:
@@ -55,7 +55,9 @@ def simulate(scenario: Scenario, *, seed: int | None = None) -> xr.Dataset:
         {name: (dims_of(name), values) for name, values in columns.items()},
         {"outcome": names, "look": np.arange(1, scenario.looks + 1)},
     ).assign(negative_control=("outcome", control), true_log_rr=("outcome", truth))
-    return read(data).assign_attrs(simulated=str(scenario), seed=seed)
+    design: DesignName = "conditional" if scenario.historical_events else "counts"
+    design = "information" if scenario.design == "information" else design
+    return read(data, design=design).assign_attrs(simulated=str(scenario), seed=seed)
 
 
 def _sizes(scenario: Scenario, outcomes: int, rng: np.random.Generator) -> Floats:

@@ -20,9 +20,9 @@ from ...bias.fitting import checked_prior
 from ...bias.prior import Prior, to_json
 from ...data.tables.draft import VALUES
 from ...maxsprt import checked_engine
-from ..rules import Rules, checked_rules, described
+from ..rules import Rules, StudyRule, checked_rules, described
 from .checkpoint import Checkpoint
-from .replicate import MEASURES, RULES, run_replicate
+from .replicate import MEASURES, OF_INTERVALS, RULES, run_replicate
 from .scenario import Scenario, design_name
 from .simulating import simulate
 
@@ -30,12 +30,15 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-_OPTIONAL = ("size_spread", "accrual", "zeros", "generator")
+_OPTIONAL = ("size_spread", "accrual", "zeros", "generator", "historical_events", "shares")
 _SUMMARIES = {
     "type_1_error": "share of null outcomes that signal",
     "type_2_error": "share of outcomes with a true effect that never signal",
     "time_to_signal": "mean first signalling look, among outcomes that signal",
     "mean_count": "mean (exposed) events by the last look",
+    "familywise_error": "chance of any false signal among all of a replicate's outcomes",
+    "false_discovery_rate": "mean share of a replicate's signals that are false",
+    "coverage": "share of sequential intervals that hold the true ratio",
 }
 LONG_NAMES = {
     **_SUMMARIES,
@@ -88,7 +91,10 @@ def run_study(
         ``type_1_error`` over (scenario, rule); ``type_2_error`` and ``time_to_signal`` over
         rate_ratio too; ``mean_count``; each with ``_se``. ``signal_rate`` has every replicate,
         and ``untested`` the looks that a rule had to pass over. The scenarios' settings are
-        coordinates.
+        coordinates. If a rule has ``multiplicity`` its signals are the adjusted ones, over all
+        the outcomes, and every rule gets ``familywise_error`` and ``false_discovery_rate``.
+        ``sequential_interval`` adds ``coverage``. Type 1 error is at a rate ratio of 1 under any
+        margin; that at the margin itself is in ``signal_rate``.
     """
     named, prior = _named(scenarios), checked_prior(prior, "grid")
     replicates = check.whole("replicates", replicates, minimum=2, maximum=1_000_000)
@@ -106,10 +112,15 @@ def run_study(
         "prior": to_json(prior),
         "seed": seed,
     }
-    if rules is not None:
-        settings["rules"] = described(checked_rules(rules, alpha=alpha, prior=prior, seed=seed))
+    own = [] if rules is None else checked_rules(rules, alpha=alpha, prior=prior, seed=seed)
+    if any(isinstance(rule.settings.hypothesis.null_ratio, Mapping) for rule in own):
+        raise InputError("Simulated outcomes are all alike, so null_ratio must be one number.")
+    if own:
+        settings["rules"] = described(own)
+    with_intervals = any(rule.settings.sequential_interval for rule in own)
+    measures = MEASURES + OF_INTERVALS if with_intervals else MEASURES
     names = list(RULES if rules is None else rules)
-    shape = len(named), replicates, len(MEASURES), len(names), len(ratios)
+    shape = len(named), replicates, len(measures), len(names), len(ratios)
     done = Checkpoint(checkpoint, {"scenarios": texts, **_generated(named), **settings}, shape)
 
     jobs, ordered = [], list(named.values())
@@ -131,7 +142,7 @@ def run_study(
         done.write()
     if heard:
         warn(f"{len(heard)} replicates gave warnings, such as: {heard[0]}")
-    out = _summarise(done.values, named, names)
+    out = _summarise(done.values, named, names, own)
     if never := np.argwhere(out["untested"].values == 1).tolist():
         warn(
             f"Rule {names[never[0][1]]!r} could test nothing in scenario "
@@ -183,12 +194,14 @@ def _named(
     return named
 
 
-def _summarise(values: Floats, named: dict[str, Scenario], rules: list[str]) -> xr.Dataset:
+def _summarise(
+    values: Floats, named: dict[str, Scenario], rules: list[str], own: list[StudyRule]
+) -> xr.Dataset:
     scenarios = list(named.values())
     coords: dict[str, Any] = {
         "scenario": list(named),
         "replicate": np.arange(values.shape[1]),
-        "measure": list(MEASURES),
+        "measure": list(MEASURES + OF_INTERVALS)[: values.shape[2]],
         "rule": rules,
         "rate_ratio": list(scenarios[0].rate_ratios),
     }
@@ -205,6 +218,17 @@ def _summarise(values: Floats, named: dict[str, Scenario], rules: list[str]) -> 
         "time_to_signal": time + (each["signal_look"] - time * rate) / mean_rate,
         "mean_count": each["count"].isel(rule=0, drop=True).mean("rate_ratio"),
     }
+    if any(rule.settings.multiplicity for rule in own):
+        null = [rule.settings.hypothesis.is_null(rate["rate_ratio"].values) for rule in own]
+        false = (rate * xr.DataArray(null, dims=("rule", "rate_ratio"))).sum("rate_ratio")
+        per_replicate["familywise_error"] = false > 0
+        per_replicate["false_discovery_rate"] = false / rate.sum("rate_ratio").where(false > 0, 1)
+    if "covered" in each:
+        share = each["with_interval"].mean("replicate")
+        coverage = each["covered"].mean("replicate") / (share := share.where(share > 0))
+        per_replicate["coverage"] = (
+            coverage + (each["covered"] - coverage * each["with_interval"]) / share
+        )
     out = xr.Dataset(
         {"signal_rate": rate, "untested": each["untested"].mean(["replicate", "rate_ratio"])}
     )

@@ -1,0 +1,95 @@
+"""An estimate whose precision grows from look to look."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support.arrays import Floats, Ints
+from ...likelihoods import Mixture
+from .design import Design
+from .walk import UP, Walk
+
+_LEAST_GROWTH = 1e-4
+
+
+def in_steps(information: Floats, least_growth: float) -> Floats:
+    """A look that adds a smaller share than this is taken to add nothing, until more has come.
+
+    Following so short a step would take a very fine grid, and it is hardly a new chance to signal.
+    """
+    stepped = information.copy()
+    for look in range(1, stepped.size):
+        if stepped[look] < stepped[look - 1] * (1 + least_growth):
+            stepped[look] = stepped[look - 1]
+    return stepped
+
+
+@dataclass(frozen=True, eq=False)
+class NormalWalk(Walk):
+    """Its sizes are information, and its values z: the estimate over its standard error."""
+
+    whole = False
+
+    @property
+    def information(self) -> Floats:
+        return self.sizes
+
+    def link(self, look: int) -> tuple[float, float]:
+        """Given z at this look, the last one is normal: its mean over z, and its sd."""
+        kept = self.sizes.item(look - 1) / self.sizes.item(look)
+        return math.sqrt(kept), math.sqrt(1 - kept)
+
+    def sample(self, tau: Floats, looks: int, rng: np.random.Generator) -> Floats:
+        noise = rng.standard_normal((looks, tau.size))
+        for look in range(1, looks):
+            kept, fresh = self.link(look)
+            noise[look] *= fresh
+            noise[look] += kept * noise[look - 1]
+        noise += np.sqrt(self.sizes[:looks, None]) * tau
+        return noise.T
+
+    def llr(self, side: int, looks: Ints, values: Floats) -> Floats:
+        return np.maximum(side * values, 0) ** 2 / 2
+
+    def llr_bounds(self, side: int, cut: float) -> Floats:
+        return np.full(self.looks, side * math.sqrt(2 * cut))
+
+    def beyond(self, mixture: Mixture, distance: float) -> Floats:
+        root = np.sqrt(self.sizes)
+        return root * mixture.centre + distance * np.hypot(1, root * mixture.spread)
+
+    def rough_estimate(self, look: int, value: float) -> float:
+        return value / math.sqrt(self.sizes[look])
+
+    def log_ratios(self, values: Floats) -> Floats:
+        """Over look: the estimates that have these z."""
+        return values / np.sqrt(self.sizes) + math.log(self.null_ratio)
+
+
+class InformationDesign(Design):
+    """A log ratio that is estimated anew at each look, with a normal error.
+
+    Its LLR is z² / 2, so without bias the flat boundary is Pocock's.
+
+    Parameters
+    ----------
+    sizes : array_like
+        The information that each look adds: the increase in 1 / se².
+    """
+
+    _size_name = "information"
+
+    def __init__(self, sizes: ArrayLike) -> None:
+        super().__init__(sizes, 0)
+
+    def _process(self, null_ratio: float) -> NormalWalk:
+        sizes = in_steps(self._cumulative[self._cumulative > 0], _LEAST_GROWTH)
+        return NormalWalk(sizes, 0, np.arange(1, sizes.size + 1), (UP,))
+
+    def _options(self) -> str:
+        return ""
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(", )", ")")

@@ -1,0 +1,80 @@
+"""The information design: each cell as an estimate with a normal error.
+
+An estimate that rests on few events is not normal. Its likelihood falls more slowly towards the
+null, and its count is discrete. So it is given the standard error of a normal that falls as far.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from .._support.arrays import Floats
+from ..data.cells import CELL, Cells
+from ..data.tables.designs import design_of
+from ..likelihoods import Likelihoods
+from ..maxsprt.designs.information import NormalWalk, in_steps
+from .plans import Plans
+
+FEW_EVENTS = 20.0
+"""Information below this is guarded. A log ratio has at most 1 for each event that it rests on."""
+TESTED_NAMES = ("tested_estimate", "tested_se")
+USUAL_BOUNDARY = 2.5
+"""In standard errors. The shape is matched there, unless the null is further away."""
+_MOST_STRETCH = 2.0
+_LEAST_GROWTH = 0.005
+
+
+def with_information(data: xr.Dataset) -> xr.Dataset:
+    """Under this design, each estimate's own information takes the place of any planned."""
+    if design_of(data) != "information":
+        return data
+    cells = Cells.of(data)
+    own = cells.spread(cells.likelihoods.width**-2)
+    planned = data["information"].values if "information" in data else np.nan
+    return data.assign(information=(CELL, np.where(cells.usable, own, planned)))
+
+
+def as_normal(likelihoods: Likelihoods, few_events: float = FEW_EVENTS) -> tuple[Floats, Floats]:
+    """The estimates and standard errors that are tested, given likelihoods with their null at 0."""
+    width, side = likelihoods.width, np.where(likelihoods.mode > 0, 1.0, -1.0)
+    size = np.maximum(side * likelihoods.centre, 0)
+    reach = np.maximum(size, USUAL_BOUNDARY * width)
+    at = (side * (size - reach))[:, None]
+    root = np.sqrt(np.maximum(-2 * likelihoods.log_likelihood(at)[:, 0], 0))
+    few, is_estimate = width**-2 < few_events * (1 - 1e-9), likelihoods.family_names == "normal"
+    # An estimate does not show its shape. At worst that is a single count's, whose exact tail has
+    # a z lower than its signed root by a third of a standard error.
+    root = np.where(few & is_estimate, np.sqrt(2 * (reach + np.expm1(-reach))) / width, root)
+    root = np.maximum(root - few * np.minimum(width, 1) / 3, root / 2)
+    error = reach / np.maximum(root, 1e-3)
+    return side * size, np.where(is_estimate & ~few, width, error)
+
+
+class InformationPlans(Plans):
+    """``errors`` are those that are tested; a look without one has its planned information."""
+
+    def __init__(
+        self, information: Floats, errors: Floats, min_events: int, ratios: Floats
+    ) -> None:
+        most = np.where(np.isnan(information), np.nan, np.fmax.accumulate(information, axis=1))
+        super().__init__(most, min_events, ratios)
+        self._own = np.where(np.isnan(errors), most, errors**-2)
+        self._walks: dict[tuple, NormalWalk] = {}
+
+    def walk(self, outcome: int, look: int, sides: tuple[int, ...]) -> NormalWalk:
+        """The whole plan, scaled so that this look has its own information.
+
+        A dip means that the data have changed, which is a new chance to signal. So it moves the
+        walk on as a rise does, up to twice the most information so far.
+        """
+        looks, ratio = self.looks[outcome], self.null_ratios.item(outcome)
+        own = self._own[outcome, looks]
+        most = np.maximum.accumulate(own)
+        dips = np.cumsum(np.maximum(-np.diff(own, prepend=0), 0))
+        sizes = np.maximum.accumulate(np.minimum(own + 2 * dips, _MOST_STRETCH * most))
+        sizes, place = in_steps(sizes, _LEAST_GROWTH), self.place[outcome, look]
+        sizes *= own[place] / sizes[place]
+        if (key := (sizes.tobytes(), looks.tobytes(), ratio)) not in self._walks:
+            self._walks[key] = replace(NormalWalk(sizes, 0, looks + 1, sides), null_ratio=ratio)
+        return self._walks[key]

@@ -1,0 +1,67 @@
+"""Each outcome's design, where its cases come in strata."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from .._support.arrays import Floats, any_from_here
+from .._support.errors import InputError
+from ..data.tables.draft import STRATA
+from ..likelihoods.look_shares import LookShares
+from ..likelihoods.strata import odds_times
+from ..maxsprt import CountProcess
+from ..maxsprt.designs.stratified import NO_STRATA, Strata, stratified_process, whole_strata
+from .plans import BinomialPlans
+
+
+class StratifiedPlans(BinomialPlans):
+    def __init__(self, data: xr.Dataset, min_events: int, ratios: Floats) -> None:
+        """From data at their own null: the margin is applied here, stratum by stratum."""
+        totals, p = data["total"].values, data["p"].values
+        super().__init__(totals, p, min_events, ratios, np.zeros(totals.shape, dtype=bool))
+        self.pooled, self.dwindling, self.moved = np.zeros((3, *totals.shape), dtype=bool)
+        self._names = data["outcome"].values
+        self._cases, self._stratum_shares = (data[name].values for name in STRATA)
+        self._own = LookShares.of(totals, p).own
+        counted = np.isfinite(data["observed"].values)
+        self._past = any_from_here(counted)
+        self._split = [self._by_look(outcome) for outcome in range(len(totals))]
+        self.moved = np.logical_or.accumulate(self.moved, axis=1) & self.exists
+
+    def _by_look(self, outcome: int) -> tuple[list[Strata], list[Strata | None]]:
+        """The arguments of `stratified_process`."""
+        added, restated, so_far, whole = [], [], NO_STRATA, 0.0
+        for look in self.looks[outcome].tolist():
+            at = outcome, look
+            present = self._cases[at] > 0
+            now = Strata(self._cases[at][present], self._stratum_shares[at][present])
+            change = now.joined(Strata(-so_far.cases, so_far.shares))
+            stated = np.isclose(now.cases.sum(), self.sizes[at], rtol=1e-9)
+            nested = change.cases.min(initial=0) > -1e-6
+            if not stated or not (nested or self._past[at]):
+                # A planned look without strata, or one whose strata accrual has since left behind.
+                more = max(self.sizes[at] - so_far.cases.sum(), 1e-9)
+                change = Strata(np.array([more]), self._own[at][None])
+                now, nested = so_far.joined(change), True
+            self.moved[at], total = not nested, self.whole_totals[at]
+            added.append(self._whole(outcome, change, total - whole))
+            restated.append(None if nested else self._whole(outcome, now, total))
+            so_far, whole = now, total
+        return added, restated
+
+    def _whole(self, outcome: int, strata: Strata, cases: float) -> Strata:
+        shares = odds_times(strata.shares, self.null_ratios[outcome])
+        return whole_strata(np.maximum(strata.cases, 0), shares, cases)
+
+    def process(self, outcome: int, look: int) -> CountProcess:
+        if outcome not in self._by_outcome:
+            added, restated = self._split[outcome]
+            try:
+                process = stratified_process(added, self.min_events, restated)
+            except InputError as error:
+                raise InputError(f"Outcome {self._names[outcome]}: {error}") from None
+            numbers, ratio = self.looks[outcome] + 1, self.null_ratios.item(outcome)
+            process = replace(process, numbers=numbers, null_ratio=ratio)
+            self._by_outcome.setdefault(outcome, process)
+        return self._by_outcome[outcome]
