@@ -38,7 +38,13 @@ def _start(
 
 @app.command()
 def run(
-    file: Annotated[Path, typer.Argument(help="A table, or an OHDSI export folder or zip.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="A table, or an OHDSI export folder or zip. Several are looks 1, 2, and so on.",
+        ),
+    ],
     out: Out = None,
     inference: Inference = "nuts",
     method: Method = "monte_carlo",
@@ -143,11 +149,11 @@ def run(
     if any(not equals for _, equals, _ in pairs):
         raise InputError("--columns takes our name and yours, as in observed=n_cases.")
     data = read(
-        file,
+        files[0] if len(files) == 1 else dict(enumerate(files, 1)),
         negative_controls=controls,
         cumulative=cumulative,
         columns={ours: yours or None for ours, _, yours in pairs} or None,
-        by="auto" if not by and is_export(file) else _listed(by),
+        by="auto" if not by and is_export(files[0]) else _listed(by),
         exclude=_listed(exclude),
         look_order=_listed(look_order),
         date_format=date_format,
@@ -170,7 +176,17 @@ def run(
         "sequential_interval": sequential_interval,
     }
     options["multiplicity"] = multiplicity and multiplicity.replace("-", "_")
-    analyse(data, str(file), out, inference, method, seed, min_controls, chosen, options)
+    analyse(
+        data,
+        ", ".join(map(str, files)),
+        out,
+        inference,
+        method,
+        seed,
+        min_controls,
+        chosen,
+        options,
+    )
 
 
 def _listed(given: str | list[str] | None) -> list[str] | None:

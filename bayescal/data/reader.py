@@ -43,12 +43,13 @@ def read(
 
     Parameters
     ----------
-    source : path, list of paths, DataFrame or xarray.Dataset
+    source : path, list of paths, dict of them, DataFrame or xarray.Dataset
         A long table with the columns ``outcome``, ``look`` (optional), ``negative_control`` and
         those of a likelihood family: ``observed, expected``; ``observed, total, p``;
         ``log_rr, se_log_rr``; or ``point, log_likelihood[, gradient]``. A path may be delimited
         text, Excel, Parquet, R, Stata or SAS data, SQLite, a saved netCDF file, or an OHDSI
         export as a file, folder or zip. Frames may be pandas or polars. A Dataset is checked again.
+        A dict gives each look its own source, as for a series of exports.
     negative_controls : list of ids, path or "all", optional
         The negative controls, in place of what the source says. ``[]`` states that there are none.
         A file's own flags count, and so do its keys, such as ``target_id``.

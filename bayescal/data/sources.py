@@ -1,7 +1,8 @@
 """Whatever `read` is given (frames, files, folders, zips) as tables, or as a saved Dataset."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
@@ -11,6 +12,7 @@ import xarray as xr
 from .._support.errors import InputError
 from . import limits
 from .formats import parsing
+from .formats.columns import key
 from .formats.table import Options, Table
 from .ohdsi import exports
 from .paths import read_path
@@ -21,17 +23,39 @@ if TYPE_CHECKING:
 _One: TypeAlias = Union[
     str, os.PathLike[str], pd.DataFrame, xr.Dataset, "pl.DataFrame", "pl.LazyFrame"
 ]
-Source: TypeAlias = _One | Sequence[_One]
+Source: TypeAlias = _One | Sequence[_One] | Mapping[Any, _One | Sequence[_One]]
 """Whatever `read` reads."""
 
 
 def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
+    if isinstance(source, Mapping):
+        return _by_look(source, options)
     loaded = (
         _several(source, options)
         if isinstance(source, list | tuple)
         else _one(source, options, "the table")
     )
     return loaded if isinstance(loaded, xr.Dataset) else exports.with_methods(loaded)
+
+
+def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
+    """Such as one export for each month, since an export does not say which look it is."""
+    tables = []
+    for look, source in sources.items():
+        try:
+            loaded = load(source, replace(options, looks_stated=False))
+        except InputError as error:
+            raise InputError(f"A dict gives each look's source. For {look!r}: {error}") from None
+        if isinstance(loaded, xr.Dataset) or any("look" in map(key, t.frame) for t in loaded):
+            raise InputError(
+                f"The source of look {look!r} has looks of its own: read it by itself."
+            )
+        for table in loaded:
+            frame = table.frame.assign(look=pd.Series([look] * len(table.frame), table.frame.index))
+            tables.append(replace(table, frame=frame, name=f"{table.name} (look {look})"))
+    if not tables:
+        raise InputError("The dict of looks to read is empty.")
+    return tables
 
 
 def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Dataset:

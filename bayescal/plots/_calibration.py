@@ -36,6 +36,7 @@ def calibration(
     To the right of a line, an estimate has a one-sided p-value below alpha. The lines assume
     normal estimates and use all controls. A marker is filled by the result's own calibrated
     p-value, so the two can differ for small counts and for controls left out of their own fit.
+    The lines take no account of a margin, or of a test for a decrease.
     Estimates that are infinite or far off the scale are pinned to the edge and counted.
 
     Where the bias differs by outcome, each estimate is shown relative to the bias expected of its

@@ -307,3 +307,16 @@ def test_exposure_controls_given_by_id():
     for columns in (None, {"outcome": "target_id"}):
         data = bc.read(table, negative_controls=iter(range(2, 8)), by="outcome_id", columns=columns)
         assert data.negative_control.sum("outcome").values.tolist() == [6, 6]
+
+
+@pytest.mark.filterwarnings("ignore::bayescal.BayescalWarning")
+def test_a_series_of_exports_becomes_looks_and_gives_signals(case):
+    folder = case("diagnostics")
+    one = bc.read(folder, by="auto")
+    series = bc.read({"2026-01-31": folder, "2026-02-28": folder}, by="auto")
+    assert series.look.dt.month.values.tolist() == [1, 2]
+    assert np.array_equal(series.log_rr[..., 1], one.log_rr[..., 0], equal_nan=True)
+    result = bc.surveil(series, design="information", bias=bc.Bias.normal(0, 0), method="exact")
+    assert (result.status.isin(["signal", "no signal"]) == series.log_rr.notnull()).all()
+    with pytest.raises(bc.InputError, match="looks of its own"):
+        bc.read({1: series})

@@ -22,7 +22,7 @@ from .naming import name_outcomes, name_positive_controls
 from .other_columns import OTHER, others, with_blanks_as_values
 from .request import Request
 from .rows import place, to_rows
-from .strata import name_strata, summed_strata
+from .strata import summed_strata, with_strata_named
 
 
 def from_tables(
@@ -31,7 +31,7 @@ def from_tables(
     """The Dataset, and the outcome and reason of each row that could not be used."""
     rows, headers = _typed(tables, options)
     if request.strata:
-        name_strata(rows, request)
+        rows = with_strata_named(rows, request)
     by = _name_and_flag(rows, headers, request, options.encoding)
     rows["i"], ids = _codes(rows["outcome"])
     outcomes = _labels(ids)

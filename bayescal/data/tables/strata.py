@@ -22,7 +22,7 @@ _DIGITS = 12
 """Shares that agree so far are one: taking differences of cumulative values moves the rest."""
 
 
-def name_strata(rows: pd.DataFrame, request: Request) -> None:
+def with_strata_named(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Replace the columns that tell strata apart with one, ``stratum``. It is "" if all are."""
     found = [_column(rows, name) for name in request.strata]
     if "observed" not in rows or {"log_rr", "point"} & set(rows):
@@ -38,8 +38,8 @@ def name_strata(rows: pd.DataFrame, request: Request) -> None:
     labels = pd.DataFrame({name: entries.texts(rows[name]) for name in found}, index=rows.index)
     first, *rest = (f"{name.removeprefix(OTHER)}=" + labels[name].astype(object) for name in labels)
     named = first.str.cat(rest, sep=", ") if rest else first
-    rows.drop(columns=[*labels, *({"historical_events"} & set(rows))], inplace=True)
-    rows["stratum"] = named.where((labels != "").any(axis=1), "")
+    rows = rows.drop(columns=[*labels, "historical_events"], errors="ignore")
+    return rows.assign(stratum=named.where((labels != "").any(axis=1), ""))
 
 
 def _column(rows: pd.DataFrame, name: str) -> str:

@@ -24,6 +24,7 @@ from .exact_counts import ExactCounts
 from .exact_rescored import ExactRescored
 
 _FEW_SCORES = 4
+_Solver = ExactCounts | ExactContinuous | ExactCorridor
 _SOLVERS: dict[type[Process], Any] = {
     CountProcess: ExactCounts,
     RescoredProcess: ExactRescored,
@@ -37,7 +38,7 @@ def has_exact(process: Process) -> bool:
     return type(process) in _SOLVERS or isinstance(process, Walk)
 
 
-def _solver(process: Process, mixture: Mixture) -> ExactCounts | ExactContinuous:
+def _solver(process: Process, mixture: Mixture) -> _Solver:
     if not has_exact(process):
         raise InputError('This design has no exact method: use method="monte_carlo".')
     if isinstance(process, CountProcess) and not affordable(process, process.looks - 1):
@@ -52,7 +53,7 @@ def _too_large(process: CountProcess) -> InputError:
     )
 
 
-def _tails(solver: ExactCounts | ExactContinuous, scores: Floats) -> Floats:
+def _tails(solver: _Solver, scores: Floats) -> Floats:
     listed = scores.tolist()
     tails = {x: solver.exceeds(math.nextafter(x, 0)) if x > 0 else 1.0 for x in set(listed)}
     return np.array([tails[x] for x in listed], dtype=float)
@@ -81,7 +82,7 @@ class Exact:
 
     def crosses(self, process: Process, case: Case, alpha: float) -> list[bool]:
         solver, scores = _solver(process, case.mixture), case.scores.tolist()
-        if len(scores) > _FEW_SCORES or not isinstance(solver, ExactCounts):
+        if len(scores) > _FEW_SCORES or isinstance(solver, ExactContinuous):
             return (case.scores > solver.cut(alpha * ROUNDING)[0]).tolist()
         return [x > 0 and solver.within(math.nextafter(x, 0), alpha * ROUNDING) for x in scores]
 
@@ -104,7 +105,9 @@ class Exact:
             assert isinstance(process, Walk)
             curve = exit_curve(process, boundary, mixture)
             return curve[-1], float(curve[:-1] @ np.diff(process.sizes))
-        return _solver(process, mixture).stopping(boundary)
+        solver = _solver(process, mixture)
+        assert not isinstance(solver, ExactCorridor)
+        return solver.stopping(boundary)
 
 
 EXACT = Exact()

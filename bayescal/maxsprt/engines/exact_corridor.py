@@ -31,6 +31,9 @@ class ExactCorridor:
             self._chances[key] = state.chance(self.mixture)
         return self._chances[key]
 
+    def within(self, cut: float, alpha: float) -> bool:
+        return self.exceeds(cut) <= alpha
+
     def cut(self, alpha: float) -> tuple[float, float]:
         """Search by distance from the null, on which the chance is about a normal tail."""
         near = -special.ndtri(alpha / 2)
