@@ -63,7 +63,7 @@ class Family:
                 np.nan_to_num(anytime[self._members], nan=1.0), self._method
             )
         # Nothing is known yet of an outcome without a test, or of a look that is still to come.
-        reached = any_from_here(np.asarray(np.isfinite(self._p).any(0)))
+        reached = any_from_here((np.isfinite(self._p) | self._rule.evidence.testable).sum(0) > 0)
         anytime[:, ~reached] = np.nan
         adjusted[np.isnan(anytime)] = np.nan
         signal = adjusted <= self._rule.boundary.alpha * (1 + 1e-12)

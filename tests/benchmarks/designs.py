@@ -120,7 +120,7 @@ def few(studies=8):
         row(size, cells)
 
 
-def families(studies=200):
+def families(studies=800):
     """20 outcomes of interest and 50 controls, stopped at the look with the most false share."""
     for true in (0, 5):
         errors = []
@@ -136,9 +136,7 @@ def families(studies=200):
             options = {"bias": bias, "method": "exact", "outcomes": range(20), "progress": False}
             errors.append(
                 [
-                    family_errors(
-                        bc.surveil(data, multiplicity=method, **rule, **options), true, method
-                    )
+                    family_errors(bc.surveil(data, multiplicity=method, **rule, **options), true)
                     for rule in ({"boundary": "constant_p"}, {"spending": SPENDING})
                     for method in ("holm", "benjamini_hochberg")
                 ]
@@ -150,7 +148,7 @@ def families(studies=200):
             row(f"{true} true, {label}", map(share, measures))
 
 
-def family_errors(result, true, method):
+def family_errors(result, true):
     """Any false signal; the highest false share; the share found; then two for no adjustment."""
     adjusted, own = result["signal_adjusted_calibrated"].values, result["signal_calibrated"].values
     false_share = adjusted[true:].sum(0) / np.maximum(adjusted.sum(0), 1)
@@ -158,7 +156,7 @@ def family_errors(result, true, method):
     return adjusted[true:].any(), false_share.max(), *found, own[true:].any()
 
 
-def coverage(studies=20):
+def coverage(studies=40):
     """95% intervals at the stop, under a bias refitted to 50 controls; and the plain estimate."""
     ratios = (1, 1.5, 2, 4)
     usual = {"mu": 0.2, "sigma": 0.2, "looks": 5, "rate_ratios": ratios, "n_controls": 50}
