@@ -8,6 +8,7 @@ import xarray as xr
 
 from .._support import check
 from .._support.errors import InputError
+from .._support.labels import look_label
 from .formats.columns import check_mapping
 from .formats.table import Options
 from .sources import Source, load
@@ -17,6 +18,7 @@ from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
 from .tables.reasons import warn_of_exclusions
 from .tables.request import Request
+from .tables.strata import LISTED_FROM
 
 KEEP_EXTREME = "keep_extreme"
 """The attribute by which that choice outlasts the checks that every call makes again."""
@@ -138,8 +140,12 @@ def read(
             if value:
                 raise InputError(f"{name}= applies to tables, and this source is a Dataset.")
         data, unusable = from_dataset(loaded, request, encoding)
+        if LISTED_FROM in loaded.attrs:
+            data.attrs[LISTED_FROM] = loaded.attrs[LISTED_FROM]
     else:
         data, unusable = from_tables(loaded, options, request)
+        if strata:
+            data.attrs[LISTED_FROM] = look_label(data["look"].values[0])
     warn_of_exclusions(unusable)
     remembered = ({KEEP_EXTREME: 1} if keep_extreme else {}) | design_attribute(chosen)
     return without_empty_exclusions(data).assign_attrs(remembered)

@@ -77,7 +77,7 @@ class Evidence:
         at, sides = (outcome, look), self.hypothesis.sides
         if isinstance(self.plans, InformationPlans):
             assert self.tested is not None
-            walk, z = self.plans.walk(*at, sides), float(np.divide(*self.tested[at]))
+            walk, z = self.plans.walk(outcome, sides), float(np.divide(*self.tested[at]))
             least = -math.inf if self.too_few(*at) else z
             return WalkTest(walk, self.plans.place.item(at), least, z, self._fraction(*at))
         test = self.count_test(*at)

@@ -32,8 +32,7 @@ class Extras:
         family = stopped = None
         if settings.multiplicity is not None:
             _check_family(settings, int(members.sum()))
-            so_far = None if earlier is None else earlier[f"p_anytime{suffix}"].values
-            family = Family(rule, members, settings.multiplicity, so_far)
+            family = Family(rule, members, settings.multiplicity, earlier, suffix)
         if settings.sequential_interval is not None:
             signalled = None if earlier is None else earlier[f"signal{suffix}"].any("look").values
             stopped = Stopped(rule, settings.sequential_interval, signalled)

@@ -13,7 +13,7 @@ from .._support.arrays import Floats
 from ..data.cells import CELL, Cells
 from ..data.tables.designs import design_of
 from ..likelihoods import Likelihoods
-from ..maxsprt.designs.information import NormalWalk, in_steps
+from ..maxsprt.designs.information import NormalWalk, walk_of
 from .plans import Plans
 
 FEW_EVENTS = 20.0
@@ -21,8 +21,6 @@ FEW_EVENTS = 20.0
 TESTED_NAMES = ("tested_estimate", "tested_se")
 USUAL_BOUNDARY = 2.5
 """In standard errors. The shape is matched there, unless the null is further away."""
-_MOST_STRETCH = 2.0
-_LEAST_GROWTH = 0.005
 
 
 def with_information(data: xr.Dataset) -> xr.Dataset:
@@ -62,19 +60,12 @@ class InformationPlans(Plans):
         self._own = np.where(np.isnan(errors), most, errors**-2)
         self._walks: dict[tuple, NormalWalk] = {}
 
-    def walk(self, outcome: int, look: int, sides: tuple[int, ...]) -> NormalWalk:
-        """The whole plan, scaled so that this look has its own information.
-
-        A dip means that the data have changed, which is a new chance to signal. So it moves the
-        walk on as a rise does, up to twice the most information so far.
-        """
+    def walk(self, outcome: int, sides: tuple[int, ...]) -> NormalWalk:
         looks, ratio = self.looks[outcome], self.null_ratios.item(outcome)
         own = self._own[outcome, looks]
-        most = np.maximum.accumulate(own)
-        dips = np.cumsum(np.maximum(-np.diff(own, prepend=0), 0))
-        sizes = np.maximum.accumulate(np.minimum(own + 2 * dips, _MOST_STRETCH * most))
-        sizes, place = in_steps(sizes, _LEAST_GROWTH), self.place[outcome, look]
-        sizes *= own[place] / sizes[place]
-        if (key := (sizes.tobytes(), looks.tobytes(), ratio)) not in self._walks:
-            self._walks[key] = replace(NormalWalk(sizes, 0, looks + 1, sides), null_ratio=ratio)
+        # Rounding must not pass for a change.
+        for look in np.flatnonzero(np.isclose(own[1:], own[:-1], rtol=1e-9, atol=0)).tolist():
+            own[look + 1] = own[look]
+        if (key := (own.tobytes(), looks.tobytes(), ratio)) not in self._walks:
+            self._walks[key] = replace(walk_of(own, looks + 1, sides), null_ratio=ratio)
         return self._walks[key]

@@ -25,11 +25,14 @@ class Family:
     """The outcomes that share one rule's alpha. One that cannot be tested still counts."""
 
     def __init__(
-        self, rule: Rule, members: Bools, method: str, so_far: Floats | None = None
+        self, rule: Rule, members: Bools, method: str, earlier: xr.Dataset | None, suffix: str
     ) -> None:
-        """``so_far`` is an earlier result's ``p_anytime``."""
+        """``suffix`` names the rule in ``earlier``, the result so far."""
         self._rule, self._members, self._method = rule, members, method
-        self._p = np.full(rule.record.p.shape, np.nan) if so_far is None else so_far.copy()
+        self._p, self._adjusted_then = np.full((2, *rule.record.p.shape), np.nan)
+        if earlier is not None:
+            self._p[:] = earlier[f"p_anytime{suffix}"].values
+            self._adjusted_then[:] = earlier[f"p_adjusted{suffix}"].values
 
     def note(self, look: int, fit: Calibrator) -> None:
         """Once these outcomes are decided."""
@@ -62,6 +65,8 @@ class Family:
             adjusted[self._members] = _adjusted(
                 np.nan_to_num(anytime[self._members], nan=1.0), self._method
             )
+        # If outcomes have joined since, what the smaller family allowed still stands.
+        adjusted = np.fmin(adjusted, np.fmin.accumulate(self._adjusted_then, axis=1))
         # Nothing is known yet of an outcome without a test, or of a look that is still to come.
         reached = any_from_here((np.isfinite(self._p) | self._rule.evidence.testable).sum(0) > 0)
         anytime[:, ~reached] = np.nan

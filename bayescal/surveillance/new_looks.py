@@ -10,6 +10,7 @@ from .._support.labels import look_label, look_list
 from ..data.cells import CELL, Cells
 from ..data.tables.designs import design_of
 from ..data.tables.draft import BOUNDS, CENSORED, ESTIMATE, PROFILE, STRATA
+from ..data.tables.strata import LISTED_FROM
 from ..likelihoods.look_shares import LookShares
 from ..maxsprt import Hypothesis
 from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
@@ -231,4 +232,15 @@ def warn_if_shares_forgotten(merged: xr.Dataset, past: Bools, kept: Bools) -> No
             "Shares change between looks, and neither the result nor the new data have the "
             f"earlier looks of {no_history.sum()} controls, so the fit pools their shares. Give "
             "the whole table."
+        )
+
+
+def warn_if_strata_forgotten(data: xr.Dataset, past_looks: np.ndarray) -> None:
+    """A result keeps no names of strata, so cannot tell whether a later table lists them all."""
+    past = {look_label(look) for look in past_looks}
+    if past and LISTED_FROM in data.attrs and data.attrs[LISTED_FROM] not in past:
+        warn(
+            f"The new table of strata starts at look {data.attrs[LISTED_FROM]}, and is taken to "
+            "hold every case so far. If it lists only the new strata or risk sets, the earlier "
+            "ones' cases are lost and a signal may be missed: give the whole table."
         )

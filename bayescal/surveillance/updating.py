@@ -34,6 +34,7 @@ from .new_looks import (
     merge_looks,
     note_final_sizes,
     warn_if_shares_forgotten,
+    warn_if_strata_forgotten,
     with_same_columns,
 )
 from .overspending import Overspending
@@ -96,6 +97,8 @@ def update(
     result = checked_result(result)
     design = cast(DesignName, design_of(result))
     table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)), design=design)
+    analysed = result["llr"].notnull().any([dim for dim in result["llr"].dims if dim != "look"])
+    warn_if_strata_forgotten(table, result["look"].values[analysed.values])
     if "group" not in result.dims and "group" not in table.dims:
         if client is not None:
             raise InputError("client shares out groups, and this result has none.")

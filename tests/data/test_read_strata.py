@@ -119,3 +119,11 @@ def test_a_design_names_what_it_lacks():
         bc.read(table, design="information")
     with pytest.raises(bc.InputError, match="must be above 0"):
         bc.read(table.assign(information=[None, -4]), design="information")
+
+
+def test_rows_that_cannot_be_summed_are_refused_for_their_own_cause():
+    with pytest.raises(bc.InputError, match=r"site=a, look 2.*'p'"):
+        read([(1, "a", 1, 1, 0.5), (2, "a", 2, 2, 1)])
+    passed = [(1, "a", 1, 4, 0.1), (2, None, None, 10, 0.3), (3, "a", 4, 5, 0.1)]
+    with pytest.raises(bc.InputError, match="names no stratum must come after"):
+        read(passed, cumulative=False)

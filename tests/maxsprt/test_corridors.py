@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 import bayescal as bc
 from bayescal.likelihoods import NO_BIAS, Mixture
 from bayescal.maxsprt import Hypothesis
+from bayescal.maxsprt.designs.information import walk_of
 from bayescal.maxsprt.designs.stratified import Strata, stratified_process
 from bayescal.maxsprt.designs.walk import DOWN, UP, Corridor
 from bayescal.maxsprt.engines.exact_corridor import exit_curve
@@ -82,6 +83,32 @@ def test_any_normal_corridor_matches_a_multivariate_normal(seed):
     assert exit_curve(walk, corridor, mixture)[-1] == pytest.approx(1 - inside, abs=2e-5)
     by_side = sum(exits_on(side, walk, corridor, mixture).sum() for side in (DOWN, UP))
     assert by_side == pytest.approx(exit_curve(walk, corridor, mixture)[-1], abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    "information",
+    [[100, 300, 30], [400, 50, 400], [50, 50, 20], [80, 40, 40], [1e4, 9940, 1.2e4], [3, 1, 900]],
+)
+@pytest.mark.parametrize(("mu", "sigma"), [(0.5, 0), (-0.2, 0.03), (0.2, 0.4)])
+def test_information_that_dips_matches_a_multivariate_normal(information, mu, sigma):
+    rng, information = np.random.default_rng(1), np.array(information, dtype=float)
+    clock = np.r_[0, np.abs(np.diff(np.log(information))).cumsum()]
+    root = np.sqrt(information)
+    covariance = np.exp(-np.abs(clock - clock[:, None]) / 2) + sigma**2 * np.outer(root, root)
+    low, high = (mu * root + s * rng.uniform(1, 3, 3) * np.diag(covariance) ** 0.5 for s in (-1, 1))
+    # Looks with the same information are one, with the narrower of their corridors.
+    first = np.flatnonzero(np.diff(information, prepend=0))
+    inside = stats.multivariate_normal.cdf(
+        np.minimum.reduceat(high, first),
+        mu * root[first],
+        covariance[np.ix_(first, first)],
+        lower_limit=np.maximum.reduceat(low, first),
+        abseps=1e-6,
+        releps=0,
+        maxpts=10**6,
+    )
+    walk, mixture = walk_of(information, np.arange(1, 4), (UP, DOWN)), Mixture.of(mu, sigma)
+    assert exit_curve(walk, Corridor(low, high), mixture)[-1] == pytest.approx(1 - inside, abs=3e-5)
 
 
 @pytest.mark.parametrize("events", [1, 2.5, 20, 900, 1e4, 1e6])

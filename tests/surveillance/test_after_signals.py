@@ -92,3 +92,14 @@ def test_the_estimate_at_the_stop_is_median_unbiased_and_its_interval_covers(rat
     late = result.first_signal_calibrated > 1
     at_signal = result.estimate.where(result.look == result.first_signal_calibrated).max("look")
     assert (np.abs(estimate) < np.abs(at_signal - 0.2) + 0.02)[late].mean() > 0.9
+
+
+def test_an_adjusted_signal_stands_when_outcomes_join():
+    observed = np.array([[9.0, 10]] + [[3, 6]] * 20)
+    data = dataset(observed=observed, expected=[3.0, 6])
+    first = data.isel(outcome=[0, 1]).assign(observed=lambda d: d.observed.where(d.look == 1))
+    options = {"bias": bc.Bias.normal(0, 0), "method": "exact", "multiplicity": "holm"}
+    with pytest.warns(bc.BayescalWarning, match="Earlier adjusted signals stand"):
+        result = bc.update(bc.surveil(first, **options), data.sel(look=[2]), bias=options["bias"])
+    assert result.signal_adjusted.values[0].all()
+    assert not result.signal_adjusted.values[1:].any()

@@ -1,5 +1,7 @@
 """What surveil and update decide under each design, margin and side."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy import special, stats
 from untidy import CELL, dataset, false_signals, quiet_surveil, with_estimates
 
 import bayescal as bc
+from bayescal._support.errors import collected_warnings
 
 BIAS = bc.Bias.normal(0.2, 0.2)
 SCENARIOS = {
@@ -223,13 +226,49 @@ def test_the_information_design_warns_where_normality_decides():
     assert "1 outcomes, such as 1, would signal" in second
 
 
-def test_information_that_dips_holds_alpha():
-    """The data of each look are a new subset, so a smaller one is a new chance to signal."""
-    rng, information = np.random.default_rng(1), np.array([30, 60, 45, 80, 50, 70])
-    scores = rng.standard_normal((800, 80)).cumsum(1)[:, information - 1]
-    data = dataset(log_rr=scores / information, se_log_rr=information**-0.5)
-    for spending in (None, bc.AlphaSpending()):
-        assert near_alpha(quiet_surveil(data, 0, 0, design="information", spending=spending))
+@pytest.mark.parametrize(("mu", "sigma"), [(0, 0), (0.5, 0), (-0.3, 0.1)])
+@pytest.mark.parametrize(
+    "information", [[100, 200, 30, 300], [400, 200, 100, 50, 25], [100, 50] * 4, [4e4, 40100, 4e4]]
+)
+def test_information_that_dips_holds_alpha(information, mu, sigma):
+    """A dip drops a random part of the data, and a rise adds new data."""
+    rng, paths, information = np.random.default_rng(1), 100_000, np.array(information)
+    estimates = [rng.normal(0, information[0] ** -0.5, paths)]
+    for was, now in pairwise(information):
+        kept, fresh = (was / now, (now - was) / now**2) if now > was else (1, 1 / now - 1 / was)
+        estimates.append(kept * estimates[-1] + rng.normal(0, fresh**0.5, paths))
+    estimates = np.transpose(estimates) + rng.normal(mu, sigma, (paths, 1))
+    data = dataset(log_rr=estimates[:1], se_log_rr=information**-0.5)
+    rules = [
+        {"spending": bc.AlphaSpending(shape="pocock"), "alternative": "two_sided"},
+        {"boundary": "constant_p", "method": "monte_carlo", "simulations": paths, "seed": 1},
+        {},
+    ]
+    for rule in rules:
+        options = {"bias": bc.Bias.normal(mu, sigma), "method": "exact"} | rule
+        with collected_warnings():
+            result = bc.surveil(data, design="information", **options)
+        low = np.asarray(result.get("estimate_to_signal_decrease_calibrated", -np.inf))
+        crossed = (estimates >= result.estimate_to_signal_calibrated.values) | (estimates <= low)
+        spent = result.alpha_spent_calibrated.values[0, -1]
+        error = np.sqrt(2 * 0.05 * 0.95 / paths)
+        assert crossed.any(1).mean() == pytest.approx(spent, abs=4 * error)
+        assert spent < 0.05 + 4 * error
+
+
+def test_a_table_of_only_the_new_risk_sets_is_not_taken_silently():
+    rows = [(1 + (i >= 6), i, i % 2, 1, 0.2) for i in range(14)]
+    table = pd.DataFrame(rows, columns=["look", "risk_set", "observed", "total", "p"])
+    first, new, whole = (
+        bc.read(part.assign(outcome="x"), negative_controls=[], strata="risk_set")
+        for part in (table[:6], table[6:], table)
+    )
+    result = bc.surveil(
+        first, bias=BIAS, method="exact", spending=bc.AlphaSpending(planned_size=40)
+    )
+    with pytest.warns(bc.BayescalWarning, match="starts at look 2.*give the whole table"):
+        bc.update(result, new, bias=BIAS)
+    assert bc.update(result, whole.sel(look=[2]), bias=BIAS).total.values.tolist() == [[6, 14]]
 
 
 def test_a_series_of_exports_goes_on_by_spending_and_not_without_a_plan():

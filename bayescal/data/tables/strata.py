@@ -18,6 +18,8 @@ from .reasons import NO_INFORMATION
 from .request import Request
 from .rows import place
 
+LISTED_FROM = "strata_listed_from"
+"""The attribute with the first look of the table that the strata were summed from."""
 _DIGITS = 12
 """Shares that agree so far are one: taking differences of cumulative values moves the rest."""
 
@@ -122,20 +124,30 @@ def _by_stratum(
     assert size is not None
     counted = pd.DataFrame(each.holds(["observed"])).groupby(owner).transform("any").to_numpy()
     counted_later = any_from_here(counted)
+    if not cumulative:
+        named = pd.DataFrame(each.given & ~whole[:, None]).groupby(owner).transform("any")
+        each.refuse(
+            whole[:, None] & each.given & any_from_here(named.to_numpy()),
+            "observed",
+            "with cumulative=False, a planned look that names no stratum must come after all the "
+            "outcome's rows that do. Name its stratum, or remove it if it has passed.",
+        )
     missing = each.given & counted_later & ~each.holds(["observed"])
     each.drop(missing, COUNTS, "the count is missing")
-    _set_aside_uninformative(each, size)
+    _set_aside_uninformative(each, size, cumulative)
     check_counts(each, cumulative)
     return each, owner, whole
 
 
-def _set_aside_uninformative(each: Draft, size: np.ndarray) -> None:
+def _set_aside_uninformative(each: Draft, size: np.ndarray, cumulative: bool) -> None:
     """They are listed, and count as empty, so that their look still takes place."""
     observed, share = each.values["observed"], each.values.get("p")
     empty = (size == 0) & (observed == 0) & ~(size > 0).any(1, keepdims=True)
     causes = {"it has no cases" if share is not None else "no event is expected": empty}
     if share is not None:
         certain = ((share == 0) & (observed == 0)) | ((share == 1) & (observed == size))
+        if cumulative:  # Earlier cases that had a share contradict this one, which is refused.
+            certain &= ~np.logical_or.accumulate(~certain & (size > 0), axis=1)
         causes["everyone in it is exposed, or no one"] = certain & (size > 0)
     for cause, mask in causes.items():
         for i, j in np.argwhere(mask).tolist():

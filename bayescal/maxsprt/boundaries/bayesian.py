@@ -90,7 +90,7 @@ class OddsScoring:
 
     def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
         """Given each normal part of the bias, θ has a normal posterior."""
-        information = walk.sizes.item(look)
+        information = walk.information.item(look)
         location, scale = (math.sqrt(information) * x for x in astuple(self.prior))
         mean, sd, weight = z_normals(mixture, information).T
         variance, gap = sd**2 + scale**2, z[:, None] - mean - location

@@ -38,7 +38,7 @@ class TailScoring:
         return compute
 
     def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
-        mean, sd, weight = z_normals(mixture, walk.sizes.item(look)).T
+        mean, sd, weight = z_normals(mixture, walk.information.item(look)).T
         tails = special.ndtr(side * (mean - z[:, None]) / sd) @ weight
         return -np.log(np.clip(tails, SMALLEST_CHANCE, 1))
 

@@ -120,10 +120,11 @@ def _rising(walk: Walk, side: int, smoothed: bool) -> CountProcess:
     """A count whose increase is as hard to tell as this side of the walk."""
     if isinstance(walk, CountWalk) and side == UP:
         return walk.counts
-    final = walk.information[-1]
+    information = np.maximum.accumulate(walk.information)
+    final = information[-1]
     events = min(max(final, _NEARLY_NORMAL), _LARGE) if smoothed else final
     scale = side * min(math.sqrt(final / events), 1.0)
-    counts = poisson_process(walk.information * (events / final), 1)
+    counts = poisson_process(information * (events / final), 1)
     return replace(counts, numbers=walk.numbers, stand_in_scale=scale, null_ratio=walk.null_ratio)
 
 

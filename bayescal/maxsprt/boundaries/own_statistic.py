@@ -44,7 +44,7 @@ class OwnScoring:
         return compute
 
     def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
-        size = walk.sizes.item(look)
+        size = walk.information.item(look)
         rising = self._checked(walk.numbers.item(look), size, z[::side] / math.sqrt(size))
         return side * rising[::side]
 

@@ -46,7 +46,7 @@ class Corridor(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Walk(Process):
-    """Given τ its increments are independent, and its latest value is sufficient."""
+    """Given τ it is a Markov chain. But for an `UnevenWalk`, its latest value is sufficient."""
 
     numbers: Ints
     """As for `CountProcess`."""

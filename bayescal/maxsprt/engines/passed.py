@@ -8,12 +8,13 @@ import numpy as np
 from ..._support.arrays import Floats
 from ..._support.errors import InputError
 from ...likelihoods import Mixture
-from ..designs.information import NormalWalk
+from ..designs.information import NormalWalk, UnevenWalk
 from ..designs.walk import UP, Corridor, CountWalk, Walk
 from .crossings import MAX_EXACT_EXPECTED, affordable
 from .engine import Quiet
 from .passed_counts import PassedCounts
 from .passed_normal import PassedNormal
+from .passed_uneven import PassedUneven
 
 
 class Passed(Quiet, Protocol):
@@ -41,6 +42,8 @@ def passed(walk: Walk, corridor: Corridor, only_for: Mixture | None = None) -> P
                 f"not {walk.counts.expected.max():,.0f}. So many suit the information design."
             )
         state = PassedCounts.of(walk, only_for)
+    elif isinstance(walk, UnevenWalk):
+        state = PassedUneven(walk)
     else:
         assert isinstance(walk, NormalWalk)
         state = PassedNormal.of(walk, only_for)
