@@ -20,7 +20,7 @@ FEW_EVENTS = 20.0
 """Information below this is guarded. A log ratio has at most 1 for each event that it rests on."""
 TESTED_NAMES = ("tested_estimate", "tested_se")
 USUAL_BOUNDARY = 2.5
-"""In standard errors. The shape is matched there, unless the null is further away."""
+"""In standard errors. The shape is matched there, and at the null if that is further away."""
 
 
 def with_information(data: xr.Dataset) -> xr.Dataset:
@@ -36,17 +36,31 @@ def with_information(data: xr.Dataset) -> xr.Dataset:
 def as_normal(likelihoods: Likelihoods, few_events: float = FEW_EVENTS) -> tuple[Floats, Floats]:
     """The estimates and standard errors that are tested, given likelihoods with their null at 0."""
     width, side = likelihoods.width, np.where(likelihoods.mode > 0, 1.0, -1.0)
-    size = np.maximum(side * likelihoods.centre, 0)
-    reach = np.maximum(size, USUAL_BOUNDARY * width)
-    at = (side * (size - reach))[:, None]
-    root = np.sqrt(np.maximum(-2 * likelihoods.log_likelihood(at)[:, 0], 0))
+    size, usual = np.maximum(side * likelihoods.centre, 0), USUAL_BOUNDARY * width
     few, is_estimate = width**-2 < few_events * (1 - 1e-9), likelihoods.family_names == "normal"
-    # An estimate does not show its shape. At worst that is a single count's, whose exact tail has
-    # a z lower than its signed root by a third of a standard error.
-    root = np.where(few & is_estimate, np.sqrt(2 * (reach + np.expm1(-reach))) / width, root)
-    root = np.maximum(root - few * np.minimum(width, 1) / 3, root / 2)
-    error = reach / np.maximum(root, 1e-3)
-    return side * size, np.where(is_estimate & ~few, width, error)
+
+    def own_root(offset: Floats) -> Floats:
+        at = (side * (size + offset))[:, None]
+        return np.sqrt(np.maximum(-2 * likelihoods.log_likelihood(at)[:, 0], 0))
+
+    def worst_root(reach: Floats) -> Floats:
+        """That of a single count, on its slow side."""
+        return np.sqrt(2 * (reach + np.expm1(-reach))) / width
+
+    def error(reach: Floats, root: Floats) -> Floats:
+        # A count's exact tail has a z lower than its signed root by a third of a standard error.
+        root = np.maximum(root - few * np.minimum(width, 1) / 3, root / 2)
+        return reach / np.maximum(root, 1e-3)
+
+    reach = np.maximum(size, usual)
+    of_estimate = np.where(few, error(reach, worst_root(reach)), width)
+    # A bias can put the null anywhere, so a profile is held to its slowest fall on either side.
+    # Away from 0 it may only have run off its grid, or have no peak.
+    away = np.where(np.isinf(likelihoods.mode), np.inf, np.fmax(own_root(usual), worst_root(usual)))
+    of_profile = np.maximum(
+        error(reach, own_root(-reach)), error(usual, np.minimum(own_root(-usual), away))
+    )
+    return side * size, np.where(is_estimate, of_estimate, of_profile)
 
 
 class InformationPlans(Plans):

@@ -15,7 +15,7 @@ from ..maxsprt.engines.passed import first_exit, passed
 from .loop import Rule
 
 LONG_NAMES = {
-    "p_anytime": "lowest p-value so far that is valid at any look and any level",
+    "p_anytime": "lowest p-value so far that is valid at any look and any level up to alpha",
     "p_adjusted": "p_anytime, adjusted for the number of outcomes of interest",
     "signal_adjusted": "has signalled by this look, allowing for all the outcomes of interest",
 }

@@ -256,6 +256,29 @@ def test_information_that_dips_holds_alpha(information, mu, sigma):
         assert spent < 0.05 + 4 * error
 
 
+@pytest.mark.parametrize(("mean", "mu"), [(30, -0.7), (15, -1.2), (30, 0.7)])
+def test_profiles_hold_alpha_and_coverage_wherever_the_bias_lies(mean, mu):
+    """One look, with every count weighed by its chance. No other count is as skewed."""
+    counts, point = np.arange(1, 2.5 * mean), np.linspace(-5, 3, 321)
+    log_l = counts[:, None] * point - mean * np.exp(point - mu)
+    data = xr.Dataset(
+        {
+            "point": ((*CELL, "knot"), np.tile(point, (counts.size, 1, 1))),
+            "log_likelihood": ((*CELL, "knot"), log_l[:, None]),
+            "negative_control": ("outcome", np.zeros(counts.size, dtype=bool)),
+        },
+        {"outcome": counts.astype(int), "look": [1]},
+    )
+    chance, options = stats.poisson.pmf(counts, mean), {"sequential_interval": 0.95}
+    for alternative in ("greater", "less"):
+        result = quiet_surveil(
+            data, mu, 0.05, design="information", alternative=alternative, **options
+        )
+        assert chance @ result.signal_calibrated.values[:, 0] < 0.055
+    lower, upper = (result[f"estimate_sequential_calibrated_{end}"] for end in ("lower", "upper"))
+    assert chance @ ((lower < 0) & (upper > 0)).values > 0.95
+
+
 def test_a_table_of_only_the_new_risk_sets_is_not_taken_silently():
     rows = [(1 + (i >= 6), i, i % 2, 1, 0.2) for i in range(14)]
     table = pd.DataFrame(rows, columns=["look", "risk_set", "observed", "total", "p"])
