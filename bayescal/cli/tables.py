@@ -167,7 +167,9 @@ def _show_further(result: xr.Dataset) -> None:
         signal, looks = shown["signal_adjusted_calibrated"].values, shown["look"].values
         verdicts = np.where(np.isnan(p), "not tested", NO_SIGNAL).astype(object)
         for i in np.flatnonzero(signal.any(1)):
-            verdicts[i] = f"SIGNAL at look {look_label(looks[signal[i].argmax()])}"
+            first = shown.isel(outcome=i, look=shown["signal_calibrated"].values[i].argmax())
+            kind = "DECREASE" if first.get("signal_decrease_calibrated", False) else "SIGNAL"
+            verdicts[i] = f"{kind} at look {look_label(looks[signal[i].argmax()])}"
         columns = {
             "adjusted p": [_number(each, ".2g") for each in p],
             "adjusted MaxSPRT": list(verdicts),
