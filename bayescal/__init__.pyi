@@ -30,6 +30,12 @@ from .planning import critical_value as critical_value
 from .planning import power as power
 from .planning import sample_size as sample_size
 from .planning import threshold_posterior as threshold_posterior
+from .programme import expected_counts as expected_counts
+from .programme import observed_counts as observed_counts
+from .programme import reporting_delay as reporting_delay
+from .programme import risk_sets as risk_sets
+from .reports import report as report
+from .reports import summary as summary
 from .storage import load as load
 from .storage import save as save
 from .studies.evaluation import evaluate as evaluate

@@ -4,8 +4,8 @@ from pathlib import Path
 import bayescal
 
 PACKAGE = Path(bayescal.__file__).parent
-ORDER = """_version _support likelihoods data bias maxsprt planning calibration surveillance studies
-    storage plots cli"""
+ORDER = """_version _support likelihoods data programme bias maxsprt planning calibration
+    surveillance studies storage plots reports cli"""
 
 
 def test_a_part_imports_only_from_those_before_it():
