@@ -44,3 +44,14 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Gather our warnings, and give them too once the block has ended."""
+    try:
+        with collected_warnings() as messages:
+            yield messages
+    finally:
+        for message in messages:
+            warn(message)

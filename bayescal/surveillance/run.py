@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError
+from .._support.errors import InputError, recorded_warnings
 from ..bias.bias import Bias, fit_of
+from ..bias.fit import BiasFit
 from ..bias.fitting import Inference
 from ..bias.options import ModelOptions
 from ..bias.prior import Prior
@@ -19,6 +20,7 @@ from ..maxsprt import Alternative, BoundaryLike, BoundaryOptions, Method, NullRa
 from .analysis import analyse
 from .groups import for_each_group
 from .settings import Multiplicity, Settings
+from .verdicts import with_warnings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -140,7 +142,20 @@ def surveil(
         multiplicity=multiplicity,
         sequential_interval=sequential_interval,
     )
-    table = read(data, by=by, design=design)
+    with recorded_warnings() as messages:
+        table = read(data, by=by, design=design)
+        result = _analyse_all(table, fit, settings, outcomes, client, progress)
+    return with_warnings(result, messages)
+
+
+def _analyse_all(
+    table: xr.Dataset,
+    fit: BiasFit | None,
+    settings: Settings,
+    outcomes: Iterable[object] | None,
+    client: "Client | None",
+    progress: bool,
+) -> xr.Dataset:
     settings.hypothesis.check_outcomes(table["outcome"].values)
     chosen = None if outcomes is None else known_outcomes(table, outcomes)
     if "group" in table.dims:

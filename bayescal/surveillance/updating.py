@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._support.arrays import Bools
-from .._support.errors import InputError, warn
+from .._support.errors import InputError, recorded_warnings, warn
 from .._support.labels import look_label
 from ..bias.bias import Bias, fit_of
 from ..bias.fit import BiasFit
@@ -41,7 +41,7 @@ from .plan_history import plan_at, superseded, with_history
 from .plans import KEPT_COLUMNS, size_column
 from .rates import checked_result
 from .settings import Settings
-from .verdicts import PLANNED, conclude
+from .verdicts import PLANNED, conclude, with_warnings
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -93,6 +93,33 @@ def update(
     BayescalWarning
         With the true alpha, if accrual has left the plan and taken a boundary past alpha.
     """
+    return update_with_fit(result, data, bias, boundary, spending, client, progress)[0]
+
+
+def update_with_fit(
+    result: xr.Dataset,
+    data: Source,
+    bias: Bias | None = None,
+    boundary: BoundaryLike | None = None,
+    spending: SpendingLike | None = None,
+    client: "Client | None" = None,
+    progress: bool = True,
+) -> tuple[xr.Dataset, Bias | None]:
+    """`update`, and the bias of the new looks. That is None for groups, or without a new look."""
+    with recorded_warnings() as messages:
+        out, fit = _update_all(result, data, bias, boundary, spending, client, progress)
+    return with_warnings(out, messages), fit and Bias(fit)
+
+
+def _update_all(
+    result: xr.Dataset,
+    data: Source,
+    bias: Bias | None,
+    boundary: BoundaryLike | None,
+    spending: SpendingLike | None,
+    client: "Client | None",
+    progress: bool,
+) -> tuple[xr.Dataset, BiasFit | None]:
     result = checked_result(result)
     design = cast(DesignName, design_of(result))
     table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)), design=design)
@@ -123,11 +150,15 @@ def update(
     like = xr.Dataset(
         coords={**{n: c for n, c in table.coords.items() if c.dims == ("group",)}, **axes}
     )
-    out = for_each_group(_update_one, jobs, like, client, progress)
+    out = for_each_group(_update_group, jobs, like, client, progress)
     for label, before, after in zip(jobs, result["error"].values, out["error"].values, strict=True):
         if after and not before:
             raise InputError(f"Group {label} could not be updated: {after}")
-    return out
+    return out, None
+
+
+def _update_group(*job: Any) -> xr.Dataset:
+    return _update_one(*job)[0]
 
 
 def _union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -141,7 +172,7 @@ def _update_one(
     boundary: BoundaryLike | None,
     spending: SpendingLike | None,
     progress: bool,
-) -> xr.Dataset:
+) -> tuple[xr.Dataset, BiasFit | None]:
     if size_column(result) is None and "observed" in data and data["observed"].isnull().all():
         # Release 0.1 passed over a size beside an estimate, so its results go on without one.
         data = data.drop_vars(COUNTS, errors="ignore")
@@ -193,7 +224,8 @@ def _update_one(
         watch.warn(out["outcome"].values, settings.alpha)
     if PLANNED_SIZE not in result.attrs:
         out.attrs.pop(PLANNED_SIZE, None)  # Unknown, which is not the same as not given.
-    return conclude(with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
+    out = conclude(with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
+    return out, fit if (cells.usable & ~past).any() else None
 
 
 def _with_past(out: xr.Dataset, old: xr.Dataset, past: Bools) -> xr.Dataset:

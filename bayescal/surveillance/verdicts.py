@@ -147,3 +147,12 @@ def conclude(result: xr.Dataset) -> xr.Dataset:
     unused = [name for name in _IF_USED if name in result and np.isnan(result[name].values).all()]
     result = result.drop_vars(unused)
     return labelled(result, LONG_NAMES, **(result.attrs | {"notes": "\n".join(notes)}))
+
+
+def with_warnings(result: xr.Dataset, messages: list[str]) -> xr.Dataset:
+    """Keep the latest call's warnings, for whoever reads the result without having run it."""
+    result.attrs.pop("warnings", None)
+    if messages:
+        lines = (" ".join(message.splitlines()) for message in dict.fromkeys(messages))
+        result.attrs["warnings"] = "\n".join(lines)
+    return result
