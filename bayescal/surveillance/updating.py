@@ -105,7 +105,7 @@ def update_with_fit(
     client: "Client | None" = None,
     progress: bool = True,
 ) -> tuple[xr.Dataset, Bias | None]:
-    """`update`, and the bias of the new looks. That is None for groups, or without a new look."""
+    """`update`, and the bias of the new looks. That is None for groups."""
     with recorded_warnings() as messages:
         out, fit = _update_all(result, data, bias, boundary, spending, client, progress)
     return with_warnings(out, messages), fit and Bias(fit)
@@ -172,7 +172,7 @@ def _update_one(
     boundary: BoundaryLike | None,
     spending: SpendingLike | None,
     progress: bool,
-) -> tuple[xr.Dataset, BiasFit | None]:
+) -> tuple[xr.Dataset, BiasFit]:
     if size_column(result) is None and "observed" in data and data["observed"].isnull().all():
         # Release 0.1 passed over a size beside an estimate, so its results go on without one.
         data = data.drop_vars(COUNTS, errors="ignore")
@@ -224,8 +224,7 @@ def _update_one(
         watch.warn(out["outcome"].values, settings.alpha)
     if PLANNED_SIZE not in result.attrs:
         out.attrs.pop(PLANNED_SIZE, None)  # Unknown, which is not the same as not given.
-    out = conclude(with_exclusions(out, result).assign_attrs(result.attrs | out.attrs))
-    return out, fit if (cells.usable & ~past).any() else None
+    return conclude(with_exclusions(out, result).assign_attrs(result.attrs | out.attrs)), fit
 
 
 def _with_past(out: xr.Dataset, old: xr.Dataset, past: Bools) -> xr.Dataset:

@@ -18,12 +18,11 @@ def test_weekly_fits_join_into_the_fit_of_all_looks(study_data, inference, tmp_p
 
     options = {"inference": inference, "seed": 1}
     before = bc.fit_bias(early, **options)
-    result, after = update_with_fit(bc.surveil(early, bias=before, method="exact"), data)
+    _, after = update_with_fit(bc.surveil(early, bias=before, method="exact"), data)
     bc.save(joined(before, after), tmp_path / "bias.nc")
     both, whole = bc.load(tmp_path / "bias.nc"), bc.fit_bias(data, **options)
     xr.testing.assert_allclose(both.summary(), whole.summary())
     xr.testing.assert_allclose(bc.calibrate(data, bias=both), bc.calibrate(data, bias=whole))
-    assert update_with_fit(result, data)[1] is None
 
 
 def test_unlike_fits_are_refused(study_data):
