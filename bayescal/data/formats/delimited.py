@@ -32,6 +32,17 @@ def read_delimited(content: bytes, name: str, options: Options) -> Table:
     text = decode(content, name, options.encoding)
     limits.check_limit(text.count("\n") or text.count("\r"), limits.MAX_ROWS, f"lines in {name}")
     start = text[:200_000]
+    delimiter = delimiter_of(start, name, options)
+    records = _records(text, delimiter, name)
+    if _has_row_names(start, delimiter, name):
+        line, header = next(records)
+        records = itertools.chain([(line, ["", *header])], records)
+    frame = to_frame(records, f"{name} line", options, padded=False)
+    return Table(frame, name, "line", semicolons=delimiter == ";")
+
+
+def delimiter_of(start: str, name: str, options: Options) -> str:
+    """The delimiter under which the start of a text shows the best header."""
 
     def fit(delimiter: str) -> tuple[int, int]:
         head = list(
@@ -41,13 +52,7 @@ def read_delimited(content: bytes, name: str, options: Options) -> Table:
         # Any title has spaces in it, so they count only where they reveal column names.
         return known, 0 if delimiter == " " else width
 
-    delimiter = max(_DELIMITERS, key=fit)
-    records = _records(text, delimiter, name)
-    if _has_row_names(start, delimiter, name):
-        line, header = next(records)
-        records = itertools.chain([(line, ["", *header])], records)
-    frame = to_frame(records, f"{name} line", options, padded=False)
-    return Table(frame, name, "line", semicolons=delimiter == ";")
+    return max(_DELIMITERS, key=fit)
 
 
 def _has_row_names(start: str, delimiter: str, name: str) -> bool:
@@ -100,14 +105,20 @@ def to_frame(records: Records, place: str, options: Options, *, padded: bool) ->
     return pd.concat(chunks) if chunks else pd.DataFrame(columns=header)
 
 
-def decode(content: bytes, name: str, encoding: str | None) -> str:
-    """Bytes as text, in the encoding that the file marks, else the one given, else UTF-8."""
+def marked_codec(content: bytes, encoding: str | None) -> str | None:
+    """The encoding that a file's first bytes show, if any."""
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
     if marked is None and encoding is None:
         # Column names are ASCII, which UTF-16 pads with a zero byte on one side.
         even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
         if max(even, odd) > len(content[:200]) / 4 > min(even, odd):
             marked = "utf-16-le" if odd > even else "utf-16-be"
+    return marked
+
+
+def decode(content: bytes, name: str, encoding: str | None) -> str:
+    """Bytes as text, in the encoding that the file marks, else the one given, else UTF-8."""
+    marked = marked_codec(content, encoding)
     codec = marked or encoding or "utf-8"
     try:
         text = content.decode(codec)

@@ -26,7 +26,7 @@ from .r_lists import r_tables
 from .table import Options, Table
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _RDA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
 _RDS = (b"X\n\x00\x00", b"A\n2\n", b"A\n3\n")
 
@@ -55,7 +55,7 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
 
 def is_text(content: bytes) -> bool:
     """Whether `parse` would take these bytes for delimited text that is not compressed."""
-    marks = (*_COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, b"PAR1", b"\xd0\xcf\x11\xe0")
+    marks = (*COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, b"PAR1", b"\xd0\xcf\x11\xe0")
     return not (
         content.startswith(marks) or statistical.is_stata(content) or statistical.is_sas(content)
     )
@@ -93,7 +93,7 @@ def reading(name: str, form: str) -> Iterator[None]:
         raise InputError(f"{name} is damaged or is not a readable {form} file: {error}") from error
 
 
-def _optional(module: str, extra: str, name: str) -> ModuleType:
+def optional(module: str, extra: str, name: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -104,7 +104,7 @@ def _optional(module: str, extra: str, name: str) -> ModuleType:
 
 
 def _uncompressed(content: bytes, name: str) -> bytes:
-    codec = next((c for mark, c in _COMPRESSED.items() if content.startswith(mark)), None)
+    codec = next((c for mark, c in COMPRESSED.items() if content.startswith(mark)), None)
     if codec is None:
         return content
     unpacked = io.BytesIO()
@@ -120,7 +120,7 @@ def _uncompressed(content: bytes, name: str) -> bytes:
 
 
 def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
-    rdata = _optional("rdata", "r", name)
+    rdata = optional("rdata", "r", name)
     several = content.startswith(_RDA)
 
     def date(days: Any, attrs: object) -> object:
@@ -159,7 +159,7 @@ def _workbook(content: bytes, name: str, options: Options) -> Table:
         raise InputError(f"{name} is an archive, not an .xlsx workbook. Unpack it first.")
     size = sum(member.file_size for member in archive.infolist())
     limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
-    openpyxl = _optional("openpyxl", "excel", name)
+    openpyxl = optional("openpyxl", "excel", name)
     with reading(name, "Excel"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
@@ -188,7 +188,7 @@ def _chosen(titles: list[str], name: str, options: Options) -> str:
 
 
 def _parquet(content: bytes, name: str) -> Table:
-    parquet = _optional("pyarrow.parquet", "parquet", name)
+    parquet = optional("pyarrow.parquet", "parquet", name)
     with reading(name, "Parquet"):
         file = parquet.ParquetFile(io.BytesIO(content))
         meta = file.metadata

@@ -1,0 +1,8 @@
+"""From doses, background rates and a list of cases to the counts that surveillance tests."""
+
+from .comparators import risk_sets
+from .delays import reporting_delay
+from .expected import expected_counts
+from .observed import observed_counts
+
+__all__ = ["expected_counts", "observed_counts", "reporting_delay", "risk_sets"]

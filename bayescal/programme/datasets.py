@@ -1,0 +1,105 @@
+"""The Datasets that this part returns."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from .._support.arrays import Bools, Floats, Ints
+from .._support.errors import InputError
+from ..data import read
+from .cases import Cases, standing
+from .dates import written
+
+ControlsLike: TypeAlias = Iterable[int | str] | str | os.PathLike[str] | None
+
+LONG_NAMES = {
+    "expected": "cumulative expected events",
+    "doses": "cumulative doses given",
+    "doses_followed": "doses, weighted by the share of their risk window that is elapsed and known",
+    "doses_projected": "those of the cumulative doses that are only projected",
+    "risk_window_first": "first day of the risk window",
+    "risk_window_last": "last day of the risk window",
+    "mean_delay": "mean days from an event until it is known",
+    "negative_control": "negative control",
+    "historical_events": "events that the expected number rests on",
+    "cases_listed": "cases in the list",
+    "cases_outside_window": "cases in no window",
+    "cases_removed": "cases that review had removed by the latest look",
+    "cases_waiting": "cases that do not count until after the latest look",
+    "cases_uninformative": "cases on a day when all of their stratum, or none, was at risk",
+}
+
+
+def outcome_axis(names: Sequence[str]) -> np.ndarray:
+    """Whole numbers if all the names are, as `read` gives them."""
+    numbered = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
+    return np.array(names, dtype=str).astype(np.int64 if numbered else str)
+
+
+def described(data: xr.Dataset) -> xr.Dataset:
+    for name in LONG_NAMES.keys() & set(data):
+        data.variables[name].attrs.setdefault("long_name", LONG_NAMES[name])
+    return data
+
+
+@dataclass(frozen=True)
+class Tally:
+    """When each case counts, at the looks that have taken place."""
+
+    cases: Cases
+    outcome: Ints
+    """Each case's position among so many ``outcomes``."""
+    outcomes: int
+    enters: Ints
+    looks: Ints
+    accept_falls: bool
+
+    def counts(self, mask: Bools) -> Floats:
+        """The masked cases, over (outcome, look)."""
+        enters, leaves = self.enters, self.cases.removed
+        counts = standing(self.outcome[mask], self.outcomes, enters[mask], leaves[mask], self.looks)
+        if not self.accept_falls and (fell := np.argwhere(np.diff(counts) < 0)).size:
+            i, j = fell[0]
+            before, now = self.looks[j : j + 2]
+            left = (enters <= before) & (before < leaves) & (leaves <= now)
+            at, place = self.cases.first(mask & (self.outcome == i) & left)
+            raise InputError(
+                f"{place}: this case counted on {written(before)} and was then removed, so a "
+                f"count of outcome {self.cases.outcome[at]!r} falls on {written(now)}. Give "
+                "accept_falls=True to accept that; past decisions stand."
+            )
+        return counts
+
+    def account(self, in_window: Bools, informative: Bools | None = None) -> dict[str, Ints]:
+        """Where the cases are that the latest look does not count. Each is in one place."""
+        fates = {
+            "cases_outside_window": ~in_window,
+            "cases_removed": self.cases.removed <= self.looks[-1],
+            "cases_waiting": self.enters > self.looks[-1],
+        }
+        if informative is not None:
+            fates["cases_uninformative"] = ~informative
+        left = np.ones(self.outcome.size, bool)
+        numbers = {"cases_listed": np.bincount(self.outcome, minlength=self.outcomes)}
+        for name, mask in fates.items():
+            numbers[name] = np.bincount(self.outcome[left & mask], minlength=self.outcomes)
+            left &= ~mask
+        return numbers
+
+
+def with_planned(counts: Floats, looks: int) -> Floats:
+    """A look to come has no count, which is not a count of 0."""
+    return np.pad(counts, ((0, 0), (0, looks - counts.shape[1])), constant_values=np.nan)
+
+
+def checked(
+    data: xr.Dataset, account: Mapping[str, Ints], controls: ControlsLike, accept_falls: bool
+) -> xr.Dataset:
+    """Through `read`, and then with the account of the cases, which is no input to any test."""
+    out = read(data, negative_controls=controls, **({"accept_falls": True} if accept_falls else {}))
+    return described(out.assign({name: ("outcome", values) for name, values in account.items()}))

@@ -1,0 +1,106 @@
+"""Doses, summed by stratum and day as they are read."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._support.arrays import Floats, Ints
+from .._support.errors import InputError, warn
+from ..data import limits
+from .dates import Calendar
+from .raw import Part
+from .strata import Strata
+from .windows import Window
+
+_TOTALS = [
+    spelling(word)
+    for word in ("total", "all", "overall")
+    for spelling in (str, str.title, str.upper)
+]
+
+
+@dataclass(frozen=True)
+class Doses:
+    days: Ints
+    """The distinct dates, in order."""
+    counts: Floats
+    """Over (stratum, day), for the strata numbered so far."""
+    places: dict[int, str]
+    """The first row of each stratum that the table has."""
+
+    def given_by(self, days: Ints) -> Floats:
+        """Cumulative doses of all strata."""
+        return np.r_[0.0, self.counts.sum(0).cumsum()][np.searchsorted(self.days, days, "right")]
+
+    def in_window(self, window: Window, stratum: Ints, day: Ints) -> Floats:
+        """How many of a stratum's vaccinees are in the window on a day. The two broadcast."""
+        so_far = np.pad(self.counts.cumsum(1), ((0, 1), (1, 0)))
+        stratum = np.minimum(stratum, len(self.counts))  # One that came later has no doses.
+        newest = np.searchsorted(self.days, day - window.first, "right")
+        oldest = np.searchsorted(self.days, day - window.last, "left")
+        return so_far[stratum, newest] - so_far[stratum, oldest]
+
+    def followed_by(self, projected: "Doses") -> "Doses":
+        """With the projection for the days after the last of these. It was read after them."""
+        later = projected.days > self.days[-1]
+        own = np.pad(self.counts, ((0, len(projected.counts) - len(self.counts)), (0, 0)))
+        return Doses(
+            np.r_[self.days, projected.days[later]],
+            np.hstack([own, projected.counts[:, later]]),
+            projected.places | self.places,
+        )
+
+
+def sum_doses(parts: Iterable[Part], strata: Strata) -> Doses:
+    calendar, sums = None, []
+    places: dict[int, str] = {}
+    totals: dict[str, str] = {}
+    for part in parts:
+        calendar = calendar or Calendar(part.reading.date_format)
+        amounts, stratum = _amounts(part), strata.numbers(part)
+        date = calendar.codes(part, "date")
+        part.refuse(date == 0, "date", "the date is missing.")
+        for number, at in zip(*np.unique(stratum, return_index=True), strict=True):
+            if number not in places:
+                places[int(number)] = part.table.place(at)
+        totals = _rows_of_totals(part, strata) | totals
+        if amounts.size:
+            summed = sparse.coo_array((amounts, (stratum.astype(np.int32), date.astype(np.int32))))
+            summed.sum_duplicates()
+            sums.append(summed)
+    if calendar is None or not sums:
+        raise InputError(f"{part.table.name} has no rows.")
+    for header, place in totals.items():
+        warn(
+            f"{place}, column {header!r}: this looks like a total of other rows, and doses are "
+            "summed over that column. Remove such rows, or their doses count twice."
+        )
+    days, day_of_code = np.unique(calendar.days()[1:], return_inverse=True)
+    limits.check_limit(len(strata) * days.size, limits.MAX_CELLS, "cells (strata × dose dates)")
+    counts = np.zeros((len(strata), days.size))
+    for summed in sums:
+        np.add.at(counts, (summed.row, day_of_code[summed.col - 1]), summed.data)
+    return Doses(days, counts, places)
+
+
+def _amounts(part: Part) -> Floats:
+    part.require("date")
+    if part.reading.ignores("doses"):
+        return np.ones(len(part.table.frame))
+    part.require("doses", advice=" If each row is one dose, give columns={'doses': None}.")
+    return part.amounts("doses", "the number of doses is missing. Write 0 if there were none.")
+
+
+def _rows_of_totals(part: Part, strata: Strata) -> dict[str, str]:
+    """For each column that is summed over, the first row that says "Total" beside others."""
+    found = {}
+    for header in strata.unused(part):
+        column = part.table.frame[header]
+        if not pd.api.types.is_numeric_dtype(column) and column.dtype.kind != "M":
+            total = column.isin(_TOTALS).to_numpy()
+            if total.any() and not total.all():
+                found[header] = part.table.place(int(total.argmax()))
+    return found

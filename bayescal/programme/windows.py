@@ -1,0 +1,117 @@
+"""Windows after a dose and reporting delays, which may differ by outcome."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from .._support import check
+from .._support.arrays import Bools, Floats, Ints
+from .._support.errors import InputError
+from ..data.formats import entries
+
+WindowLike: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
+_Shares: TypeAlias = Sequence[float] | Floats | None
+DelayLike: TypeAlias = _Shares | Mapping[Any, _Shares]
+DEFAULT = "default"
+"""In a mapping by outcome, the key for all the outcomes that it does not name."""
+
+_LONGEST = 36_525  # days
+_T = TypeVar("_T")
+
+
+class Window(NamedTuple):
+    """Days after the dose, which is on day 0. Both ends count."""
+
+    first: int
+    last: int
+
+    @property
+    def length(self) -> int:
+        return self.last - self.first + 1
+
+
+@dataclass(frozen=True)
+class Delay:
+    shares: tuple[float, ...] = ()
+    """Of events, known 0, 1, ... days after they occur. All are known after that."""
+
+    def known(self, days: Ints) -> Floats:
+        """The share known so many days after the event: 0 for an event still to come."""
+        return np.r_[0.0, self.shares, 1.0][np.clip(days + 1, 0, len(self.shares) + 1)]
+
+    def days_followed(self, window: Window, since_dose: Ints) -> Floats:
+        """The sum of `known` over the days of a window.
+
+        As the days elapsed less those still unknown, so that a finished window is exactly whole.
+        """
+        unknown = np.r_[0.0, np.cumsum(1 - np.array(self.shares))]
+        begun, ended = (np.maximum(since_dose - day, 0) for day in (window.first - 1, window.last))
+        missing = unknown.take(begun, mode="clip") - unknown.take(ended, mode="clip")
+        return np.maximum(begun - ended - missing, 0)
+
+
+def windows_of(
+    name: str, given: WindowLike, outcomes: Sequence[str], *, before_dose: bool = False
+) -> list[Window]:
+    def window(label: str, value: Any) -> Window:
+        if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
+            raise InputError(
+                f"{label} must be its first and last day, such as (1, 21), not {value!r}."
+            )
+        least = -_LONGEST if before_dose else 0
+        first, last = (check.whole(label, day, minimum=least, maximum=_LONGEST) for day in value)
+        if last < first:
+            raise InputError(f"{label} ends on day {last}, before it starts on day {first}.")
+        return Window(first, last)
+
+    return by_outcome(name, given, outcomes, window)
+
+
+def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:
+    def delay(label: str, value: Any) -> Delay:
+        if value is None:
+            return Delay()
+        if np.isscalar(value):
+            raise InputError(
+                f"{label} must list the share of events known after 0, 1, 2, ... days, not "
+                f"{value!r}. For a fixed delay of 7 days, give [0] * 7."
+            )
+        shares = check.vector(label, value)
+        if (outside := np.flatnonzero((shares < 0) | (shares > 1 + 1e-9))).size:
+            day = outside[0]
+            raise InputError(f"{label} holds shares from 0 to 1, but day {day} has {shares[day]}.")
+        if (falls := np.flatnonzero(np.diff(shares) < -1e-9)).size:
+            raise InputError(
+                f"{label} falls after day {falls[0]}. It is the share known by each day, which can "
+                "only rise: if you have each day's own share, give their running sum."
+            )
+        return Delay(tuple(np.minimum(shares, 1).tolist()))
+
+    return by_outcome("delay", given, outcomes, delay)
+
+
+def by_outcome(
+    name: str, given: object, outcomes: Sequence[str], checked: Callable[[str, Any], _T]
+) -> list[_T]:
+    """An option's checked value for each outcome, from one for all or from a mapping."""
+    if not isinstance(given, Mapping):
+        return [checked(name, given)] * len(outcomes)
+    values = {entries.text(k): checked(f"{name} of outcome {k}", v) for k, v in given.items()}
+    if DEFAULT not in values:
+        if lacking := [outcome for outcome in outcomes if outcome not in values]:
+            raise InputError(
+                f"{name} has no entry for outcome {lacking[0]!r} ({len(lacking)} lack one). Add "
+                f"it, or the key {DEFAULT!r} for all that are not named."
+            )
+    # A misspelt outcome would take the default unnoticed.
+    elif unknown := sorted(values.keys() - {DEFAULT, *outcomes}):
+        raise InputError(f"{name} names {unknown[0]!r}, which is not among the outcomes.")
+    return [values[outcome if outcome in values else DEFAULT] for outcome in outcomes]
+
+
+def within(windows: Sequence[Window] | Ints, outcome: Ints, since_dose: Ints) -> Bools:
+    """Whether each event is in the window of its own outcome."""
+    first, last = np.asarray(windows)[outcome].T
+    return (first <= since_dose) & (since_dose <= last)
