@@ -1,0 +1,98 @@
+"""The check on negative controls: do outcomes with no effect signal too often?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from .._support.labels import look_label
+from ..bias.prior import from_json, tail_df
+from ..surveillance import error_rates
+from . import wording
+
+_RULES = {"calibrated_maxsprt": "Allowing for bias, as in this report", "maxsprt": "Ignoring bias"}
+
+
+@dataclass(frozen=True)
+class Rate:
+    rule: str
+    signals: str
+    share: str
+
+
+@dataclass(frozen=True)
+class ControlsCheck:
+    group: str
+    verdict: str
+    worrying: bool
+    """The check failed, or could not be made."""
+    remarks: list[str]
+    rates: list[Rate]
+    signalled: list[tuple[str, str]]
+    """Controls, each with the look of its first signal."""
+
+
+def check_controls(result: xr.Dataset, group: str) -> ControlsCheck:
+    attrs, control = result.attrs, result["negative_control"].values
+    rates = error_rates(result).to_dataframe().to_dict("index")
+    own, allowed = rates["calibrated_maxsprt"], f"{100 * attrs['alpha']:g}%"
+    tested, able = int(own["n_controls"]), int(own["n_could_signal"])
+    too_many = own["type_1_error_lower"] > attrs["alpha"]
+    if not able:
+        verdict = "No negative control was tested here, so the false signal rate is unchecked."
+    else:
+        verdict = f"{own['signals']} of {wording.several(tested, 'negative control')} signalled" + (
+            f", clearly more than the {allowed} allowed. Signals here may be due to bias."
+            if too_many
+            else f", which is compatible with the {allowed} allowed."
+        )
+    remarks = [_describe_bias(result)]
+    if able < tested:
+        remarks.append(f"Only {able} of them could have signalled, which flatters the rate.")
+    if untested := int(control.sum()) - tested:
+        remarks.append(f"{wording.several(untested, 'control')} could not be tested.")
+    if tested and attrs["inference"] != "stated":
+        remarks.append(
+            "Each control was tested against a bias estimated without it."
+            if attrs["leave_one_out"]
+            else "Each control helped to estimate its own bias, which flatters the rate."
+        )
+    signals, looks = result["signal_calibrated"].values, result["look"].values
+    signalled = [
+        (str(result["outcome"].values[i]), look_label(looks[signals[i].argmax()]))
+        for i in np.flatnonzero(control & signals.any(1))
+    ]
+    shown = [_rate(name, rates[rule]) for rule, name in _RULES.items() if rates[rule]["n_controls"]]
+    return ControlsCheck(group, verdict, bool(too_many or not able), remarks, shown, signalled)
+
+
+def _rate(rule: str, rates: dict) -> Rate:
+    share, lower, upper = (
+        wording.percent(rates[f"type_1_error{end}"]) for end in ("", "_lower", "_upper")
+    )
+    return Rate(
+        rule, f"{rates['signals']} of {rates['n_controls']}", f"{share} ({lower} to {upper})"
+    )
+
+
+def _describe_bias(result: xr.Dataset) -> str:
+    if not (fitted := np.flatnonzero(result["mu"].notnull().values)).size:
+        return "The bias could not be estimated at any look."
+    mu, sigma, controls, look = (
+        result[name].values[fitted[-1]] for name in ("mu", "sigma", "n_controls", "look")
+    )
+    reach = sigma * special.stdtrit(min(tail_df(from_json(result.attrs["prior"])), 1e6), 0.975)
+    source = (
+        "By the bias that the analyst stated"
+        if result.attrs["inference"] == "stated"
+        else f"Judging by {wording.several(int(controls), 'control')} at look {look_label(look)}"
+    )
+    text = f"{source}, an outcome with no effect typically shows a ratio of {wording.ratio(mu)}"
+    if "outcome_mu" in result:
+        return f"{text}. Each outcome was given a bias of its own."
+    if reach < 0.005:
+        return f"{text}."
+    return (
+        f"{text}, and most lie between {wording.ratio(mu - reach)} and {wording.ratio(mu + reach)}."
+    )

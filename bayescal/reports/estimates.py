@@ -1,0 +1,118 @@
+"""What the report computes for each outcome, at its latest look with data."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from .._support.arrays import Floats, Ints
+from ..bias.fit import BiasFit
+from ..calibration.p_values import calibrated_interval
+from ..data.tables.draft import BOUNDS
+from ..likelihoods import Likelihoods, Mixture
+from ..surveillance.evidence import Evidence, recorded_evidence
+from ..surveillance.information import FEW_EVENTS
+from ..surveillance.record import Record
+from .biases import Served, biases_at
+from .detectable import detectable
+from .excess import excess_cases
+from .recovered import Recovered, recover
+from .rows import Row
+
+LEVEL = 0.95
+
+
+@dataclass
+class Estimates:
+    """Intervals are (estimate, lower, upper). A censored count has limits alone."""
+
+    whole_bias: bool
+    log_ratio: Floats | None = None
+    from_profile: bool = False
+    """The profile's shape had to be approximated."""
+    excess: Floats | None = None
+    """In cases."""
+    detectable: dict[int, float] = field(default_factory=dict)
+    """By side, as a log ratio. Empty where the look had no boundary."""
+
+
+def estimate(
+    result: xr.Dataset, rows: list[Row], bias: BiasFit | None, dosed: set[int]
+) -> dict[int, Estimates]:
+    """By outcome, for those that were calibrated. Only the ``dosed`` get an excess."""
+    calibrated = {row.outcome: row for row in rows if not math.isnan(row.now("p_calibrated"))}
+    found: dict[int, Estimates] = {}
+    for look in sorted({row.last for row in calibrated.values()}):
+        who = np.array([i for i, row in calibrated.items() if row.last == look])
+        recovered = recover(result, look)
+        part = result.isel(outcome=who)
+        evidence = _evidence(part, recovered.plan.isel(outcome=who))
+        record = Record.carried(part, "_calibrated")
+        for served in biases_at(result, look, who, bias, recovered):
+            intervals = _intervals(recovered, look, served)
+            for outcome, place in zip(
+                served.outcomes, who.searchsorted(served.outcomes), strict=True
+            ):
+                row = calibrated[outcome]
+                found[outcome] = own = Estimates(served.whole, intervals.get(outcome))
+                if recovered.inexact[outcome]:
+                    own.from_profile = True
+                    own.log_ratio = _of_profile(row, own.log_ratio, served.mixture)
+                if outcome in dosed and recovered.counted[outcome]:
+                    own.excess = _excess(row, recovered, served.mixture)
+                if evidence is not None and evidence.testable[place, look]:
+                    own.detectable = {
+                        side: detectable(evidence, record, place, look, side, served.mixture)
+                        for side in evidence.hypothesis.sides
+                    }
+    return found
+
+
+def _evidence(part: xr.Dataset, plan: xr.Dataset) -> Evidence | None:
+    return recorded_evidence(part, plan) if (part["decided_by"] != "").any() else None
+
+
+def _intervals(recovered: Recovered, look: int, served: Served) -> dict[int, Floats]:
+    """As `calibrate` gives them. That of a censored count spans all that it may be."""
+    cells = recovered.cells
+    who: Ints = served.outcomes[cells.usable[served.outcomes, look]]
+    if not who.size:
+        return {}
+    least, most = cells.limits
+    found = calibrated_interval(least.at(look, who), served.mixture, LEVEL)
+    if (hidden := cells.censored[who, look]).any():
+        highest = calibrated_interval(most.at(look, who[hidden]), served.mixture, LEVEL)
+        found[hidden, 0], found[hidden, 2] = np.nan, highest[:, 2]
+    return dict(zip(who.tolist(), found, strict=True))
+
+
+def _of_profile(row: Row, as_normal: Floats | None, mixture: Mixture) -> Floats | None:
+    """From the count that stood in for it, which has its skew; or with many events a normal."""
+    observed, expected, scale = (
+        row.now(f"stand_in_{x}") for x in ("observed", "expected", "scale")
+    )
+    if not math.isnan(observed):
+        columns = {"observed": np.array([observed]), "expected": np.array([expected])}
+        count, _ = Likelihoods.from_columns(columns)
+        margin = math.log(row.own("null_ratio", 1))
+        peak, own = count.mode.item() / scale + margin, row.now("estimate")
+        if peak == own or (math.isfinite(own) and abs(peak - own) < row.now("estimate_se") / 4):
+            return calibrated_interval(count, mixture.scaled(scale), LEVEL)[0] / scale + margin
+    return as_normal if row.now("estimate_se") ** -2 >= FEW_EVENTS else None
+
+
+def _excess(row: Row, recovered: Recovered, mixture: Mixture) -> Floats:
+    def given(limit: int, observed: float) -> Floats:
+        likelihood = recovered.cells.limits[limit].at(row.last, np.array([row.outcome]))
+        totals = {
+            "binomial": row.now("total"),
+            "conditional": observed + row.now("historical_events"),
+        }
+        total = totals.get(likelihood.family_names[0], math.inf)
+        return excess_cases(likelihood, observed, total, mixture, LEVEL)
+
+    if not recovered.cells.censored[row.outcome, row.last]:
+        return given(0, row.now("observed"))
+    least, most = (given(limit, row.now(name)) for limit, name in enumerate(BOUNDS))
+    return np.array([np.nan, least[1], most[2]])

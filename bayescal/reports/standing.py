@@ -1,0 +1,149 @@
+"""Where each outcome stands at the latest look, and what a reader must know about that."""
+
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from .._support.labels import look_list
+from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
+from ..surveillance.verdicts import CANNOT_SIGNAL, CENSORED, NO_DESIGN, NO_SIGNAL, PLANNED, SIGNAL
+from . import wording
+from .rows import Row
+
+
+class Section(Enum):
+    """In the order of the report."""
+
+    NEW = "New signal"
+    EARLIER = "Earlier signal"
+    UNTESTED = "Could not be tested"
+    QUIET = "No signal"
+
+
+WHY_UNTESTED = {
+    NOT_CALIBRATED: "The bias could not be estimated, as when there are too few usable negative "
+    "controls.",
+    CANNOT_SIGNAL: "No possible count could have signalled at this look: there are too few cases, "
+    "or testing has not begun.",
+    CENSORED: "The count was published only as a range, and the boundary lies inside it. The true "
+    "count may be a signal: ask for it.",
+    NO_DESIGN: "The data give an estimate but not the size of the study, so there is no boundary.",
+    NOT_TESTED: "There were no usable data at this look.",
+    PLANNED: "The data for this look have not arrived.",
+}
+
+
+@dataclass
+class Standing:
+    section: Section
+    lead: str = ""
+    """Why it is in that section."""
+    tags: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    crossings: list[int] = field(default_factory=list)
+    """The first look to cross on each side."""
+    adjusted: bool = False
+    """It has signalled even allowing for all the outcomes of interest."""
+
+
+def standing_of(row: Row, latest: int, why_excluded: list[str]) -> Standing:
+    """``latest`` is the last look at which any outcome has data, or -1."""
+    status = str(row["status"][latest]) if latest >= 0 else str(row["status"][0])
+    down = row.flags("signal_decrease_calibrated")
+    sides = {"an increase": row.flags("signal_calibrated") & ~down, "a decrease": down}
+    firsts = {side: int(crossed.argmax()) for side, crossed in sides.items() if crossed.any()}
+    if firsts:
+        standing = _signalled(row, firsts, latest, status)
+    elif status == NO_SIGNAL:
+        standing = Standing(Section.QUIET)
+    else:
+        standing = Standing(Section.UNTESTED, WHY_UNTESTED[status])
+        standing.notes += [f"Left out: {reason}." for reason in why_excluded]
+    if not firsts:
+        _note_history(standing, row, latest)
+    if 0 <= row.last < latest:
+        standing.notes.append(f"The figures are from look {row.label(row.last)}.")
+    if row.own("blinded", 0):
+        standing.tags.append("blinded")
+        standing.notes.insert(0, "The study's diagnostics advise against acting on this result.")
+    if (margin := row.own("null_ratio", 1)) != 1:
+        standing.tags.append(f"tested against a ratio of {margin:g}")
+    if np.isfinite(truth := row.own("true_log_rr")):
+        standing.tags.append(f"known true ratio {wording.ratio(truth)}")
+    return standing
+
+
+def _signalled(row: Row, firsts: dict[str, int], latest: int, status: str) -> Standing:
+    in_order = sorted(firsts.items(), key=lambda item: -item[1])
+    standing = Standing(
+        Section.NEW if latest in firsts.values() else Section.EARLIER,
+        " ".join(_crossing(row, side, look) for side, look in in_order),
+        ["decrease"] if "a decrease" in firsts else [],
+        crossings=list(firsts.values()),
+    )
+    if status == NO_SIGNAL:
+        standing.notes.append("It is no longer beyond the boundary, but the signal stands.")
+    elif status != SIGNAL:
+        why = WHY_UNTESTED[status]
+        standing.notes.append(f"The signal stands, but could not be tested again. {why}")
+    if not (row.flags("signal_calibrated") & ~row.flags("borderline_calibrated")).any():
+        _note_borderline(standing)
+    if "signal_adjusted_calibrated" in row:
+        _note_adjustment(standing, row, latest)
+    return standing
+
+
+def _crossing(row: Row, side: str, look: int) -> str:
+    text = f"First crossed the boundary for {side} at look {row.label(look)}"
+    suffix = "_decrease" if side == "a decrease" else ""
+    seen, bound = row["observed"][look], row[f"events_to_signal{suffix}_calibrated"][look]
+    if not np.isfinite([seen, bound]).all():
+        return f"{text}."
+    cases = f"{wording.count(seen)} case{'' if seen == 1 else 's'}"
+    return f"{text}, with {cases} against a boundary of {wording.count(bound)}."
+
+
+def _note_adjustment(standing: Standing, row: Row, latest: int) -> None:
+    adjusted = row.flags("signal_adjusted_calibrated")
+    standing.adjusted = bool(adjusted.any())
+    if not standing.adjusted:
+        standing.tags.append("on its own only")
+        standing.notes.append("It is not a signal once the number of outcomes is allowed for.")
+        return
+    first = int(adjusted.argmax())
+    standing.tags.append("holds over all outcomes")
+    standing.notes.append(
+        f"From look {row.label(first)} it is a signal even allowing for the number of outcomes."
+    )
+    if first == latest:  # Under such a protocol, this is the look that calls for action.
+        standing.section = Section.NEW
+
+
+def _note_borderline(standing: Standing) -> None:
+    standing.tags.append("borderline")
+    standing.notes.append("So close to the boundary that simulation error could reverse this.")
+
+
+def _note_history(standing: Standing, row: Row, latest: int) -> None:
+    """Of an outcome that has not signalled: what its other looks, and the plain test, add."""
+    status, before = row["status"][: max(latest, 0)], row.looks[: max(latest, 0)]
+    if standing.section is Section.UNTESTED and (status == NO_SIGNAL).any():
+        last = row.label(int(np.flatnonzero(status == NO_SIGNAL)[-1]))
+        standing.notes.append(f"It was last tested at look {last}, and was short of the boundary.")
+    if (hidden := status == CENSORED).any():
+        standing.tags.append("may have crossed earlier")
+        standing.notes.append(
+            f"At {look_list(before[hidden])} the count was published only as a range, and may "
+            "have reached the boundary."
+        )
+    missed = np.isin(status, [NOT_CALIBRATED, NO_DESIGN])
+    if standing.section is Section.QUIET and missed.any():
+        standing.notes.append(f"It could not be tested at {wording.several(missed.sum(), 'look')}.")
+    if row.flags("borderline_calibrated").any():
+        _note_borderline(standing)
+    if (plain := row.flags("signal")).any():
+        standing.notes.append(
+            f"With no allowance for bias it would have signalled at look "
+            f"{row.label(int(plain.argmax()))}."
+        )
