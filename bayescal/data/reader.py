@@ -20,6 +20,8 @@ from .tables.request import Request
 
 KEEP_EXTREME = "keep_extreme"
 """The attribute by which that choice outlasts the checks that every call makes again."""
+ACCEPT_FALLS = "accept_falls"
+"""The same for that choice."""
 
 
 def read(
@@ -38,6 +40,7 @@ def read(
     keep_extreme: bool = False,
     strata: str | Sequence[str] | None = None,
     design: DesignName | None = None,
+    accept_falls: bool = False,
 ) -> xr.Dataset:
     """Read counts, estimates or likelihood profiles into one validated Dataset.
 
@@ -82,13 +85,18 @@ def read(
         look stays as it last was.
     design : {"counts", "conditional", "information"}, optional
         As for `surveil`. The Dataset remembers this, so that every call on it uses that design.
+    accept_falls : bool, default False
+        Accept counts and sizes that fall between looks, as when review removes a case; with
+        ``cumulative=False``, negative increments. The Dataset remembers this. `surveil` and
+        `update` list each fall in ``revision``.
 
     Returns
     -------
     xarray.Dataset
         The family's variables over ``(outcome, look)``, cumulative and NaN where there is no row;
         ``negative_control`` over ``outcome``; and, if rows were left out, each with its reason
-        over ``exclusion`` (see `exclusions`).
+        over ``exclusion`` (see `exclusions`). A Dataset keeps its ``doses`` and
+        ``doses_followed``. Strata that lost cases add ``removed_cases``.
 
     Raises
     ------
@@ -118,8 +126,10 @@ def read(
         negative_controls = list(negative_controls)
     if by is not None:
         by = [str(name) for name in ([by] if isinstance(by, str | int) else by)]
-    if keep_extreme not in (True, False):
-        raise InputError(f"keep_extreme= must be True or False, not {keep_extreme!r}.")
+    choices = {KEEP_EXTREME: keep_extreme, ACCEPT_FALLS: accept_falls}
+    for name, choice in choices.items():
+        if choice not in (True, False):
+            raise InputError(f"{name}= must be True or False, not {choice!r}.")
     mapping = {} if columns is None else check_mapping(columns)
     looks_stated = look_order is not None or date_format is not None
     strata = [str(name) for name in ([strata] if isinstance(strata, str) else strata or ())]
@@ -128,10 +138,11 @@ def read(
     options = Options(mapping, encoding, decimal, sheet, looks_stated, bool(strata), design or "")
 
     loaded = source if isinstance(source, xr.Dataset) else load(source, options)
-    keep_extreme |= isinstance(loaded, xr.Dataset) and bool(loaded.attrs.get(KEEP_EXTREME))
+    before = loaded.attrs if isinstance(loaded, xr.Dataset) else {}
+    made = {name: 1 for name, choice in choices.items() if choice or before.get(name)}
     chosen = design or (design_of(loaded) if isinstance(loaded, xr.Dataset) else "counts")
     of_rows = negative_controls, cumulative, by, exclude, look_order, date_format
-    request = Request(*of_rows, keep_extreme, chosen, strata)
+    request = Request(*of_rows, KEEP_EXTREME in made, chosen, strata, ACCEPT_FALLS in made)
     if isinstance(loaded, xr.Dataset):
         for_tables = {"columns": columns, "by": by, "date_format": date_format, "strata": strata}
         for name, value in (for_tables | {"decimal": decimal, "sheet": sheet}).items():
@@ -141,5 +152,4 @@ def read(
     else:
         data, unusable = from_tables(loaded, options, request)
     warn_of_exclusions(unusable)
-    remembered = ({KEEP_EXTREME: 1} if keep_extreme else {}) | design_attribute(chosen)
-    return without_empty_exclusions(data).assign_attrs(remembered)
+    return without_empty_exclusions(data).assign_attrs(made | design_attribute(chosen))

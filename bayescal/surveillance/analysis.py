@@ -12,12 +12,13 @@ from ..bias.loo import Calibrator, Calibrators
 from ..calibration.cellwise import OwnBiases, outline, warn_uncalibrated
 from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
 from ..data.cells import CELL, Cells
-from ..data.reader import KEEP_EXTREME
+from ..data.reader import ACCEPT_FALLS, KEEP_EXTREME
 from ..data.tables.designs import design_attribute, design_of
-from ..data.tables.draft import STRATA
+from ..data.tables.draft import CARRIED, STRATA
 from ..maxsprt.designs.walk import DOWN
 from .approximations import warn_of_approximations, warn_of_few_events, warn_of_risen_bias
 from .extras import Extras
+from .falls import with_falls
 from .gathering import at_margins, gather_evidence
 from .information import with_information
 from .kept_out import of_interest
@@ -59,7 +60,7 @@ def analyse(
         warn_of_fit(bias, data)
     names = data["outcome"].values.astype(str)
     chosen = np.isin(names, names if outcomes is None else outcomes)
-    result = run_tests(data, chosen, bias, settings, progress)
+    result = with_falls(run_tests(data, chosen, bias, settings, progress))
     return conclude(result.assign_attrs(all_outcomes=int(outcomes is None)))
 
 
@@ -137,7 +138,7 @@ def run_tests(
     variables: dict[str, object] = {
         new: data[old].variable for old, new in kept_columns(data).items()
     }
-    variables |= {name: data[name].variable for name in STRATA if name in data}
+    variables |= {name: data[name].variable for name in STRATA + CARRIED if name in data}
     variables |= {"likelihood": (CELL, cells.families), **evidence.variables(), **own.variables()}
     plain_p = {limit: limit.spread(uncalibrated_p(limit.likelihoods)) for limit in p_at}
     for suffix, each, p in (("", plain, plain_p), ("_calibrated", calibrated, p_at)):
@@ -166,7 +167,7 @@ def run_tests(
     if options.spending:
         warn_of_risen_bias(out, settings.alpha, earlier)
     fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}
-    fitted |= design_attribute(design_of(data))
+    fitted |= {ACCEPT_FALLS: data.attrs.get(ACCEPT_FALLS), **design_attribute(design_of(data))}
     return labelled(out, {}, **settings.attributes(), **fitted, **bias.settings)
 
 

@@ -8,8 +8,10 @@ from .._support.arrays import Bools, Floats, any_from_here
 from .._support.errors import InputError, warn
 from .._support.labels import look_label, look_list
 from ..data.cells import CELL, Cells
+from ..data.reader import ACCEPT_FALLS
 from ..data.tables.designs import design_of
-from ..data.tables.draft import BOUNDS, CENSORED, ESTIMATE, PROFILE, STRATA
+from ..data.tables.draft import BOUNDS, CARRIED, CENSORED, ESTIMATE, PROFILE, STRATA
+from ..data.tables.growth import IF_REMOVED
 from ..likelihoods.look_shares import LookShares
 from ..maxsprt import Hypothesis
 from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
@@ -140,21 +142,44 @@ def merge_looks(old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools)
         merged.update({name: new[name].fillna(plan[name]) for name in plan})
         # Sizes that nothing has confirmed give way to those that have been seen.
         assumed = (new[column].isnull() & old["llr"].isnull() & old["observed"].isnull()).values
-        _check_growth(merged, new, past, assumed, column)
+        if not new.attrs.get(ACCEPT_FALLS):
+            _check_growth(merged, new, past, assumed, column)
         # A boundary belongs to the size it was set for. On a larger, restated one it would seem
         # to have been crossed already, and a first signal now would seem to cost nothing.
         decided = old["cv"].notnull()
         merged.update({name: plan[name].where(decided, merged[name]) for name in plan})
         for name in {"historical_events", *STRATA} & set(old):
             merged[name] = old[name].where(decided | new[column].isnull(), new[name])
-        sizes = _accrued(merged[column].values, assumed, merged["observed"].values)
+        sizes = _accrued(
+            merged[column].values, assumed, merged["observed"].values, _stand(merged, old, past)
+        )
         merged[column] = CELL, sizes
         if column == "total":
             merged["p"] = CELL, _projected_shares(plan, sizes, merged["p"].values, assumed)
+    merged.update(_carried(old, new))
     for name in ("observed", *BOUNDS, *CENSORED, *ESTIMATE, *PROFILE):
         if name in merged:
             merged[name] = merged[name].where(xr.DataArray(~past, dims="look"))
     return merged
+
+
+def _carried(old: xr.Dataset, new: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Projected doses last as long as the planned size that they came with."""
+    column = size_column(new)
+    unstated = True if column is None else new[column].isnull()
+    kept = {name: old[name].where(unstated) for name in CARRIED if name in old}
+    return {name: new[name].fillna(was) if name in new else was for name, was in kept.items()}
+
+
+def _stand(merged: xr.Dataset, old: xr.Dataset, past: Bools) -> Bools:
+    """The looks that keep their own size even if a later one is smaller."""
+    counted = np.isfinite(np.where(past, count_limits(old)[0], count_limits(merged)[0]))
+    if "total" in merged and STRATA[0] not in merged:
+        # Whose share a removed case had is unknown, so the past gives way, and shares are pooled.
+        counted &= ~(
+            past & LookShares.of(merged["total"].values, merged["p"].values).varies[:, -1:]
+        )
+    return counted & bool(merged.attrs.get(ACCEPT_FALLS))
 
 
 def _check_growth(
@@ -173,17 +198,22 @@ def _check_growth(
                 f"Outcome {new['outcome'].values[i]}, look "
                 f"{look_label(new['look'].values[j])}, column {name}: "
                 f"{now[i, j]:g} is below the earlier {last[i, 0]:g}. "
-                "Counts are cumulative; if history was revised, include the revised rows."
+                "Counts are cumulative; if history was revised, include the revised rows. "
+                + IF_REMOVED
             )
 
 
-def _accrued(sizes: Floats, assumed: Bools, observed: Floats) -> Floats:
+def _accrued(sizes: Floats, assumed: Bools, observed: Floats, stand: Bools) -> Floats:
     """A missed look leaves the plan, and sizes that later ones contradict give way to them."""
     counted_later = any_from_here(np.isfinite(observed))
     sizes = np.where(assumed & counted_later, np.nan, sizes)
     next_given = np.fmin.accumulate(np.where(assumed, np.nan, sizes)[:, ::-1], axis=1)[:, ::-1]
-    sizes = np.where(sizes > next_given, next_given, sizes)
-    return np.where(np.isnan(sizes), np.nan, np.fmax.accumulate(sizes, axis=1))
+    sizes = np.where((sizes > next_given) & ~stand, next_given, sizes)
+    floor = np.full(len(sizes), np.nan)
+    for size, stands in zip(sizes.T, stand.T, strict=True):
+        np.copyto(size, floor, where=(size < floor) & ~stands)
+        np.copyto(floor, size, where=~np.isnan(size))
+    return sizes
 
 
 def _projected_shares(plan: xr.Dataset, totals: Floats, p: Floats, assumed: Bools) -> Floats:

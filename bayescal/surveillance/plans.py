@@ -10,6 +10,7 @@ from .._support.arrays import Bools, Floats, Ints, any_from_here
 from .._support.errors import InputError, warn
 from ..data.tables.designs import OWN_COLUMN, design_of
 from ..data.tables.draft import BOUNDS, STRATA
+from ..data.tables.growth import previous
 from ..likelihoods.look_shares import LookShares
 from ..maxsprt import AlphaSpending, CountProcess
 from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
@@ -34,6 +35,22 @@ def size_column(data: xr.Dataset) -> str | None:
     return next((name for name in ("total", "expected") if name in data), None)
 
 
+def steady_looks(sizes: Floats, place: int) -> Ints:
+    """For each look, the one whose size it has in a process that never falls, seen from ``place``.
+
+    That look keeps its own. An earlier one keeps only as many cases as have lasted, which makes
+    its boundary harder to have reached, and a later one has no fewer than the look before.
+    """
+    source = np.arange(sizes.size)
+    for look in range(place - 1, -1, -1):
+        if sizes[look] > sizes[source[look + 1]]:
+            source[look] = source[look + 1]
+    for look in range(place + 1, sizes.size):
+        if sizes[look] < sizes[source[look - 1]]:
+            source[look] = source[look - 1]
+    return source
+
+
 class Plans:
     """Poisson designs over outcomes. Equal designs are one object, so their work can be shared."""
 
@@ -55,24 +72,37 @@ class Plans:
         """Where each look has its own share, but they fall as those of an SCCS would."""
         self.moved: Bools = np.zeros(sizes.shape, dtype=bool)
         """Where the earlier cases of some stratum have changed their share."""
+        tested = np.where(self.exists, sizes, np.nan)
+        self._falls: Ints = np.cumsum(tested < previous(tested), axis=1)
+        """How often the size has fallen. The looks between two falls share a process."""
         self._processes: dict[bytes, CountProcess] = {}
         self._by_outcome: dict[object, CountProcess] = {}
 
     def process(self, outcome: int, look: int) -> CountProcess:
         """The whole plan, as far as it is known at this look."""
-        if outcome not in self._by_outcome:
+        if (run := self._run(outcome, look)) not in self._by_outcome:
             looks = self.looks[outcome]
             ratio, historical = self.null_ratios.item(outcome), self.historical_events.item(outcome)
-            sizes = ratio * self.sizes[outcome, looks]
+            sizes = ratio * self.sizes[outcome, self._steady(outcome, look)]
             process = conditional_process(sizes, historical, self.min_events)
             process = replace(process, numbers=looks + 1, null_ratio=ratio)
             key = np.r_[sizes, looks, ratio, historical].tobytes()
-            self._by_outcome[outcome] = self._processes.setdefault(key, process)
-        return self._by_outcome[outcome]
+            self._by_outcome[run] = self._processes.setdefault(key, process)
+        return self._by_outcome[run]
+
+    def _run(self, outcome: int, look: int) -> tuple[int, int]:
+        return outcome, self._falls.item(outcome, look)
+
+    def _steady(self, outcome: int, look: int) -> Ints:
+        """`steady_looks`, as positions among all the looks."""
+        looks = self.looks[outcome]
+        if not self._falls[outcome, -1]:
+            return looks
+        return looks[steady_looks(self.sizes[outcome, looks], max(self.place[outcome, look], 0))]
 
     def information(self, outcome: int) -> Floats:
         """Over look: the count's variance under no effect, as a guide to how precision grows."""
-        return self.sizes[outcome]
+        return np.fmax.accumulate(self.sizes[outcome])
 
     def warn_if_rounded(self) -> None:
         """Expected events need not be whole."""
@@ -98,9 +128,10 @@ class BinomialPlans(Plans):
 
     def process(self, outcome: int, look: int) -> CountProcess:
         reshared = bool(self._reshared[outcome, look])
-        if (outcome, reshared) not in self._by_outcome:
+        if (run := (*self._run(outcome, look), reshared)) not in self._by_outcome:
             at, shares = (outcome, self.exists[outcome]), self._shares
-            totals, pooled, own = self.whole_totals[at], shares.pooled[at], shares.own[at]
+            totals = self.whole_totals[outcome, self._steady(outcome, look)]
+            pooled, own = shares.pooled[at], shares.own[at]
             tabulated = ~self.pooled[at] & shares.varies[at] if reshared else self._tabulated[at]
             numbers, ratio = self.looks[outcome] + 1, self.null_ratios.item(outcome)
             if (
@@ -108,8 +139,8 @@ class BinomialPlans(Plans):
             ) not in self._processes:
                 process = binomial_process(totals, pooled, own, tabulated, self.min_events)
                 self._processes[key] = replace(process, numbers=numbers, null_ratio=ratio)
-            self._by_outcome[outcome, reshared] = self._processes[key]
-        return self._by_outcome[outcome, reshared]
+            self._by_outcome[run] = self._processes[key]
+        return self._by_outcome[run]
 
     def information(self, outcome: int) -> Floats:
         p = self._shares.pooled[outcome]

@@ -1,18 +1,29 @@
 """Each outcome's design, where its cases come in strata."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats, any_from_here
+from .._support.arrays import Floats, Ints, any_from_here
 from .._support.errors import InputError
-from ..data.tables.draft import STRATA
+from ..data.tables.draft import REMOVED, STRATA
 from ..likelihoods.look_shares import LookShares
 from ..likelihoods.strata import odds_times
 from ..maxsprt import CountProcess
 from ..maxsprt.designs.stratified import NO_STRATA, Strata, stratified_process, whole_strata
 from .plans import BinomialPlans
+
+_SPECK = 1e-6
+
+
+class _Split(NamedTuple):
+    """Over look: the arguments of `stratified_process`, and the cases that left their share."""
+
+    added: list[Strata]
+    restated: list[Strata | None]
+    gone: Floats
 
 
 class StratifiedPlans(BinomialPlans):
@@ -26,42 +37,49 @@ class StratifiedPlans(BinomialPlans):
         self._own = LookShares.of(totals, p).own
         counted = np.isfinite(data["observed"].values)
         self._past = any_from_here(counted)
-        self._split = [self._by_look(outcome) for outcome in range(len(totals))]
+        self._split = [self._by_look(outcome, looks) for outcome, looks in enumerate(self.looks)]
+        # Cases that review removed have left their share without moving to another.
+        removed = np.nan_to_num(data[REMOVED].values) if REMOVED in data else np.zeros(p.shape)
+        for outcome, looks in enumerate(self.looks):
+            allowed = np.diff(removed[outcome].cumsum()[looks], prepend=0)
+            self.moved[outcome, looks] = self._split[outcome].gone > allowed + _SPECK
         self.moved = np.logical_or.accumulate(self.moved, axis=1) & self.exists
 
-    def _by_look(self, outcome: int) -> tuple[list[Strata], list[Strata | None]]:
-        """The arguments of `stratified_process`."""
-        added, restated, so_far, whole = [], [], NO_STRATA, 0.0
-        for look in self.looks[outcome].tolist():
+    def _by_look(self, outcome: int, looks: Ints) -> _Split:
+        added, restated, gone, so_far, whole = [], [], [], NO_STRATA, 0.0
+        for look in looks.tolist():
             at = outcome, look
             present = self._cases[at] > 0
             now = Strata(self._cases[at][present], self._stratum_shares[at][present])
             change = now.joined(Strata(-so_far.cases, so_far.shares))
             stated = np.isclose(now.cases.sum(), self.sizes[at], rtol=1e-9)
-            nested = change.cases.min(initial=0) > -1e-6
+            nested = change.cases.min(initial=0) > -_SPECK
             if not stated or not (nested or self._past[at]):
                 # A planned look without strata, or one whose strata accrual has since left behind.
                 more = max(self.sizes[at] - so_far.cases.sum(), 1e-9)
                 change = Strata(np.array([more]), self._own[at][None])
                 now, nested = so_far.joined(change), True
-            self.moved[at], total = not nested, self.whole_totals[at]
+            gone.append(0.0 if nested else -change.cases[change.cases < 0].sum())
+            total = self.whole_totals[at]
             added.append(self._whole(outcome, change, total - whole))
             restated.append(None if nested else self._whole(outcome, now, total))
             so_far, whole = now, total
-        return added, restated
+        return _Split(added, restated, np.array(gone))
 
     def _whole(self, outcome: int, strata: Strata, cases: float) -> Strata:
         shares = odds_times(strata.shares, self.null_ratios[outcome])
         return whole_strata(np.maximum(strata.cases, 0), shares, cases)
 
     def process(self, outcome: int, look: int) -> CountProcess:
-        if outcome not in self._by_outcome:
-            added, restated = self._split[outcome]
+        if (run := self._run(outcome, look)) not in self._by_outcome:
+            added, restated, _ = self._split[outcome]
+            if self._falls[outcome, -1]:
+                added, restated, _ = self._by_look(outcome, self._steady(outcome, look))
             try:
                 process = stratified_process(added, self.min_events, restated)
             except InputError as error:
                 raise InputError(f"Outcome {self._names[outcome]}: {error}") from None
             numbers, ratio = self.looks[outcome] + 1, self.null_ratios.item(outcome)
             process = replace(process, numbers=numbers, null_ratio=ratio)
-            self._by_outcome.setdefault(outcome, process)
-        return self._by_outcome[outcome]
+            self._by_outcome.setdefault(run, process)
+        return self._by_outcome[run]

@@ -14,7 +14,7 @@ from ..bias.fit import BiasFit
 from ..calibration.cellwise import NOT_TESTED
 from ..data import read, split_groups
 from ..data.cells import CELL, Cells
-from ..data.reader import KEEP_EXTREME
+from ..data.reader import ACCEPT_FALLS, KEEP_EXTREME
 from ..data.sources import Source
 from ..data.tables.designs import DesignName, design_of
 from ..data.tables.draft import COUNTS
@@ -23,6 +23,7 @@ from ..maxsprt import BoundaryLike, SpendingLike, recorded_options
 from ..maxsprt.boundaries.attributes import PLANNED_SIZE
 from . import format_1
 from .analysis import fit_for, run_tests
+from .falls import with_falls
 from .groups import for_each_group
 from .information import with_information
 from .kept_out import still_excluded, with_exclusions
@@ -122,7 +123,8 @@ def _update_all(
 ) -> tuple[xr.Dataset, BiasFit | None]:
     result = checked_result(result)
     design = cast(DesignName, design_of(result))
-    table = read(data, keep_extreme=bool(result.attrs.get(KEEP_EXTREME)), design=design)
+    extreme, falls = (bool(result.attrs.get(name)) for name in (KEEP_EXTREME, ACCEPT_FALLS))
+    table = read(data, keep_extreme=extreme, accept_falls=falls, design=design)
     if "group" not in result.dims and "group" not in table.dims:
         if client is not None:
             raise InputError("client shares out groups, and this result has none.")
@@ -220,6 +222,7 @@ def _update_one(
     out = _with_past(run_tests(merged, rows, fit, settings, progress, old, watch), old, past)
     out = with_history(out, history, today, int(np.flatnonzero(cells.usable.any(0))[-1]))
     _add_revisions(out, old, revisions[rows])
+    out = with_falls(out, past, new.isel(outcome=rows))
     if watch is not None:
         watch.warn(out["outcome"].values, settings.alpha)
     if PLANNED_SIZE not in result.attrs:

@@ -7,7 +7,8 @@ import numpy as np
 from ..._support.errors import InputError
 from .counts import check_counts, check_strata
 from .designs import check_design
-from .draft import BOUNDS, CENSORED, ESTIMATE, STRATA, VALUES, Draft
+from .draft import BOUNDS, CARRIED, CENSORED, ESTIMATE, STRATA, VALUES, Draft
+from .growth import refuse_falls_of_unknown_share
 from .profiles import check_profiles
 from .request import Request
 from .unfit import drop_extreme_controls, drop_failed_controls
@@ -23,7 +24,9 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
     if draft.values.keys() & {"expected", "total"}:
         draft.values.setdefault("observed", np.full(draft.given.shape, np.nan))
     if "observed" in draft.values:
-        check_counts(draft, request.cumulative)
+        check_counts(draft, request.cumulative, request.accept_falls)
+        if request.accept_falls and "total" in draft.values and STRATA[0] not in draft.values:
+            refuse_falls_of_unknown_share(draft)
     elif not request.cumulative:
         raise InputError(
             "cumulative=False adds up counts, and there are none. Estimates and profiles must "
@@ -38,6 +41,9 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
     check_design(draft, request.design)
     if STRATA[0] in draft.values:
         check_strata(draft)
+    for name in CARRIED:
+        if (values := draft.values.get(name)) is not None:
+            draft.refuse((values < 0) | np.isinf(values), name, "{value} is negative or infinite.")
     empty = draft.unlisted() & ~draft.holds(VALUES)
     wanted = [name for name in ("observed", "log_rr", "point") if name in draft.values]
     words = {"observed": "count", "log_rr": "estimate", "point": "profile"}

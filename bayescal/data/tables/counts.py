@@ -7,15 +7,19 @@ from ..._support.arrays import any_from_here
 from .. import limits
 from .censoring import keep_increments
 from .draft import BOUNDS, CENSORED, COUNTS, STRATA, VALUES, Draft
+from .growth import IF_REMOVED, refuse_falls, refuse_planned_falls
 
-# Sums of fractional sizes differ in their last digits with the order of addition.
-_ROUNDING = 1e-9
+_IF_CENSORED = "If it marks a censored count, write that as in <5, or 1-4."
 
 
-def check_counts(draft: Draft, cumulative: bool) -> None:
+def check_counts(draft: Draft, cumulative: bool, accept_falls: bool) -> None:
     size_name = "expected" if "expected" in draft.values else "total"
     observed, size = draft.values["observed"], draft.values[size_name]
-    _check_ranges(draft, size_name)
+    signed = accept_falls and not cumulative
+    if signed:
+        _check_removals(draft, size_name)
+    else:
+        _check_ranges(draft, size_name, _IF_CENSORED + ("" if cumulative else f" {IF_REMOVED}"))
     draft.refuse(
         np.abs(observed - np.round(observed)) > 1e-6, "observed", "{value} is not a whole number."
     )
@@ -30,10 +34,8 @@ def check_counts(draft: Draft, cumulative: bool) -> None:
             "p",
             "the share of cases exposed under the null must lie between 0 and 1, not at {value}.",
         )
-        least = _count_or(draft, "observed_min")
-        draft.refuse(
-            least > size, "observed", "{value} is above the total of {other}.", size, least
-        )
+        if not signed:
+            _check_within_total(draft)
         _inherit_share(draft)
         draft.drop(np.isnan(share) & (size > 0), COUNTS, "the null share p is missing")
         share[np.isnan(size) & ~counted] = np.nan
@@ -53,7 +55,15 @@ def check_counts(draft: Draft, cumulative: bool) -> None:
         if BOUNDS[0] in draft.values:
             keep_increments(draft)
         _accumulate(draft, size_name)
-        _check_ranges(draft, size_name)
+        _check_ranges(draft, size_name, "It is the sum so far: more is removed than was added.")
+        if signed and "p" in draft.values:
+            _check_within_total(draft)
+            draft.refuse(
+                ((share <= 0) | (share >= 1)) & (size > 0),
+                "p",
+                "the cases that remain would have a share of {value}. A removal needs the share "
+                "that its case was added with.",
+            )
     if size_name == "expected":
         draft.refuse(
             (_count_or(draft, "observed_min") > 0) & (size == 0),
@@ -61,7 +71,11 @@ def check_counts(draft: Draft, cumulative: bool) -> None:
             "it is 0 although observed is {other}; no rate ratio explains that.",
             _count_or(draft, "observed_min"),
         )
-    _check_growth(draft, size_name)
+    low, high = (_count_or(draft, bound) for bound in BOUNDS)
+    if accept_falls:
+        refuse_planned_falls(draft, size_name, ~np.isnan(low))
+    else:
+        refuse_falls(draft, size_name, low, high)
 
 
 def check_strata(draft: Draft) -> None:
@@ -130,14 +144,36 @@ def _inherit_share(draft: Draft) -> None:
     share[planned] = last.to_numpy()[planned]
 
 
-def _check_ranges(draft: Draft, size_name: str) -> None:
+def _check_within_total(draft: Draft) -> None:
+    least, total = _count_or(draft, "observed_min"), draft.values["total"]
+    draft.refuse(least > total, "observed", "{value} is above the total of {other}.", total, least)
+
+
+def _check_removals(draft: Draft, size_name: str) -> None:
+    """Increments that may be negative. Their sums are checked later."""
+    values = draft.values
+    for name in ("observed", size_name):
+        draft.refuse(np.isinf(values[name]), name, "{value} is not a finite number.")
+    removal = (values["observed"] < 0) | (values[size_name] < 0)
+    if "p" in values:
+        removal |= values["observed"] > values["total"]
+        draft.refuse(
+            (values["total"] < 0) & np.isnan(values["p"]),
+            "p",
+            "it is missing. A removal needs the share that its case was added with.",
+        )
+    draft.refuse(
+        removal & draft.holds(BOUNDS).any(1, keepdims=True),
+        "observed",
+        "a case is removed, and this outcome has censored increments, whose likelihood cannot "
+        "allow for that. Give cumulative counts.",
+    )
+
+
+def _check_ranges(draft: Draft, size_name: str, advice: str) -> None:
     for name in ("observed", size_name):
         values = draft.values[name]
-        draft.refuse(
-            values < 0,
-            name,
-            "{value} is negative. If it marks a censored count, write that as in <5, or 1-4.",
-        )
+        draft.refuse(values < 0, name, f"{{value}} is negative. {advice}")
         draft.refuse(
             values > limits.MAX_COUNT,
             name,
@@ -160,30 +196,3 @@ def _accumulate(draft: Draft, size_name: str) -> None:
     if BOUNDS[0] in draft.values:
         for name, values in zip(BOUNDS, (low, high), strict=True):
             draft.values[name][:] = np.where(low < high, values, np.nan)
-
-
-def _check_growth(draft: Draft, size_name: str) -> None:
-    size, (low, high) = draft.values[size_name], (_count_or(draft, bound) for bound in BOUNDS)
-    largest = np.fmax.accumulate(size, axis=1)
-    falls = {
-        "observed": (high, np.fmax.accumulate(low, axis=1), 0.0),
-        size_name: (size, largest, _ROUNDING),
-    }
-    for name, (values, before, slack) in falls.items():
-        draft.refuse(
-            values < before * (1 - slack),
-            name,
-            "it falls from {other} to {value}, which a cumulative value cannot. If each row "
-            "holds one look's new events only, pass cumulative=False.",
-            before,
-            values,
-        )
-    np.copyto(size, largest, where=size < largest)
-    if size_name == "total":
-        # A fractional total may lag by less than one case.
-        draft.refuse(
-            size - low <= np.fmax.accumulate(size - high, axis=1) - 1,
-            "observed",
-            "at {value}, it rises by more than the total does, so the unexposed cases would fall.",
-            shown=low,
-        )

@@ -20,6 +20,11 @@ COUNTS = ("observed", "expected", "historical_events", "total", "p", *BOUNDS, *C
 ESTIMATE = ("log_rr", "se_log_rr")
 PROFILE = ("point", "log_likelihood", "gradient")
 VALUES = (*COUNTS, *ESTIMATE, *PROFILE, "information")
+DOSES = ("doses", "doses_followed")
+REMOVED = "removed_cases"
+"""Sums over strata would hide that one lost a case while others gained some."""
+CARRIED = (*DOSES, REMOVED)
+"""They go from a Dataset into its result, and decide nothing."""
 PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
 EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
 
@@ -46,6 +51,9 @@ _LONG_NAMES = {
     "point": "log rate ratio at the profile's knot",
     "log_likelihood": "profile log likelihood",
     "gradient": "slope of the profile log likelihood",
+    "doses": "cumulative doses given",
+    "doses_followed": "doses, weighted by the share of their risk window that is over and known",
+    REMOVED: "cases that strata lost since the look before",
     "excluded_row": "source of the excluded row",
     "excluded_outcome": "outcome of the excluded row",
     "excluded_look": "look of the excluded row",
@@ -144,7 +152,7 @@ class Draft:
         arrays = self.per_outcome | self.values
         variables: dict[str, tuple] = {
             name: (dims_of(name), arrays[name], {"long_name": _LONG_NAMES[name]})
-            for name in PER_OUTCOME + VALUES
+            for name in PER_OUTCOME + VALUES + CARRIED
             if name in arrays
         }
         for name, added in zip(EXCLUSIONS, self.listed(), strict=True):

@@ -11,6 +11,7 @@ from . import controls, looks
 from .checks import check
 from .draft import (
     BOUNDS,
+    CARRIED,
     CENSORED,
     COUNTS,
     ESTIMATE,
@@ -149,6 +150,7 @@ def _draft(data: xr.Dataset) -> Draft:
         raise InputError("There are no data for the selected outcomes and looks.")
     sources = _families(data)
     values = {name: _numbers(data, source, dims_of(name)) for name, source in sources.items()}
+    values |= {name: _numbers(data, name, dims_of(name)) for name in _carried(data)}
     per_outcome = {}
     if "negative_control" in data.variables:
         flags = _array(data, "negative_control", ("outcome",))
@@ -182,6 +184,12 @@ def _draft(data: xr.Dataset) -> Draft:
     # A share given once for all cells does not make a row of each.
     draft.given = draft.holds(name for name in VALUES if name not in ("p", "historical_events"))
     return draft
+
+
+def _carried(data: xr.Dataset) -> list[str]:
+    """Anything else of these names is the user's own, and is ignored like other variables."""
+    named = {name: data[name] for name in CARRIED if name in data.data_vars}
+    return [n for n, x in named.items() if x.dtype.kind in "iuf" and set(x.dims) <= {*dims_of(n)}]
 
 
 def _families(data: xr.Dataset) -> dict[str, str]:

@@ -41,7 +41,7 @@ def from_tables(
 
     def build(part: pd.DataFrame) -> tuple[xr.Dataset, list[tuple[str, str]]]:
         if request.strata:
-            draft = summed_strata(part, outcomes, look_axis, headers, excluded, request.cumulative)
+            draft = summed_strata(part, outcomes, look_axis, headers, excluded, request)
         else:
             draft = assemble(part, outcomes, look_axis, headers, excluded)
         controls.settle(draft.outcome, draft.per_outcome)

@@ -17,3 +17,4 @@ class Request:
     keep_extreme: bool = False
     design: str = "counts"
     strata: Sequence[str] = ()
+    accept_falls: bool = False

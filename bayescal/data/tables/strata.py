@@ -12,7 +12,8 @@ from .. import limits
 from ..formats import entries
 from .assemble import assemble, per_outcome
 from .counts import check_counts
-from .draft import BOUNDS, COUNTS, EXCLUSIONS, STRATA, Draft
+from .draft import BOUNDS, COUNTS, EXCLUSIONS, REMOVED, STRATA, Draft
+from .growth import has_fallen, removed_cases
 from .other_columns import OTHER, other, others
 from .reasons import NO_INFORMATION
 from .request import Request
@@ -57,10 +58,10 @@ def summed_strata(
     looks: np.ndarray,
     headers: Mapping[str, str],
     excluded: Collection[str],
-    cumulative: bool,
+    request: Request,
 ) -> Draft:
     """As `assemble`, and cumulative. A stratum without a row at a look stays as it last was."""
-    each, owner, whole = _by_stratum(rows, looks, headers, excluded, cumulative)
+    each, owner, whole = _by_stratum(rows, looks, headers, excluded, request)
     i, own_outcomes = pd.factorize(rows["i"].to_numpy())
     j = np.unique(rows["j"].to_numpy(), return_inverse=True)[1]
     size_name = "total" if "total" in each.values else "expected"
@@ -70,12 +71,17 @@ def summed_strata(
     strata = []
     for at, own in enumerate(own_outcomes.tolist()):
         parts = {name: x[members[own]] for name, x in each.values.items()}
-        sums, by_share = _summed(parts, whole[members[own]], size_name, cumulative)
+        sums, by_share = _summed(parts, whole[members[own]], size_name, request.cumulative)
         for name, row in sums.items():
             values[name][at] = row
         strata.append(by_share)
     if size_name == "total":
         values |= _packed(strata, shape)
+    if request.accept_falls:
+        removed = removed_cases(each.values["observed"], each.values.get("total"))
+        if removed.any():
+            lost = np.array([removed[members[own]].sum(0) for own in own_outcomes.tolist()])
+            values[REMOVED] = np.where(np.isnan(values["observed"]), np.nan, lost)
     first = np.full(shape, -1)
     first[i[::-1], j[::-1]] = np.arange(len(rows))[::-1]
     listed = dict(zip(EXCLUSIONS, map(np.array, each.listed()), strict=True))
@@ -99,7 +105,7 @@ def _by_stratum(
     looks: np.ndarray,
     headers: Mapping[str, str],
     excluded: Collection[str],
-    cumulative: bool,
+    request: Request,
 ) -> tuple[Draft, np.ndarray, np.ndarray]:
     """Each stratum checked as if it were an outcome; whose it is; and whether it has no name."""
     pair = rows.groupby(["i", "stratum"], sort=False).ngroup().to_numpy()
@@ -124,19 +130,21 @@ def _by_stratum(
     counted_later = any_from_here(counted)
     missing = each.given & counted_later & ~each.holds(["observed"])
     each.drop(missing, COUNTS, "the count is missing")
-    _set_aside_uninformative(each, size)
-    check_counts(each, cumulative)
+    _set_aside_uninformative(each, size, request.accept_falls)
+    check_counts(each, request.cumulative, request.accept_falls)
     return each, owner, whole
 
 
-def _set_aside_uninformative(each: Draft, size: np.ndarray) -> None:
+def _set_aside_uninformative(each: Draft, size: np.ndarray, accept_falls: bool) -> None:
     """They are listed, and count as empty, so that their look still takes place."""
     observed, share = each.values["observed"], each.values.get("p")
     empty = (size == 0) & (observed == 0) & ~(size > 0).any(1, keepdims=True)
     causes = {"it has no cases" if share is not None else "no event is expected": empty}
     if share is not None:
         certain = ((share == 0) & (observed == 0)) | ((share == 1) & (observed == size))
-        causes["everyone in it is exposed, or no one"] = certain & (size > 0)
+        causes["everyone in it is exposed, or no one"] = certain & (
+            (size > 0) | (accept_falls & (size < 0))
+        )
     for cause, mask in causes.items():
         for i, j in np.argwhere(mask).tolist():
             each.note("observed", i, j, f"{NO_INFORMATION} ({cause})")
@@ -179,12 +187,17 @@ def _summed(
 
 
 def _cases_by_share(totals: np.ndarray, p: np.ndarray) -> pd.DataFrame:
-    """New cases keep the share of their look, unless a stratum shows that old ones have moved."""
+    """New cases keep the share of their look, unless a stratum shows that old ones have moved.
+
+    One that has lost a case does not say which, so from then on all of its cases have its share.
+    """
     shares, count = LookShares.of(totals, p), totals.shape[1]
-    stratum, look = np.nonzero((shares.cases > 0) & shares.fixed)
-    moves = np.where(shares.fixed.all(1), count, shares.fixed.argmin(1))
-    moved, when = np.nonzero(~shares.fixed)
-    cases = np.r_[shares.cases[stratum, look], shares.cases.cumsum(1)[moved, when]]
+    fixed = shares.fixed & ~has_fallen(totals)
+    stratum, look = np.nonzero((shares.cases > 0) & fixed)
+    moves = np.where(fixed.all(1), count, fixed.argmin(1))
+    moved, when = np.nonzero(~fixed)
+    standing = pd.DataFrame(totals).ffill(axis=1).fillna(0).to_numpy()
+    cases = np.r_[shares.cases[stratum, look], standing[moved, when]]
     share = np.r_[shares.own[stratum, look], shares.pooled[moved, when]]
     distinct, row = np.unique(share.round(_DIGITS).clip(1e-12, 1 - 1e-12), return_inverse=True)
     changes = np.zeros((distinct.size, count + 1))
