@@ -195,7 +195,7 @@ def test_counts_outlive_an_unusable_estimate_beside_them():
         (series(observed=[1], total=[4], p=[1.0]), "row 1.*between 0 and 1"),
         (series(observed=[1], total=[4]), "no column p"),
         (series(observed=[1], expected=[1], log_rr=[0.3]), "'log_rr' but no se_log_rr"),
-        ({"outcome": [1]}, "Cannot read a dict"),
+        ({"outcome": [1]}, "A dict gives each look"),
     ],
 )
 def test_contradictions_name_their_place(frame, message):
