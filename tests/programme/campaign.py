@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+import bayescal as bc
+
 START = np.datetime64("2026-01-01")
 AGES = np.array(["old", "young"])
 FOLLOWED = 60  # days after the dose on which events are listed
@@ -61,3 +63,29 @@ def campaign(seed, *, people=2000, outcomes=3, rate=30_000, ratio=1.0, delay=5, 
     )
     doses = persons.groupby(["date", "age"]).size().rename("doses").reset_index()
     return Campaign(persons, doses, rates, cases)
+
+
+DESIGNS = ("historical", "concurrent", "self_controlled")
+
+
+def counts(made, design, looks, as_of, *, delay=5, planned_size=None, **options):
+    """The data of one design, from the cases known by then."""
+    cases = made.cases[made.cases.known_date <= as_of]
+    options = {"as_of": as_of, "negative_controls": []} | options
+    if design == "historical":
+        shares = delay_shares(delay) if delay else None
+        expected = bc.expected_counts(
+            made.doses, made.rates, risk_window=(1, 21), looks=looks, delay=shares
+        )
+        return bc.observed_counts(cases, expected, **options)
+    return bc.risk_sets(
+        cases,
+        made.doses,
+        risk_window=(1, 21),
+        comparison_window=(22, 42),
+        looks=looks,
+        comparator=design,
+        outcomes=made.rates.outcome.unique(),
+        planned_size=planned_size,
+        **options,
+    )
