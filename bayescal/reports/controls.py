@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support.labels import look_label
 from ..bias.prior import from_json, tail_df
 from ..surveillance import error_rates
 from . import wording
@@ -30,7 +29,7 @@ class ControlsCheck:
     remarks: list[str]
     rates: list[Rate]
     signalled: list[tuple[str, str]]
-    """Controls, each with the look of its first signal."""
+    """Controls, each with when it first signalled."""
 
 
 def check_controls(result: xr.Dataset, group: str) -> ControlsCheck:
@@ -60,7 +59,7 @@ def check_controls(result: xr.Dataset, group: str) -> ControlsCheck:
         )
     signals, looks = result["signal_calibrated"].values, result["look"].values
     signalled = [
-        (str(result["outcome"].values[i]), look_label(looks[signals[i].argmax()]))
+        (str(result["outcome"].values[i]), wording.when(looks[signals[i].argmax()]))
         for i in np.flatnonzero(control & signals.any(1))
     ]
     shown = [_rate(name, rates[rule]) for rule, name in _RULES.items() if rates[rule]["n_controls"]]
@@ -86,7 +85,7 @@ def _describe_bias(result: xr.Dataset) -> str:
     source = (
         "By the bias that the analyst stated"
         if result.attrs["inference"] == "stated"
-        else f"Judging by {wording.several(int(controls), 'control')} at look {look_label(look)}"
+        else f"Judging by {wording.several(int(controls), 'control')} {wording.when(look)}"
     )
     text = f"{source}, an outcome with no effect typically shows a ratio of {wording.ratio(mu)}"
     if "outcome_mu" in result:

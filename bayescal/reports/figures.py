@@ -18,7 +18,7 @@ HEADINGS = {
     "boundary": "Needed to signal",
     "ratio": "Calibrated ratio",
     "excess": "Excess per million doses",
-    "detectable": "Ratio that could be found",
+    "detectable": "Detectable ratio",
     "alpha": "Alpha spent",
 }
 
@@ -123,7 +123,8 @@ def _excess(found: Estimates, doses: float) -> Figure:
         return Figure(None, "needs unadjusted counts")
     per_million = 1e6 * found.excess / doses
     # Digits far below the interval's width would be noise.
-    decimals = max(1 - math.floor(math.log10(max(per_million[2] - per_million[1], 1e-6))), 0)
+    width = per_million[2] - per_million[1]
+    decimals = max(1 - math.floor(math.log10(max(width / 2, 1e-6))), 0)
     return _interval(per_million, lambda x: f"{x:z,.{decimals}f}".replace("-", "−"), _mark(found))
 
 
@@ -137,8 +138,8 @@ def _detectable(row: Row, found: Estimates) -> Figure:
         return Figure(None, f"fewer than the {row.min_events} cases needed")
     about = "" if decided_by == COUNTS else "about "
     parts = [
-        f"{about}{wording.ratio(effect)}{_mark(found)} or {'more' if side == UP else 'less'}"
-        for side, effect in found.detectable.items()
+        f"{about}{wording.ratio(effect)}{_mark(found)}"
+        for effect in found.detectable.values()
         if math.isfinite(effect)
     ]
     if not parts:
@@ -146,7 +147,7 @@ def _detectable(row: Row, found: Estimates) -> Figure:
     if len(parts) < len(found.detectable):
         lacking = "decrease" if math.isfinite(found.detectable[UP]) else "increase"
         return Figure(parts[0], f"no {lacking} could be found yet")
-    return Figure(parts[0], f"or {parts[1]}" if len(parts) > 1 else "")
+    return Figure(parts[0], f"or {parts[1]} for a decrease" if len(parts) > 1 else "")
 
 
 def _alpha(row: Row, alpha: float) -> Figure:
@@ -154,7 +155,7 @@ def _alpha(row: Row, alpha: float) -> Figure:
         return Figure(None, "no boundary")
     if math.isnan(spent := row.now("alpha_spent_calibrated")):
         return Figure(None, "not recorded by that release")
-    return Figure(wording.percent(spent), f"of {100 * alpha:g}%")
+    return Figure(wording.percent(spent), f"{100 * alpha:g}% allowed")
 
 
 def at_the_stop(row: Row, level: float) -> str:

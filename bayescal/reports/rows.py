@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._support.arrays import Bools
 from .._support.labels import look_label
+from . import wording
 
 
 class Row:
@@ -37,6 +38,9 @@ class Row:
 
     def label(self, look: int) -> str:
         return look_label(self.looks[look])
+
+    def when(self, look: int) -> str:
+        return wording.when(self.looks[look])
 
     @property
     def too_few(self) -> bool:

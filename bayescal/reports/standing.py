@@ -63,7 +63,7 @@ def standing_of(row: Row, latest: int, why_excluded: list[str]) -> Standing:
     if not firsts:
         _note_history(standing, row, latest)
     if 0 <= row.last < latest:
-        standing.notes.append(f"The figures are from look {row.label(row.last)}.")
+        standing.notes.append(f"The figures are as they stood {row.when(row.last)}.")
     if row.own("blinded", 0):
         standing.tags.append("blinded")
         standing.notes.insert(0, "The study's diagnostics advise against acting on this result.")
@@ -95,7 +95,8 @@ def _signalled(row: Row, firsts: dict[str, int], latest: int, status: str) -> St
 
 
 def _crossing(row: Row, side: str, look: int) -> str:
-    text = f"First crossed the boundary for {side} at look {row.label(look)}"
+    which = f"for {side} " if "signal_decrease_calibrated" in row else ""
+    text = f"First crossed the boundary {which}{row.when(look)}"
     suffix = "_decrease" if side == "a decrease" else ""
     seen, bound = row["observed"][look], row[f"events_to_signal{suffix}_calibrated"][look]
     if not np.isfinite([seen, bound]).all():
@@ -114,7 +115,7 @@ def _note_adjustment(standing: Standing, row: Row, latest: int) -> None:
     first = int(adjusted.argmax())
     standing.tags.append("holds over all outcomes")
     standing.notes.append(
-        f"From look {row.label(first)} it is a signal even allowing for the number of outcomes."
+        f"Allowing for the number of outcomes, it became a signal {row.when(first)}."
     )
     if first == latest:  # Under such a protocol, this is the look that calls for action.
         standing.section = Section.NEW
@@ -129,8 +130,8 @@ def _note_history(standing: Standing, row: Row, latest: int) -> None:
     """Of an outcome that has not signalled: what its other looks, and the plain test, add."""
     status, before = row["status"][: max(latest, 0)], row.looks[: max(latest, 0)]
     if standing.section is Section.UNTESTED and (status == NO_SIGNAL).any():
-        last = row.label(int(np.flatnonzero(status == NO_SIGNAL)[-1]))
-        standing.notes.append(f"It was last tested at look {last}, and was short of the boundary.")
+        last = row.when(int(np.flatnonzero(status == NO_SIGNAL)[-1]))
+        standing.notes.append(f"It was last tested {last}, and was short of the boundary.")
     if (hidden := status == CENSORED).any():
         standing.tags.append("may have crossed earlier")
         standing.notes.append(
@@ -144,6 +145,5 @@ def _note_history(standing: Standing, row: Row, latest: int) -> None:
         _note_borderline(standing)
     if (plain := row.flags("signal")).any():
         standing.notes.append(
-            f"With no allowance for bias it would have signalled at look "
-            f"{row.label(int(plain.argmax()))}."
+            f"With no allowance for bias it would have signalled {row.when(int(plain.argmax()))}."
         )

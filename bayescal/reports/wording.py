@@ -3,6 +3,10 @@
 import math
 import re
 
+import numpy as np
+
+from .._support.labels import look_label
+
 # Controls, marks that reorder or hide text, and what UTF-8 cannot hold. Joiners are left alone,
 # since Persian and Indic words need them.
 _UNSAFE = re.compile(
@@ -43,6 +47,10 @@ def percent(share: float) -> str:
         return "under 0.01%"
     text = rounded(100 * share, 2)
     return (text.rstrip("0").rstrip(".") if "." in text else text) + "%"
+
+
+def when(look: object) -> str:
+    return f"{'on' if isinstance(look, np.datetime64) else 'at look'} {look_label(look)}"
 
 
 def several(number: int, noun: str) -> str:
