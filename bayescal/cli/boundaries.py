@@ -11,6 +11,7 @@ from ..maxsprt import AlphaSpending, BayesianBoundary, BoundaryOptions, OptimalS
 from ..maxsprt.boundaries.options import BoundaryName
 from ..maxsprt.boundaries.shapes import SHAPES
 from ..surveillance.evidence import ESTIMATE, STAND_IN
+from .options import BOUNDARY_PARAMETERS, Options, picked
 
 _BELONGS_TO = {
     "rho": ("--spending", ["power"]),
@@ -23,17 +24,15 @@ _BELONGS_TO = {
 _NAMED = ("design", "alternative", "null_ratio", "multiplicity")
 
 
-def from_flags(
-    boundary: str, spending: str | None, first_test: int | None, parameters: Mapping[str, Any]
-) -> BoundaryOptions:
-    """``parameters`` are None where their flag was not given."""
-    name: Any = check.choice("--boundary", boundary.replace("-", "_"), get_args(BoundaryName))
+def boundary_of(options: Options) -> BoundaryOptions:
+    boundary, spending = options.get("boundary", "flat"), options.get("spending")
+    first_test, given = options.get("first_test"), picked(options, *BOUNDARY_PARAMETERS)
+    name: Any = check.choice("--boundary", boundary, get_args(BoundaryName))
     shape: Any = spending
     if spending is not None:
-        shape = check.choice("--spending", spending.replace("-", "_"), (*SHAPES, "optimal"))
+        shape = check.choice("--spending", spending, (*SHAPES, "optimal"))
         if name != "flat":
             raise InputError("Give --boundary or --spending, not both.")
-    given = {key: value for key, value in parameters.items() if value is not None}
     for key in given:
         flag, owners = _BELONGS_TO[key]
         if (shape or name) not in owners:
@@ -45,18 +44,6 @@ def from_flags(
     if shape:
         return BoundaryOptions(spending=AlphaSpending(shape=shape, **given), first_test=first_test)
     return BoundaryOptions(BayesianBoundary(**given) if given else name, first_test=first_test)
-
-
-def margins_from_flag(given: list[str] | None) -> float | dict[str, float]:
-    """An outcome's name may hold commas and equals signs, so each has a flag of its own."""
-    pairs = [item.rpartition("=") for item in given or ["1"]]
-    try:
-        margins = {outcome: float(ratio) for outcome, _, ratio in pairs}
-    except ValueError:
-        margins = {}
-    if len(margins) < len(pairs) or ("" in margins and len(pairs) > 1):
-        raise InputError("--null-ratio takes one number, or is repeated with outcome=number.")
-    return margins.get("", margins)
 
 
 def described(attrs: Mapping[str, Any]) -> str:

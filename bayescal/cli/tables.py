@@ -38,7 +38,7 @@ def say(text: str, style: str = "") -> None:
     _console().print(Text("\n".join(map(plain, text.split("\n"))), style), soft_wrap=True)
 
 
-def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def show_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for header in headers:
         text = header in ("outcome", "rule", "scenario") or "MaxSPRT" in header
@@ -49,7 +49,7 @@ def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]])
     _console().print(table)
 
 
-def _number(value: float, form: str) -> str:
+def number(value: float, form: str) -> str:
     return "-" if np.isnan(value) else format(value, form)
 
 
@@ -141,18 +141,18 @@ def _show_outcomes(result: xr.Dataset) -> None:
         row = rows.iloc[at]
         control = " (control)" if result["negative_control"].values[i] else ""
         blinded = " (blinded)" if "blinded" in result and result["blinded"].values[i] else ""
-        ratio = _number(np.exp(row["estimate"]), ".2f")
+        ratio = number(np.exp(row["estimate"]), ".2f")
         table.append(
             [
                 f"{result['outcome'].values[i]}{control}{blinded}",
                 "censored" if row["likelihood"] == "censored" else ratio,
-                *(_number(row[n], _FORMS.get(n, ".2f")) for n in list(numbers)[1:]),
+                *(number(row[n], _FORMS.get(n, ".2f")) for n in list(numbers)[1:]),
                 _verdict(rows, "status_uncalibrated", "borderline"),
                 _verdict(rows, "status", "borderline_calibrated"),
             ]
         )
     title = "Calibrated signals and outcomes of interest (numbers: at the signal, or the last look)"
-    _table(title, ["outcome", *numbers.values(), "MaxSPRT", "calibrated MaxSPRT"], table)
+    show_table(title, ["outcome", *numbers.values(), "MaxSPRT", "calibrated MaxSPRT"], table)
     if "blinded" in result and result["blinded"].values[shown[:limit]].any():
         say("blinded: OHDSI's diagnostics advise against acting on this result.")
     if shown.size > limit:
@@ -171,22 +171,19 @@ def _show_further(result: xr.Dataset) -> None:
             kind = "DECREASE" if first.get("signal_decrease_calibrated", False) else "SIGNAL"
             verdicts[i] = f"{kind} at look {look_label(looks[signal[i].argmax()])}"
         columns = {
-            "adjusted p": [_number(each, ".2g") for each in p],
+            "adjusted p": [number(each, ".2g") for each in p],
             "adjusted MaxSPRT": list(verdicts),
         }
     if (level := result.attrs.get("sequential_interval")) is not None:
         ratio, lower, upper = (
-            [
-                _number(x, ".2f")
-                for x in np.exp(shown[f"estimate_sequential_calibrated{end}"].values)
-            ]
+            [number(x, ".2f") for x in np.exp(shown[f"estimate_sequential_calibrated{end}"].values)]
             for end in ("", "_lower", "_upper")
         )
         limits = [" to ".join(pair) for pair in zip(lower, upper, strict=True)]
         columns |= {"ratio at the stop": ratio, f"{100 * level:g}% interval": limits}
     if columns and shown.sizes["outcome"]:
         rows = zip(shown["outcome"].values, *columns.values(), strict=True)
-        _table("Outcomes of interest, calibrated", ["outcome", *columns], rows)
+        show_table("Outcomes of interest, calibrated", ["outcome", *columns], rows)
 
 
 def _show_rates(result: xr.Dataset) -> None:
@@ -208,7 +205,7 @@ def _show_rates(result: xr.Dataset) -> None:
             ]
         )
     headers = ["rule", "signals", "type 1 error", "95% interval", "borderline"]
-    _table("False signals among the negative controls", headers, rows)
+    show_table("False signals among the negative controls", headers, rows)
 
 
 def show_study(study: xr.Dataset) -> None:
@@ -227,9 +224,9 @@ def show_study(study: xr.Dataset) -> None:
                 study["scenario"].values, mean.values, error.values, strict=True
             )
         ]
-        _table(f"{title}, % (Monte Carlo standard error)", headers, rows)
+        show_table(f"{title}, % (Monte Carlo standard error)", headers, rows)
     counts = study["mean_count"].groupby(["design", "study_size"]).mean().to_series().dropna()
-    _table(
+    show_table(
         "Mean final count",
         ["scenario", "events"],
         [[f"{d} {n:g}", f"{v:.2f}"] for (d, n), v in counts.items()],

@@ -1,0 +1,146 @@
+"""What ``plan`` does: power and size, for one design or for each outcome of a programme."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._support import check
+from .._support.errors import InputError
+from ..data import write_csv
+from ..maxsprt import Design, Hypothesis
+from ..planning import power, sample_size
+from . import files, plan_bias, plan_designs, plan_tables
+from .boundaries import boundary_of
+from .options import BOUNDARY_PARAMETERS, Options, picked, stated, without
+from .settings_file import KEYS
+
+_SHARED = ("alpha", "null_ratio", "alternative", "method", "simulations", "seed")
+_LISTS = ("rate_ratio", "sizes", "p", "z", "cv", "events_to_signal")
+_OWN_BOUNDARY = ("cv", "events_to_signal")
+_USUAL_RATIOS = np.array([1.5, 2, 3])
+_DISPLACES = (
+    (("size", "looks", "continuous"), ("sizes",)),
+    (("size",), ("events",)),
+    (("looks", "sizes"), ("continuous",)),
+    (("p",), ("z",)),
+    (("cv",), ("events_to_signal",)),
+    (plan_bias.STATED, plan_bias.SAVED),
+)
+"""Two ways to say one thing. A flag of either kind overrides the file's keys of the other."""
+
+
+@dataclass(frozen=True)
+class _Question:
+    plan: Options
+    options: Options
+    bias: plan_bias.PlannedBias
+
+    def arguments(self, outcome: str, *, searching: bool) -> Options:
+        options = _of_outcome(self.options, outcome)
+        if searching:  # Each size that is tried is its own planned size.
+            options = without(options, "planned_size")
+        given = picked(options, *_SHARED) | vars(boundary_of(options))
+        given |= {"bias": self.bias.of_outcome(outcome), **picked(self.plan, "cv")}
+        if "events_to_signal" in self.plan:
+            if not boundary_of(options).is_flat:
+                raise InputError("Give only one of --boundary, --spending and --events-to-signal.")
+            given["boundary"] = np.atleast_1d(self.plan["events_to_signal"])
+        margin = Hypothesis(options.get("null_ratio", 1.0)).margins[0]
+        side = -1 if options.get("alternative") == "less" else 1
+        return given | {"rate_ratio": self.plan.get("rate_ratio", margin * _USUAL_RATIOS**side)}
+
+
+def show_plan(settings: Path | None, flags: Options, out: Path | None) -> None:
+    plan, options = _asked(settings, flags)
+    question = _Question(plan, options, plan_bias.bias_of(plan))
+    designs: dict[str, Design]
+    if "raw" in options and not picked(plan, *plan_designs.OF_DESIGN):
+        designs, notes = plan_designs.raw_designs(options | picked(plan, "design"))
+        sized = True
+        if not designs:
+            raise InputError("Every outcome is a negative control, so there is nothing to plan.")
+    else:
+        designs, notes = {"": plan_designs.stated_design(plan, options)}, []
+        sized = bool(picked(plan, *plan_designs.SIZES))
+    searching = "power" in plan or not sized
+    if searching and picked(plan, *_OWN_BOUNDARY):
+        raise InputError("A boundary of your own is for one size: give --size, and no --power.")
+    if out is not None:
+        files.prepare(out)
+    powers, sizes = {}, {}
+    for name, design in designs.items():
+        if sized:
+            powers[name] = power(design, **question.arguments(name, searching=False))
+        if searching:
+            given = question.arguments(name, searching=True) | picked(plan, "power")
+            sizes[name] = sample_size(design, **given)
+    if "multiplicity" in options:
+        notes.append("This is each outcome's own power. Allowing for multiplicity lowers it.")
+    if question.bias.bias is None:
+        notes.append("Bias lowers power: allow for it with --mu and --sigma, or a saved --bias.")
+    if out is not None:
+        _write(powers, out / "power.csv")
+        _write(sizes, out / "sample_size.csv")
+    plan_tables.show(designs, powers, sizes, question.bias.words, notes)
+
+
+def _asked(settings: Path | None, flags: Options) -> tuple[Options, Options]:
+    """The table ``[plan]``, and the protocol."""
+    own = picked(flags, *KEYS["plan"])
+    own |= {name: _numbers(name, own[name]) for name in _LISTS if name in own}
+    shared = without(flags, *own, "optimal_ratio")
+    if "optimal_ratio" in flags:  # In run and at the top of the file, that is rate_ratio.
+        shared["rate_ratio"] = flags["optimal_ratio"]
+    options = stated(settings, shared)
+    if (options.get("spending") == "optimal") != ("rate_ratio" in options):
+        raise InputError(
+            "--spending optimal and --optimal-ratio, the effect to find soonest, need each other."
+        )
+    options["seed"] = check.seed_or_fresh(options.get("seed"))
+    plan = options.get("plan", {})
+    for first, second in _DISPLACES:
+        plan = without(plan, *(second if picked(own, *first) else ()))
+        plan = without(plan, *(first if picked(own, *second) else ()))
+    if picked(shared, "boundary", "spending"):
+        plan = without(plan, *_OWN_BOUNDARY)
+    elif picked(own, *_OWN_BOUNDARY):
+        options = without(options, "boundary", "spending", *BOUNDARY_PARAMETERS)
+    return plan | own, options
+
+
+def _numbers(name: str, given: str | list[str]) -> Any:
+    """Looks are parted by commas, and a look's strata by slashes."""
+    text = given if isinstance(given, str) else ",".join(given)
+    try:
+        rows = [[float(x) for x in look.split("/")] for look in text.split(",")]
+    except ValueError:
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} takes numbers joined by commas, not {text!r}.") from None
+    if "/" in text:
+        return rows
+    return rows[0][0] if len(rows) == 1 else [row[0] for row in rows]
+
+
+def _of_outcome(options: Options, outcome: str) -> Options:
+    """With this outcome's entry of any setting that is by outcome."""
+    chosen = dict(options)
+    for name in ("null_ratio", "planned_size"):
+        if outcome and isinstance(options.get(name), dict):
+            del chosen[name]
+            if outcome in options[name]:
+                chosen[name] = options[name][outcome]
+    return chosen
+
+
+def _write(results: dict[str, xr.Dataset], path: Path) -> None:
+    if not results:
+        return
+    tables = {
+        name: result.drop_dims("planned_look", errors="ignore").to_dataframe()
+        for name, result in results.items()
+    }
+    write_csv(tables[""] if "" in tables else pd.concat(tables, names=["outcome"]), path)
