@@ -1,5 +1,7 @@
 """Everything that a report or a summary says, before any layout."""
 
+import contextlib
+import datetime
 import math
 from dataclasses import dataclass, field
 
@@ -27,6 +29,8 @@ from .provenance import Change
 from .rows import rows_of_interest
 from .standing import Section, Standing, standing_of
 
+Look = int | float | str | datetime.date | np.datetime64 | xr.DataArray
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -50,24 +54,44 @@ class Contents:
     exclusions: list[Change] = field(default_factory=list)
     kinds_of_doses: set[str] = field(default_factory=set)
     failed_groups: int = 0
+    replanned: int = 0
     outline_bias: bool = False
     """Some figure rests on the mean μ and σ alone."""
+    since: str = ""
+    """The look of the last report, if it was named."""
+    unreported: frozenset[str] = frozenset()
+    """The looks after that one."""
 
     def under(self, section: Section) -> list[Entry]:
         entries = [entry for entry in self.entries if entry.standing.section is section]
-        return sorted(entries, key=lambda entry: not entry.standing.adjusted)
+        return sorted(entries, key=_urgency)
+
+    @property
+    def overspent(self) -> int:
+        return sum(entry.standing.overspent for entry in self.entries)
 
     @property
     def headings(self) -> dict[str, str]:
         return {k: text for k, text in HEADINGS.items() if k != "excess" or self.kinds_of_doses}
 
 
-def contents_of(result: xr.Dataset, bias: Bias | None, doses: Doses | None) -> Contents:
+def _urgency(entry: Entry) -> tuple[bool, int]:
+    """Signals that hold over all outcomes come first, and then the most recent."""
+    return not entry.standing.adjusted, -max(entry.standing.crossings, default=0)
+
+
+def contents_of(
+    result: xr.Dataset, bias: Bias | None, doses: Doses | None, since: Look | None
+) -> Contents:
     if isinstance(result, xr.Dataset) and "look" in result.coords and "look" not in result.dims:
         raise InputError("One look alone does not show earlier signals: give the whole result.")
     result, fit = checked_result(result), None if bias is None else fit_of(bias)
     _check_has_first_looks(result)
     contents = Contents(result)
+    if since is not None:
+        labels = [look_label(look) for look in result["look"].values]
+        place = _place_of(since, labels, dated=result["look"].dtype.kind == "M")
+        contents.since, contents.unreported = labels[place], frozenset(labels[place + 1 :])
     if "group" not in result.coords:
         _add(contents, result, "", fit, doses)
         return contents
@@ -88,6 +112,18 @@ def contents_of(result: xr.Dataset, bias: Bias | None, doses: Doses | None) -> C
         else:
             _add(contents, part, label, fit, doses_in[label])
     return contents
+
+
+def _place_of(since: Look, labels: list[str], *, dated: bool) -> int:
+    label = look_label(since.values[()] if isinstance(since, xr.DataArray) else since)
+    if dated:
+        with contextlib.suppress(ValueError):
+            label = look_label(np.datetime64(label))
+    if label not in labels:
+        raise InputError(
+            f"since must be one of the result's looks, {labels[0]} to {labels[-1]}, not {label!r}."
+        )
+    return labels.index(label)
 
 
 def _check_has_first_looks(result: xr.Dataset) -> None:
@@ -118,22 +154,23 @@ def _add(
     dosed = {row.outcome: doses_of(row, latest, stated.get(row.name)) for row in rows}
     found = estimate(result, rows, fit, {i for i, (n, _) in dosed.items() if not math.isnan(n)})
     sides, reasons = Hypothesis.from_attributes(attrs).sides, provenance.reasons_of(result)
+    unreported = [look_label(look) in contents.unreported for look in result["look"].values]
+    first_new = min([latest, *np.flatnonzero(unreported).tolist()])
     for row in rows:
         now = {"", row.label(max(latest, 0))}
         why = [reason for reason, looks in reasons.get(row.name, {}).items() if now & set(looks)]
-        standing = standing_of(row, latest, why)
+        standing = standing_of(row, latest, first_new, why)
         if "sequential_interval" in attrs and (
             text := at_the_stop(row, attrs["sequential_interval"])
         ):
             standing.notes.append(text)
-        figures = figures_of(
-            row, found.get(row.outcome), dosed[row.outcome][0], sides, attrs["alpha"]
-        )
+        figures = figures_of(row, found.get(row.outcome), dosed[row.outcome][0], sides)
         chart = chart_of(row, standing.crossings)
         contents.entries.append(Entry(row.name, group, standing, figures, chart))
     contents.progress[group] = _progress(result["look"].values, latest)
     contents.checks.append(check_controls(result, group))
     contents.revisions += provenance.revisions_of(result, group)
+    contents.replanned += provenance.replanned(result)
     contents.exclusions += provenance.exclusions_of(result, group)
     contents.kinds_of_doses |= {kind for _, kind in dosed.values() if kind}
     contents.outline_bias |= not all(each.whole_bias for each in found.values())

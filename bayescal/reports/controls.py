@@ -8,6 +8,7 @@ from scipy import special
 
 from ..bias.prior import from_json, tail_df
 from ..surveillance import error_rates
+from ..surveillance.verdicts import APPLIED
 from . import wording
 
 _RULES = {"calibrated_maxsprt": "Allowing for bias, as in this report", "maxsprt": "Ignoring bias"}
@@ -35,16 +36,17 @@ class ControlsCheck:
 def check_controls(result: xr.Dataset, group: str) -> ControlsCheck:
     attrs, control = result.attrs, result["negative_control"].values
     rates = error_rates(result).to_dataframe().to_dict("index")
-    own, allowed = rates["calibrated_maxsprt"], f"{100 * attrs['alpha']:g}%"
+    own, spent = rates["calibrated_maxsprt"], _spent_on_controls(result)
     tested, able = int(own["n_controls"]), int(own["n_could_signal"])
-    too_many = own["type_1_error_lower"] > attrs["alpha"]
+    too_many = own["type_1_error_lower"] > spent
     if not able:
         verdict = "No negative control was tested here, so the false signal rate is unchecked."
     else:
+        by_chance = f"the {wording.rounded(spent * tested, 2)} expected by chance so far"
         verdict = f"{own['signals']} of {wording.several(tested, 'negative control')} signalled" + (
-            f", clearly more than the {allowed} allowed. Signals here may be due to bias."
+            f", clearly more than {by_chance}. Signals here may be due to bias."
             if too_many
-            else f", which is compatible with the {allowed} allowed."
+            else f", which is not clearly more than {by_chance}."
         )
     remarks = [_describe_bias(result)]
     if able < tested:
@@ -64,6 +66,16 @@ def check_controls(result: xr.Dataset, group: str) -> ControlsCheck:
     ]
     shown = [_rate(name, rates[rule]) for rule, name in _RULES.items() if rates[rule]["n_controls"]]
     return ControlsCheck(group, verdict, bool(too_many or not able), remarks, shown, signalled)
+
+
+def _spent_on_controls(result: xr.Dataset) -> float:
+    """Their mean chance of a false signal so far. Early on, alpha itself would pass any data."""
+    if "alpha_spent_calibrated" not in result:
+        return float(result.attrs["alpha"])
+    tested = result["negative_control"].values & np.isin(result["status"].values, APPLIED).any(1)
+    spent = np.fmax.reduce(result["alpha_spent_calibrated"].values[tested], axis=1)
+    # A boundary that was given, or accrual that ran ahead, may spend more than was promised.
+    return float(np.fmin(spent, result.attrs["alpha"]).mean()) if spent.size else 0.0
 
 
 def _rate(rule: str, rates: dict) -> Rate:

@@ -8,7 +8,6 @@ import xarray as xr
 
 from .._support.arrays import Floats, Ints
 from ..bias.fit import BiasFit
-from ..calibration.p_values import calibrated_interval
 from ..data.tables.draft import BOUNDS
 from ..likelihoods import Likelihoods, Mixture
 from ..surveillance.evidence import Evidence, recorded_evidence
@@ -17,6 +16,7 @@ from ..surveillance.record import Record
 from .biases import Served, biases_at
 from .detectable import detectable
 from .excess import excess_cases
+from .intervals import intervals_of
 from .recovered import Recovered, recover
 from .rows import Row
 
@@ -56,8 +56,8 @@ def estimate(
             ):
                 row = calibrated[outcome]
                 found[outcome] = own = Estimates(served.whole, intervals.get(outcome))
-                if recovered.inexact[outcome]:
-                    own.from_profile = True
+                own.from_profile = bool(recovered.inexact[outcome])
+                if own.from_profile and not recovered.counted[outcome]:
                     own.log_ratio = _of_profile(row, own.log_ratio, served.mixture)
                 if outcome in dosed and recovered.counted[outcome]:
                     own.excess = _excess(row, recovered, served.mixture)
@@ -74,15 +74,15 @@ def _evidence(part: xr.Dataset, plan: xr.Dataset) -> Evidence | None:
 
 
 def _intervals(recovered: Recovered, look: int, served: Served) -> dict[int, Floats]:
-    """As `calibrate` gives them. That of a censored count spans all that it may be."""
+    """That of a censored count spans all that it may be."""
     cells = recovered.cells
     who: Ints = served.outcomes[cells.usable[served.outcomes, look]]
     if not who.size:
         return {}
-    least, most = cells.limits
-    found = calibrated_interval(least.at(look, who), served.mixture, LEVEL)
+    (least, most), counted = cells.limits, recovered.counted[who]
+    found = intervals_of(least.at(look, who), counted, served.mixture, LEVEL)
     if (hidden := cells.censored[who, look]).any():
-        highest = calibrated_interval(most.at(look, who[hidden]), served.mixture, LEVEL)
+        highest = intervals_of(most.at(look, who[hidden]), counted[hidden], served.mixture, LEVEL)
         found[hidden, 0], found[hidden, 2] = np.nan, highest[:, 2]
     return dict(zip(who.tolist(), found, strict=True))
 
@@ -98,7 +98,8 @@ def _of_profile(row: Row, as_normal: Floats | None, mixture: Mixture) -> Floats 
         margin = math.log(row.own("null_ratio", 1))
         peak, own = count.mode.item() / scale + margin, row.now("estimate")
         if peak == own or (math.isfinite(own) and abs(peak - own) < row.now("estimate_se") / 4):
-            return calibrated_interval(count, mixture.scaled(scale), LEVEL)[0] / scale + margin
+            found = intervals_of(count, np.array([True]), mixture.scaled(scale), LEVEL)
+            return found[0] / scale + margin
     return as_normal if row.now("estimate_se") ** -2 >= FEW_EVENTS else None
 
 

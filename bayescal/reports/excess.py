@@ -14,6 +14,7 @@ from scipy.stats import qmc
 from .._support.arrays import Floats
 from ..calibration.p_values import interval_targets
 from ..likelihoods import Likelihoods, Mixture
+from .intervals import scores
 
 _LOG2_DRAWS = 13
 _GRID = np.sinh(np.linspace(-4, 4, 321))
@@ -23,7 +24,7 @@ _STEP = 1e-3
 
 
 @cache
-def _scores() -> Floats:
+def _normals() -> Floats:
     """Even draws of three standard normals, the same every time."""
     points = qmc.Sobol(3, scramble=False).random_base2(_LOG2_DRAWS)
     return special.ndtri(points + 0.5**_LOG2_DRAWS / 2).T.copy()
@@ -34,7 +35,7 @@ def _bias_draws(mixture: Mixture) -> Floats:
     mean, sd, weight = mixture.normals.T
     at = mixture.centre + max(mixture.spread, 1e-9) * _GRID
     below = special.ndtr((at[:, None] - mean) / np.maximum(sd, 1e-12)) @ weight
-    return np.interp(_scores()[1], special.ndtri(below.clip(1e-15, 1 - 1e-15)), at)
+    return np.interp(_normals()[1], special.ndtri(below.clip(1e-15, 1 - 1e-15)), at)
 
 
 def excess_cases(
@@ -48,7 +49,7 @@ def excess_cases(
     below, above = likelihood.log_likelihood(np.r_[at - _STEP, at + _STEP])[0].reshape(2, -1)
     # The slope of a count's log likelihood is the count less its mean.
     log_mean = np.log(np.maximum(observed - (above - below) / (2 * _STEP), 1e-300))
-    roots, (chance, _, size) = -likelihood.signed_root(at)[0], _scores()
+    roots, (chance, _, size) = scores(likelihood, at), _normals()
     raw = np.interp(chance, roots, at)
     mean = np.exp(np.interp(raw, at, log_mean))
     if np.isfinite(total):

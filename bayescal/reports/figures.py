@@ -31,7 +31,7 @@ class Figure:
 
 
 def figures_of(
-    row: Row, found: Estimates | None, doses: float, sides: tuple[int, ...], alpha: float
+    row: Row, found: Estimates | None, doses: float, sides: tuple[int, ...]
 ) -> dict[str, Figure]:
     """Under the names of `HEADINGS`. ``found`` is None if the outcome was not calibrated."""
     if row.last < 0:
@@ -48,7 +48,7 @@ def figures_of(
         "ratio": _ratio(found),
         "excess": _excess(found, doses),
         "detectable": _detectable(row, found),
-        "alpha": _alpha(row, alpha),
+        "alpha": _alpha(row),
     }
 
 
@@ -98,7 +98,8 @@ def _boundary(row: Row, sides: tuple[int, ...]) -> Figure:
     return Figure(parts[0], "; ".join(details))
 
 
-def _interval(values: Floats, show: Callable[[float], str], mark: str, about: str = "") -> Figure:
+def _interval(values: Floats, show: Callable[[float], str], found: Estimates) -> Figure:
+    about, mark = "about " * found.from_profile, _mark(found)
     middle, lower, upper = values.tolist()
     limits = f"{show(lower)} to {show(upper)}"
     if math.isnan(middle):
@@ -113,7 +114,7 @@ def _mark(found: Estimates) -> str:
 def _ratio(found: Estimates) -> Figure:
     if found.log_ratio is None:
         return Figure(None, "needs the profile: see bc.calibrate")
-    return _interval(found.log_ratio, wording.ratio, _mark(found), "about " * found.from_profile)
+    return _interval(found.log_ratio, wording.ratio, found)
 
 
 def _excess(found: Estimates, doses: float) -> Figure:
@@ -125,7 +126,11 @@ def _excess(found: Estimates, doses: float) -> Figure:
     # Digits far below the interval's width would be noise.
     width = per_million[2] - per_million[1]
     decimals = max(1 - math.floor(math.log10(max(width / 2, 1e-6))), 0)
-    return _interval(per_million, lambda x: f"{x:z,.{decimals}f}".replace("-", "−"), _mark(found))
+
+    def show(value: float) -> str:
+        return f"{value:z,.{decimals}f}".replace("-", "−")
+
+    return _interval(per_million, show, found)
 
 
 def _detectable(row: Row, found: Estimates) -> Figure:
@@ -150,12 +155,12 @@ def _detectable(row: Row, found: Estimates) -> Figure:
     return Figure(parts[0], f"or {parts[1]} for a decrease" if len(parts) > 1 else "")
 
 
-def _alpha(row: Row, alpha: float) -> Figure:
+def _alpha(row: Row) -> Figure:
     if not row["decided_by"][row.last]:
         return Figure(None, "no boundary")
     if math.isnan(spent := row.now("alpha_spent_calibrated")):
         return Figure(None, "not recorded by that release")
-    return Figure(wording.percent(spent), f"{100 * alpha:g}% allowed")
+    return Figure(wording.percent(spent), f"{100 * row.alpha:g}% allowed")
 
 
 def at_the_stop(row: Row, level: float) -> str:

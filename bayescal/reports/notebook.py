@@ -6,7 +6,7 @@ import xarray as xr
 
 from ..bias import Bias
 from . import provenance, wording
-from .contents import Contents, Entry, contents_of
+from .contents import Contents, Entry, Look, contents_of
 from .figures import OUTLINE_MARK
 from .rendering import render
 from .standing import Section
@@ -56,14 +56,14 @@ def _described(entry: Entry, headings: dict[str, str]) -> list[str]:
     return [f"  {title}", *(f"      {line}" for line in below if line)]
 
 
-def summary(result: xr.Dataset, *, bias: Bias | None = None) -> Summary:
+def summary(result: xr.Dataset, *, bias: Bias | None = None, since: Look | None = None) -> Summary:
     """A result at a glance: signals, what could not be tested, and the controls' check.
 
     Parameters
     ----------
     result : xarray.Dataset
         From `surveil` or `update`, perhaps by way of `load`.
-    bias : Bias, optional
+    bias, since : optional
         As for `report`.
 
     Returns
@@ -72,4 +72,4 @@ def summary(result: xr.Dataset, *, bias: Bias | None = None) -> Summary:
         It shows as a table in a notebook, and as plain text elsewhere. Its figures are those of
         `report`.
     """
-    return Summary(contents_of(result, bias, None))
+    return Summary(contents_of(result, bias, None, since))

@@ -7,7 +7,7 @@ import xarray as xr
 from .._support.errors import InputError
 from ..bias import Bias
 from ..data import atomic_path
-from .contents import contents_of
+from .contents import Look, contents_of
 from .doses import Doses
 from .rendering import render
 
@@ -19,6 +19,7 @@ def report(
     bias: Bias | None = None,
     title: str | None = None,
     doses: Doses | None = None,
+    since: Look | None = None,
 ) -> None:
     """Write a result as one self-contained HTML page, for a committee to read or print.
 
@@ -39,6 +40,9 @@ def report(
     doses : float or mapping, optional
         Doses given by the latest look, for excess cases where the result holds none. A mapping is
         by outcome; for a grouped result it is needed, and is by group.
+    since : look, optional
+        The look of the last report, if more than one has been added since. Signals after it are
+        new. By default only those of the latest look are.
 
     Raises
     ------
@@ -50,6 +54,6 @@ def report(
     if title is not None and not isinstance(title, str):
         raise InputError(f"title must be text, not a {type(title).__name__}.")
     with atomic_path(path) as temporary:
-        contents = contents_of(result, bias, doses)
+        contents = contents_of(result, bias, doses, since)
         page = render("report.html", contents, title or "Safety surveillance report")
         temporary.write_text(page, encoding="utf-8", newline="\n")

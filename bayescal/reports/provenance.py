@@ -1,6 +1,7 @@
 """How the result came about: revisions, exclusions, warnings, settings and versions."""
 
 import platform
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from ..surveillance import exclusions
 from . import wording
 
 _REVISIONS_SHOWN = 3
+_REPLANNED = "final size was"
+_CHANGE = re.compile(r"(?<= )(\d+(?:\.\d+)?)(, now | to )(\d+(?:\.\d+)?)(?=;|$)")
 _NAMES = {
     "alpha": "Chance of a false signal allowed for each outcome (alpha)",
     "design": "Design",
@@ -55,21 +58,42 @@ class Change:
     group: str
     outcome: str
     lines: list[str]
+    control: bool = False
 
 
 def revisions_of(result: xr.Dataset, group: str) -> list[Change]:
-    """Each outcome's latest few. New background rates can revise every look of every outcome."""
-    if "revision" not in result:
-        return []
-    changes, looks = [], result["look"].values
-    for name, texts in zip(result["outcome"].values, result["revision"].values, strict=True):
-        revised = np.flatnonzero(texts != "")[::-1]
-        lines = [f"Look {look_label(looks[j])}: {texts[j]}." for j in revised[:_REVISIONS_SHOWN]]
-        if (more := revised.size - _REVISIONS_SHOWN) > 0:
-            lines.append(f"And {wording.several(more, 'earlier look')}: see the result's revision.")
+    """Each outcome's latest few, controls last. New rates can revise every look of them all."""
+    changes, looks, control = [], result["look"].values, result["negative_control"].values
+    for i in np.argsort(control, kind="stable") if "revision" in result else ():
+        texts = [_of_data(text) for text in result["revision"].values[i].tolist()]
+        revised = np.flatnonzero(texts)[::-1]
+        shown = revised[: 1 if control[i] else _REVISIONS_SHOWN]
+        lines = [f"Look {look_label(looks[j])}: {texts[j]}." for j in shown]
+        if more := revised.size - shown.size:
+            lines.append(f"And {wording.several(more, 'earlier look')}.")
         if lines:
-            changes.append(Change(group, str(name), lines))
+            changes.append(Change(group, str(result["outcome"].values[i]), lines, bool(control[i])))
     return changes
+
+
+def _of_data(revision: str) -> str:
+    """Without the change of plan, and with no more digits than show each change."""
+
+    def shorter(found: re.Match[str]) -> str:
+        was, now = float(found[1]), float(found[3])
+        digits = next((n for n in range(3, 10) if f"{was:.{n}g}" != f"{now:.{n}g}"), 10)
+        was_text, now_text = (wording.count(x, digits) for x in (was, now))
+        return f"{was_text}{found[2]}{now_text}"
+
+    parts = (part for part in revision.split("; ") if not part.startswith(_REPLANNED))
+    return _CHANGE.sub(shorter, "; ".join(parts))
+
+
+def replanned(result: xr.Dataset) -> int:
+    """Outcomes whose planned final size has moved, as all do whenever doses stray from the plan."""
+    if "revision" not in result:
+        return 0
+    return int((np.char.find(result["revision"].values.astype(str), _REPLANNED) >= 0).any(1).sum())
 
 
 def reasons_of(result: xr.Dataset) -> dict[str, dict[str, list[str]]]:

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
-from .._support.arrays import Bools
+from .._support.arrays import Bools, Floats
 from ..data.cells import CELL, Cells
 from ..data.tables.draft import BOUNDS, PER_OUTCOME, STRATA
+from ..surveillance.evidence import COUNTS, POOLED
 from ..surveillance.plan_history import plan_at
 from ..surveillance.plans import KEPT_COLUMNS
 
-_AGREES = 0.02
-"""In standard errors. A profile of counts differs from them only by its interpolation."""
+_AGREES, _NEARLY = 0.02, 0.25
+"""In standard errors. The second is for a self-controlled profile against its pooled counts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Recovered:
     counted: Bools
     """Over outcome: the likelihood is that of the counts."""
     inexact: Bools
-    """Over outcome: a result holds no profiles, so a normal has taken this one's place."""
+    """Over outcome: a result holds no profiles, so counts or a normal only approximate this one."""
 
 
 def recover(result: xr.Dataset, look: int) -> Recovered:
@@ -33,6 +35,7 @@ def recover(result: xr.Dataset, look: int) -> Recovered:
     first = 0 if result.attrs.get("zeros") == "omitted" else look
     wanted = np.zeros(family.shape, dtype=bool)
     wanted[:, first : look + 1] = family[:, first : look + 1] != ""
+    wanted[~result["negative_control"].values, :look] = False
     fixed = [name for name in ("historical_events", *STRATA, *PER_OUTCOME) if name in result]
     data = plan.assign({name: result[name].variable for name in fixed})
     if "information" in plan:  # That design plans by precision, whatever counts it was given.
@@ -41,31 +44,51 @@ def recover(result: xr.Dataset, look: int) -> Recovered:
         }
         data = data.assign({name: result[kept].variable for name, kept in sizes.items()})
 
+    pooled = wanted & (family == "profile") & (result["decided_by"].values == POOLED)
+    if (pooled := pooled & ~wanted[:, :look].any(1, keepdims=True)).any():
+        data = _peaking_as_profiles(data, result, pooled)
+
     def given(names: dict[str, str], where: Bools) -> dict[str, tuple]:
         return {
             new: (CELL, np.where(where, result[old].values, np.nan)) for old, new in names.items()
         }
 
     counts = {name: name for name in ("observed", *BOUNDS) if name in result}
-    counted = np.zeros(family.shape, dtype=bool)
+    counted = exact = np.zeros(family.shape, dtype=bool)
     if counts and ("expected" in data or "total" in data):
         cells = Cells.of(data.assign(given(counts, wanted & (family != "normal"))))
-        counted = cells.usable & (cells.censored | _agree(cells, result))
+        gap, decided_by = _gap(cells, result), result["decided_by"].values
+        # Counts decide for a profile only if its knots lie on their likelihood.
+        own_profile = (family == "profile") & (decided_by == COUNTS)
+        exact = cells.usable & (cells.censored | own_profile | (gap <= _AGREES))
+        counted = exact | (cells.usable & pooled & (gap <= _NEARLY))
         data = data.assign(given(counts, counted))
     else:
         data = data.drop_vars(["expected", "total", "p"], errors="ignore")
     if (rest := wanted & ~counted).any() or "observed" not in data:
         data = data.assign(given({"estimate": "log_rr", "estimate_se": "se_log_rr"}, rest))
-    inexact = rest & (family != "normal")
+    inexact = wanted & ~exact & (family != "normal")
     return Recovered(plan, data, Cells.of(data), counted[:, look], inexact[:, look])
 
 
-def _agree(cells: Cells, result: xr.Dataset) -> Bools:
-    """Whether the counts give the estimate and standard error that the result has."""
+def _peaking_as_profiles(data: xr.Dataset, result: xr.Dataset, pooled: Bools) -> xr.Dataset:
+    """One binomial for each of these cells, at the share that puts its peak at the profile's."""
+    total, p, estimate = data["total"].values, data["p"].values, result["estimate"].values
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = special.expit(special.logit(result["observed"].values / total) - estimate)
+    p = np.where(pooled & (share > 0) & (share < 1), share, p)
+    other_looks = pooled.any(1, keepdims=True) & ~pooled
+    return data.assign(
+        {name: (CELL, np.where(other_looks, np.nan, x)) for name, x in (("total", total), ("p", p))}
+    )
+
+
+def _gap(cells: Cells, result: xr.Dataset) -> Floats:
+    """In standard errors, from the counts' estimate and error to those that the result has."""
     if not cells.usable.any():
-        return cells.usable
+        return np.full(cells.usable.shape, np.inf)
     mode, width = (cells.spread(x) for x in (cells.likelihoods.mode, cells.likelihoods.width))
     estimate, error = result["estimate"].values, result["estimate_se"].values
     with np.errstate(invalid="ignore"):
-        near = np.maximum(np.abs(mode - estimate), np.abs(width - error)) <= _AGREES * width
-    return near | (np.isinf(mode) & (mode == estimate))
+        gap = np.maximum(np.abs(mode - estimate), np.abs(width - error)) / width
+    return np.where(np.isinf(mode) & (mode == estimate), 0, gap)

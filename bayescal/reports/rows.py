@@ -12,7 +12,7 @@ class Row:
     def __init__(self, result: xr.Dataset, arrays: dict[str, np.ndarray], outcome: int) -> None:
         self._arrays, self.outcome = arrays, outcome
         self.name, self.looks = str(arrays["outcome"][outcome]), arrays["look"]
-        self.min_events = int(result.attrs["min_events"])
+        self.min_events, self.alpha = int(result.attrs["min_events"]), float(result.attrs["alpha"])
         self.last = int(np.flatnonzero(np.isfinite(self["llr"])).max(initial=-1))
         """Its latest look with data, or -1."""
 

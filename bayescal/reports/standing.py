@@ -32,6 +32,9 @@ WHY_UNTESTED = {
     NOT_TESTED: "There were no usable data at this look.",
     PLANNED: "The data for this look have not arrived.",
 }
+NO_CASES = "There is no case to compare yet, after exposure or otherwise."
+_OVERSPENT = 1.2
+"""Of alpha. Estimating the bias afresh at each look takes the total a little past it."""
 
 
 @dataclass
@@ -45,18 +48,22 @@ class Standing:
     """The first look to cross on each side."""
     adjusted: bool = False
     """It has signalled even allowing for all the outcomes of interest."""
+    overspent: bool = False
+    """Its chance of a false signal is well above alpha."""
 
 
-def standing_of(row: Row, latest: int, why_excluded: list[str]) -> Standing:
-    """``latest`` is the last look at which any outcome has data, or -1."""
+def standing_of(row: Row, latest: int, first_new: int, why_excluded: list[str]) -> Standing:
+    """``latest`` is the last look with any data, or -1. Signals are new from ``first_new`` on."""
     status = str(row["status"][latest]) if latest >= 0 else str(row["status"][0])
     down = row.flags("signal_decrease_calibrated")
     sides = {"an increase": row.flags("signal_calibrated") & ~down, "a decrease": down}
     firsts = {side: int(crossed.argmax()) for side, crossed in sides.items() if crossed.any()}
     if firsts:
-        standing = _signalled(row, firsts, latest, status)
+        standing = _signalled(row, firsts, first_new, status)
     elif status == NO_SIGNAL:
         standing = Standing(Section.QUIET)
+    elif status == NOT_TESTED and row["total"][latest] == 0:
+        standing = Standing(Section.UNTESTED, NO_CASES)
     else:
         standing = Standing(Section.UNTESTED, WHY_UNTESTED[status])
         standing.notes += [f"Left out: {reason}." for reason in why_excluded]
@@ -67,6 +74,9 @@ def standing_of(row: Row, latest: int, why_excluded: list[str]) -> Standing:
     if row.own("blinded", 0):
         standing.tags.append("blinded")
         standing.notes.insert(0, "The study's diagnostics advise against acting on this result.")
+    if row.now("alpha_spent_calibrated") > _OVERSPENT * row.alpha:
+        standing.overspent = True
+        standing.tags.append("alpha exceeded")
     if (margin := row.own("null_ratio", 1)) != 1:
         standing.tags.append(f"tested against a ratio of {margin:g}")
     if np.isfinite(truth := row.own("true_log_rr")):
@@ -74,10 +84,10 @@ def standing_of(row: Row, latest: int, why_excluded: list[str]) -> Standing:
     return standing
 
 
-def _signalled(row: Row, firsts: dict[str, int], latest: int, status: str) -> Standing:
+def _signalled(row: Row, firsts: dict[str, int], first_new: int, status: str) -> Standing:
     in_order = sorted(firsts.items(), key=lambda item: -item[1])
     standing = Standing(
-        Section.NEW if latest in firsts.values() else Section.EARLIER,
+        Section.NEW if max(firsts.values()) >= first_new else Section.EARLIER,
         " ".join(_crossing(row, side, look) for side, look in in_order),
         ["decrease"] if "a decrease" in firsts else [],
         crossings=list(firsts.values()),
@@ -90,7 +100,7 @@ def _signalled(row: Row, firsts: dict[str, int], latest: int, status: str) -> St
     if not (row.flags("signal_calibrated") & ~row.flags("borderline_calibrated")).any():
         _note_borderline(standing)
     if "signal_adjusted_calibrated" in row:
-        _note_adjustment(standing, row, latest)
+        _note_adjustment(standing, row, first_new)
     return standing
 
 
@@ -105,7 +115,7 @@ def _crossing(row: Row, side: str, look: int) -> str:
     return f"{text}, with {cases} against a boundary of {wording.count(bound)}."
 
 
-def _note_adjustment(standing: Standing, row: Row, latest: int) -> None:
+def _note_adjustment(standing: Standing, row: Row, first_new: int) -> None:
     adjusted = row.flags("signal_adjusted_calibrated")
     standing.adjusted = bool(adjusted.any())
     if not standing.adjusted:
@@ -117,7 +127,7 @@ def _note_adjustment(standing: Standing, row: Row, latest: int) -> None:
     standing.notes.append(
         f"Allowing for the number of outcomes, it became a signal {row.when(first)}."
     )
-    if first == latest:  # Under such a protocol, this is the look that calls for action.
+    if first >= first_new:  # Under such a protocol, this is the look that calls for action.
         standing.section = Section.NEW
 
 

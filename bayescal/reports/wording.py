@@ -29,8 +29,8 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{value:,.{min(max(decimals, 0), 8)}f}".replace("-", "−")
 
 
-def count(value: float) -> str:
-    return f"{value:,.0f}" if value == round(value) else rounded(value)
+def count(value: float, digits: int = 3) -> str:
+    return f"{value:,.0f}" if value == round(value) else rounded(value, digits)
 
 
 def ratio(log_ratio: float) -> str:

@@ -34,9 +34,8 @@ def calibrated(data, bias, name=NAME, look=-1, **options):
         ({}, {}),
         ({}, {"inference": "mle"}),
         ({}, {"prior": bc.Prior(bias_family="student_t", sigma_distribution="reference")}),
-        ({"design": "sccs"}, {}),
-        ({"design": "strata"}, {}),
-        ({"design": "estimates"}, {}),
+        ({"design": "strata", "shares": (0.1, 0.6)}, {}),
+        ({"design": "information"}, {}),
         ({"historical_events": 50}, {}),
         ({"size": 2, "n_controls": 12, "zeros": "omitted"}, {"zeros": "omitted"}),
     ],
@@ -52,6 +51,17 @@ def test_without_the_bias_it_is_fitted_again(scenario, options):
     assert page.html == page_of(result, bias=bias).html
 
 
+def test_a_self_controlled_series_is_approximated_by_its_pooled_counts():
+    data = few_controls(design="sccs", n_outcomes=5)
+    bias = quietly(bc.fit_bias, data, inference="grid")
+    page = page_of(surveyed(data, bias=bias), doses=1e6)
+    for name in data["outcome"].values[~data["negative_control"].values]:
+        assert all(page.figure(name, x).startswith("about") for x in ("ratio", "excess"))
+        truth = calibrated(data, bias, name)
+        np.testing.assert_allclose(page.numbers(name, "ratio"), truth, rtol=0.05)
+
+
+@pytest.mark.slow
 def test_a_nuts_result_is_matched_by_the_grid_without_pymc(tmp_path):
     saved = TESTS / "format_1"
     code = (

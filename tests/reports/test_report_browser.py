@@ -29,11 +29,12 @@ COURSES = [[5, 10, 60], [30, 60, 90], [5, 10, np.nan], [5, 10, 15], [20, 40, 60]
 OUTCOMES = 200
 PROBE = """<!DOCTYPE html><meta charset="utf-8">{frames}<pre id="out"></pre><script>
 onload = () => out.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(f => {{
-  const d = f.contentDocument, all = [...d.querySelectorAll("*")], width = f.contentWindow.innerWidth;
+  const d = f.contentDocument, all = [...d.querySelectorAll("*")];
+  const width = f.contentWindow.innerWidth, cells = d.querySelectorAll("h1, h3, th, td, dt, dd");
   return {{
     width, title: d.title, scroll: d.documentElement.scrollWidth, elements: all.length,
     outside: all.filter(e => e.getBoundingClientRect().right > width + 0.5).length,
-    cut: [...d.querySelectorAll("h1, h3, th, td, dt, dd")].filter(e => e.scrollWidth > e.clientWidth + 1).length,
+    cut: [...cells].filter(e => e.scrollWidth > e.clientWidth + 1).length,
     requests: f.contentWindow.performance.getEntriesByType("resource").length,
     outcomes: d.querySelectorAll(".outcome").length,
   }};
@@ -55,7 +56,11 @@ def awkward(names):
             for look, seen, size in zip(looks, course, (5, 10, 15), strict=True)
         ]
     )
-    options = {"negative_controls": controls, "exclude": {"outcome 0": names[3]}}
+    options = {
+        "negative_controls": controls,
+        "exclude": {"outcome 0": names[3]},
+        "look_order": looks,
+    }
     earlier = table.assign(observed=table["observed"].where(table["look"] == looks[0]) - 1)
     first = surveyed(quietly(bc.read, earlier, **options))
     result = quietly(
@@ -99,6 +104,7 @@ def test_the_page_needs_nothing_from_outside(pages):
     assert not re.search(r"url\(|@import", page.root.all("style")[0].text)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
 def test_in_chromium_nothing_is_injected_or_overflows(pages, tmp_path):
     (_, page), (_, plain) = pages
@@ -119,7 +125,7 @@ def test_in_chromium_nothing_is_injected_or_overflows(pages, tmp_path):
             "width": width,
             "title": HOSTILE[3] + HOSTILE[5],
             "scroll": width,
-            "elements": harmless["elements"],
+            "elements": harmless["elements"] - removed,
             "outside": 0,
             "cut": 0,
             "requests": 0,

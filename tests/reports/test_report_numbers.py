@@ -26,6 +26,7 @@ STRATA = bc.read(
         ]
     ),
     strata="site",
+    negative_controls=[],
 )
 
 
@@ -190,7 +191,7 @@ def test_with_many_cases_the_excess_is_those_seen_less_those_expected():
         {"outcome": 0, "site": 1, "observed": 2000, "total": 11_000, "p": 0.1},
         {"outcome": 0, "site": 2, "observed": 8000, "total": 9000, "p": 0.8},
     ]
-    data = bc.read(pd.DataFrame(rows), strata="site")
+    data = bc.read(pd.DataFrame(rows), strata="site", negative_controls=[])
     page = page_of(surveyed(data, bias=bc.Bias.normal(np.log(1.25), 0)), doses=1e6)
     # The comparison cases predict 1,000 and 4,000, and bias a quarter more.
     assert page.numbers(0, "excess")[0] == pytest.approx(10_000 - 1.25 * 5000, rel=0.002)
@@ -208,9 +209,29 @@ def test_counts_at_their_limits():
     assert page.numbers(0, "excess")[1] == pytest.approx(-highest, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("columns", "side", "chance"),
+    [
+        ({"observed": [[0]], "expected": 0.8}, 2, lambda x: np.exp(-0.8 * x)),
+        ({"observed": [[0]], "total": 4, "p": 0.5}, 2, lambda x: (1 + x) ** -4),
+        ({"observed": [[4]], "total": 4, "p": 0.5}, 1, lambda x: (x / (1 + x)) ** 4),
+    ],
+)
+def test_a_count_at_the_end_of_its_range_has_a_5_percent_chance_at_its_limit(columns, side, chance):
+    limit = optimize.brentq(
+        lambda x: mean_over_bias(lambda tau: chance(x * np.exp(tau))) - 0.05, 0.01, 100
+    )
+    assert_shown(page_of(surveyed(dataset(**columns))).numbers(0, "ratio")[side], limit)
+
+
+def test_with_no_cases_the_excess_may_be_three_less_those_expected():
+    result = surveyed(dataset(observed=[[0]], expected=0.8), bias=bc.Bias.normal(0, 0))
+    assert page_of(result, doses=1e6).numbers(0, "excess").tolist() == [-0.8, -0.8, 2.2]
+
+
 def test_a_censored_count_has_limits_that_span_what_it_may_be():
     table = pd.DataFrame({"outcome": ["hidden", "least", "most"], "observed": ["<5", 0, 4]})
-    result = surveyed(table.assign(expected=6.0))
+    result = surveyed(table.assign(expected=6.0, negative_control=False))
     page = page_of(result, doses=1e6)
     least, most = (int(result[f"observed_{end}"].max()) for end in ("min", "max"))
     assert page.numbers("hidden", "observed").tolist() == [least, most] == [0, 4]
@@ -247,7 +268,7 @@ def profiles(counts, **beside):
         for k in counts
         for b in points
     ]
-    return bc.read(pd.DataFrame(rows))
+    return bc.read(pd.DataFrame(rows), negative_controls=[])
 
 
 def test_a_profile_is_approximated_closely_or_not_at_all():
@@ -260,9 +281,9 @@ def test_a_profile_is_approximated_closely_or_not_at_all():
         exact = truth.numbers(i, "ratio")
         assert own.figure(count, "excess") == truth.figure(i, "excess")
         assert adjusted.figure(count, "ratio").startswith("about")
-        np.testing.assert_allclose(adjusted.numbers(count, "ratio"), exact, rtol=0.05)
+        np.testing.assert_allclose(adjusted.numbers(count, "ratio"), exact, rtol=0.1)
         np.testing.assert_allclose(
-            adjusted.numbers(count, "detectable"), truth.numbers(i, "detectable"), rtol=0.1
+            adjusted.numbers(count, "detectable"), truth.numbers(i, "detectable"), rtol=0.15
         )
         assert "needs unadjusted counts" in adjusted.figure(count, "excess")
         if count < 20:

@@ -61,6 +61,39 @@ def test_the_order_of_the_page():
     assert "Controls that signalled: nc (on 2026-03-01)" in page.section("controls").text
 
 
+def test_signals_since_the_last_report_are_new():
+    looks = pd.date_range("2026-03-01", periods=3, freq="7D")
+    counts = {"first": [30, 60, 90], "second": [5, 60, 90], "third": [5, 10, 90]}
+    result = surveyed(table(counts, looks=looks))
+    assert sections(page_of(result)) == {"new": ["third"], "earlier": ["second", "first"]}
+    for since in ("2026-03-01", looks[0], looks[0].date(), looks.values[0], result["look"][0]):
+        page = page_of(result, since=since)
+        assert sections(page) == {"new": ["third", "second"], "earlier": ["first"]}
+    assert "since look 2026-03-01" in page.section("new").text
+    assert "New signal: 2" in repr(bc.summary(surveyed(table(counts)), since=1))
+    assert page_of(result, since=looks[2]).names("new") == ["third"]
+    for since in ("2026-03-02", "soon", 1):
+        with pytest.raises(bc.InputError, match="2026-03-01 to 2026-03-15"):
+            page_of(result, since=since)
+
+
+def test_accrual_that_takes_a_boundary_past_alpha_is_flagged_at_the_top():
+    none = bc.Bias.normal(0, 0)
+    result = surveyed(table({"x": [5, None, None]}, (5, 5.1, 5.2)), bias=none)
+    assert "alpha exceeded" not in page_of(result).html
+    for counts, sizes in (([5, 50, None], [5, 50, 50.1]), ([5, 50, 900], [5, 50, 900])):
+        result = quietly(bc.update, result, table({"x": counts}, sizes), bias=none, progress=False)
+    page = page_of(result)
+    assert "For 1 outcome, marked “alpha exceeded”" in page.header
+    assert page.numbers("x", "alpha")[0] > 6
+
+
+def test_a_comparison_without_cases_says_so():
+    page = page_of(surveyed(dataset(observed=[[0], [5]], total=[[0], [20]], p=0.3)))
+    assert page.names("untested") == ["0"]
+    assert "no case to compare yet" in page.outcome(0).text
+
+
 BESIDE = {"other": [5, 10, 15]}
 UNTESTED = {
     "could not be calibrated": (
@@ -69,7 +102,7 @@ UNTESTED = {
     ),
     "cannot signal": (table({"x": [50, None, None]}), {"first_test": 2}),
     "censored": (table({"x": ["<5"]}, expected=[0.3]), {}),
-    "no design": (pd.DataFrame({"outcome": ["x"], "log_rr": 2.0, "se_log_rr": 0.2}), {}),
+    "no design": (dataset(log_rr=[[2.0]], se_log_rr=0.2).assign_coords(outcome=["x"]), {}),
     "not tested": (table({"x": [5, 10], **BESIDE}), {}),
     "planned": (table({"x": [None] * 3, **BESIDE}), {}),
 }
@@ -187,6 +220,13 @@ def test_too_many_false_signals_are_flagged_at_the_top():
     assert "40% (12% to 74%)" in page.section("controls").text
 
 
+def test_controls_are_held_to_the_alpha_spent_so_far():
+    counts = {f"nc {i}": [60 if i < 2 else 5, None, None] for i in range(30)}
+    result = surveyed(table(counts, expected=(5, 100, 200)))
+    assert bc.error_rates(result)["type_1_error_lower"].max() < 0.05
+    assert "2 of 30 negative controls signalled, clearly more" in page_of(result).header
+
+
 def test_revisions_exclusions_warnings_and_settings():
     first = table({"x": [5, None, None], "odd": [1, None, None]})
     first = surveyed(bc.read(first, exclude={"odd": "miscoded"}), alpha=0.025, min_events=2)
@@ -202,6 +242,18 @@ def test_revisions_exclusions_warnings_and_settings():
     settings = page.section("settings").text
     assert "Fewest cases that may signal2" in settings
     assert bc.__version__ in settings
+
+
+def test_a_change_of_plan_does_not_bury_the_revisions():
+    first = surveyed(table({name: [5, None, None] for name in ("nc", "x", "y")}, (5.12345, 10, 15)))
+    counts = {"nc": [6, 11, None], "x": [5, 11, None], "y": [5, 11, None]}
+    data = table(counts, (5.12345, 10, 16.54321))
+    data.loc[(data["outcome"] == "y") & (data["look"] == 1), "expected"] = 5.12468
+    page = page_of(quietly(bc.update, first, data, bias=BIAS, progress=False))
+    revisions = page.section("revisions")
+    assert [each.text for each in revisions.all("dt")] == ["y", "nc control"]
+    assert "expected was 5.123, now 5.125." in revisions.text
+    assert "has changed for 3 outcomes" in revisions.text
 
 
 def test_blinded_outcomes_and_simulated_data_are_marked():
