@@ -60,7 +60,7 @@ def recover(result: xr.Dataset, look: int) -> Recovered:
         gap, decided_by = _gap(cells, result), result["decided_by"].values
         # Counts decide for a profile only if its knots lie on their likelihood.
         own_profile = (family == "profile") & (decided_by == COUNTS)
-        exact = cells.usable & (cells.censored | own_profile | (gap <= _AGREES))
+        exact = cells.usable & ~pooled & (cells.censored | own_profile | (gap <= _AGREES))
         counted = exact | (cells.usable & pooled & (gap <= _NEARLY))
         data = data.assign(given(counts, counted))
     else:
