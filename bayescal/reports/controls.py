@@ -42,12 +42,15 @@ def check_controls(result: xr.Dataset, group: str) -> ControlsCheck:
     if not able:
         verdict = "No negative control was tested here, so the false signal rate is unchecked."
     else:
-        by_chance = f"the {wording.rounded(spent * tested, 2)} expected by chance so far"
-        verdict = f"{own['signals']} of {wording.several(tested, 'negative control')} signalled" + (
-            f", clearly more than {by_chance}. Signals here may be due to bias."
-            if too_many
-            else f", which is not clearly more than {by_chance}."
+        due = f"about {wording.rounded(n, 2)}" if (n := spent * tested) >= 0.01 else "under 0.01"
+        verdict = (
+            f"{own['signals']} of {wording.several(tested, 'negative control')} signalled, where "
+            f"chance alone would give {due} by now."
         )
+        if too_many:
+            verdict += " That is clearly too many, so signals here may be due to bias."
+        elif own["signals"] > n:
+            verdict += " The difference may well be chance."
     remarks = [_describe_bias(result)]
     if able < tested:
         remarks.append(f"Only {able} of them could have signalled, which flatters the rate.")

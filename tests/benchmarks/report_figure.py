@@ -53,7 +53,7 @@ def main(folder):
     # A seed at which each section has something to show.
     result, doses = campaign(seed=17)
     bc.report(result, page, title="Vaccine safety surveillance, week 14", doses=doses)
-    open_in_chromium(page, "--window-size=1100,1570", f"--screenshot={folder / 'top.png'}")
+    open_in_chromium(page, "--window-size=1100,1525", f"--screenshot={folder / 'top.png'}")
     Image.open(folder / "top.png").convert("RGB").quantize(128, dither=0).save(
         FIGURE, optimize=True
     )

@@ -224,7 +224,7 @@ def test_controls_are_held_to_the_alpha_spent_so_far():
     counts = {f"nc {i}": [60 if i < 2 else 5, None, None] for i in range(30)}
     result = surveyed(table(counts, expected=(5, 100, 200)))
     assert bc.error_rates(result)["type_1_error_lower"].max() < 0.05
-    assert "2 of 30 negative controls signalled, clearly more" in page_of(result).header
+    assert re.search("2 of 30 negative controls.*clearly too many", page_of(result).header)
 
 
 def test_revisions_exclusions_warnings_and_settings():
