@@ -28,6 +28,8 @@ Source: TypeAlias = _One | Sequence[_One] | Mapping[Any, _One | Sequence[_One]]
 
 
 def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
+    if isinstance(source, xr.Dataset):  # It is a mapping too.
+        return source
     if isinstance(source, Mapping):
         return _by_look(source, options)
     loaded = (

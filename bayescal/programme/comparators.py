@@ -15,23 +15,21 @@ from .._support.errors import InputError, warn
 from ..data import Source
 from ..data.cells import CELL
 from ..data.formats import entries
-from . import shares
+from . import doubts, shares
 from .binomial import binomial_counts
 from .cases import Cases, read_cases
 from .datasets import ControlsLike, Tally, checked, outcome_axis
 from .dates import Date, as_dates, day_of, look_days, looks_taken, written
 from .doses import Doses, sum_doses
 from .raw import Columns, Reading, Sheet, parts_of
-from .shares import Windows
 from .strata import Strata
 from .windows import (
     DEFAULT,
     DelayLike,
-    Window,
     WindowLike,
     by_outcome,
     delays_of,
-    windows_of,
+    window_pairs,
     within,
 )
 
@@ -61,7 +59,8 @@ def risk_sets(
 ) -> xr.Dataset:
     """Binomial counts of the cases in a risk window, among those in it or a comparison window.
 
-    Neither comparator needs background rates, or the distribution of the reporting delay.
+    Neither comparator needs background rates, or the distribution of the reporting delay. Both
+    need every vaccinee to be followed through both windows, with no further dose in them.
 
     Parameters
     ----------
@@ -124,7 +123,7 @@ def risk_sets(
         negative_controls = list(negative_controls)
     names = _outcomes(outcomes, listed, negative_controls, (risk_window, comparison_window))
     outcome = listed.positions_in(names, "is not among outcomes=")
-    pairs = _window_pairs(risk_window, comparison_window, names, concurrent)
+    pairs = window_pairs(risk_window, comparison_window, names, concurrent)
     sizes, delays = (
         _planned_sizes(planned_size, names, days.size - past.size),
         delays_of(delay, names),
@@ -142,24 +141,38 @@ def risk_sets(
         given, groups, stratum = _doses_for(listed, doses, strata, concurrent)
         counted = in_window & (enters <= past[-1]) & (listed.removed > past[-1])
         if concurrent:
-            share = np.full(outcome.size, np.nan)
-            for pair in set(pairs):
-                own = np.array([each == pair for each in pairs])[outcome]
-                share[own] = shares.concurrent_shares(given, pair, stratum[own], listed.event[own])
+            share = shares.concurrent_shares(given, pairs, outcome, stratum, listed.event)
             _refuse_empty_windows(listed, counted, exposed, share, groups, stratum)
-        _warn_of_missing_doses(listed, counted, given, stratum)
+            pooled = shares.concurrent_shares(
+                given.pooled(), pairs, outcome, 0 * stratum, listed.event
+            )
+            doubts.of_fine_strata(~_open(share), counted & _open(pooled), groups.names)
+        doubts.of_missing_doses(listed, counted, given, stratum)
         follow = shares.concurrent_followed if concurrent else shares.self_controlled_followed
         once, so_far = cache(lambda pair, lag: follow(given, pair, lag, days)), given.given_by(days)
         followed = np.maximum.accumulate(list(map(once, pairs, delays)), axis=1)
         data["doses"] = CELL, np.tile(so_far, (len(names), 1))
         data["doses_followed"] = CELL, np.minimum(followed, so_far)
+    else:
+        doubts.of_later_doses(listed.parts)
 
     tally = Tally(listed, outcome, len(names), enters, past, accept_falls)
-    informative = None if share is None else (share > 0) & (share < 1)
+    informative = None if share is None else _open(share)
     counts = in_window if informative is None else in_window & informative
     steady = np.array([pair.share for pair in pairs])
+    data.update(tally.removals(counts, days.size))
+    null_share = steady[outcome] if share is None else share
+    doubts.of_one_window(exposed, in_window, counts & (enters <= past[-1]), null_share)
+    if not concurrent:
+        risk_is_last = np.array([pair.risk.last == pair.last for pair in pairs])[outcome]
+        doubts.of_unequal_review(listed, counts & tally.withdrawn & risk_is_last)
     data.update(binomial_counts(tally, counts, exposed, share, steady, sizes, days.size))
     return checked(data, tally.account(in_window, informative), negative_controls, accept_falls)
+
+
+def _open(share: Floats) -> Bools:
+    """Whether there was someone in each window."""
+    return (share > 0) & (share < 1)
 
 
 def _outcomes(
@@ -183,30 +196,6 @@ def _outcomes(
         if (other := seen.setdefault(entries.likeness(name), name)) != name:
             warn(f"{other!r} and {name!r} are taken as two outcomes. If they are one, respell it.")
     return list(dict.fromkeys(names))
-
-
-def _window_pairs(
-    risk: WindowLike, comparison: WindowLike, names: Sequence[str], concurrent: bool
-) -> list[Windows]:
-    pairs = list(
-        map(
-            Windows,
-            windows_of("risk_window", risk, names),
-            windows_of("comparison_window", comparison, names, before_dose=True),
-        )
-    )
-    for name, pair in zip(names, pairs, strict=True):
-        if pair.risk.first <= pair.comparison.last and pair.comparison.first <= pair.risk.last:
-            raise InputError(
-                f"The risk window {tuple(pair.risk)} and the comparison window "
-                f"{tuple(pair.comparison)} of outcome {name!r} overlap. Both ends of each count."
-            )
-        if concurrent and pair.comparison.first < 0:
-            raise InputError(
-                "A concurrent comparison_window cannot start before the dose: who will be "
-                'vaccinated is not yet known. Use comparator="self_controlled".'
-            )
-    return pairs
 
 
 def _planned_sizes(given: object, names: Sequence[str], planned_looks: int) -> Floats | None:
@@ -234,6 +223,7 @@ def _doses_for(
             f"The doses have the columns {unused[:8]}, which the cases lack, so risk sets are not "
             f"matched on them. If they are no strata, say so with strata={groups.names}."
         )
+    doubts.of_later_doses([head, *cases.parts])
     doses = sum_doses(itertools.chain([head], parts), groups)
     return doses, groups, np.concatenate([groups.numbers(part) for part in cases.parts])
 
@@ -247,13 +237,4 @@ def _refuse_empty_windows(
             f"{place}: by the doses, no one was in this case's window on "
             f"{written(cases.event[at])} ({strata.describe(stratum[at])}). The doses must include "
             f"its own, of {written(cases.dose[at])}, with the strata spelt alike."
-        )
-
-
-def _warn_of_missing_doses(cases: Cases, counted: Bools, doses: Doses, stratum: Ints) -> None:
-    if (lacking := counted & (doses.in_window(Window(0, 0), stratum, cases.dose) == 0)).any():
-        at, place = cases.first(lacking)
-        warn(
-            f"{place}: the doses have none on {written(cases.dose[at])} in this case's stratum. "
-            "If they are incomplete, or summed by week, the numbers in each window are wrong."
         )

@@ -12,6 +12,8 @@ import xarray as xr
 from .._support.arrays import Bools, Floats, Ints
 from .._support.errors import InputError
 from ..data import read
+from ..data.cells import CELL
+from ..data.tables.draft import REMOVED
 from .cases import Cases, standing
 from .dates import written
 
@@ -61,19 +63,31 @@ class Tally:
 
     def counts(self, mask: Bools) -> Floats:
         """The masked cases, over (outcome, look)."""
-        enters, leaves = self.enters, self.cases.removed
-        counts = standing(self.outcome[mask], self.outcomes, enters[mask], leaves[mask], self.looks)
-        if not self.accept_falls and (fell := np.argwhere(np.diff(counts) < 0)).size:
-            i, j = fell[0]
-            before, now = self.looks[j : j + 2]
-            left = (enters <= before) & (before < leaves) & (leaves <= now)
-            at, place = self.cases.first(mask & (self.outcome == i) & left)
+        enters, leaves = self.enters[mask], self.cases.removed[mask]
+        return standing(self.outcome[mask], self.outcomes, enters, leaves, self.looks)
+
+    @property
+    def withdrawn(self) -> Bools:
+        """The cases that had entered by one look, and were removed by a later one."""
+        first, gone = (np.searchsorted(self.looks, x) for x in (self.enters, self.cases.removed))
+        return (first < gone) & (gone < self.looks.size)
+
+    def removals(self, mask: Bools, looks: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """The variable that lists the masked cases' removals, which new cases would often hide."""
+        if not (mask := mask & self.withdrawn).any():
+            return {}
+        if not self.accept_falls:
+            at, place = self.cases.first(mask)
+            first = self.looks[np.searchsorted(self.looks, self.enters[at])]
             raise InputError(
-                f"{place}: this case counted on {written(before)} and was then removed, so a "
-                f"count of outcome {self.cases.outcome[at]!r} falls on {written(now)}. Give "
+                f"{place}: this case of outcome {self.cases.outcome[at]!r} counted on "
+                f"{written(first)} and was removed on {written(self.cases.removed[at])}. Give "
                 "accept_falls=True to accept that; past decisions stand."
             )
-        return counts
+        removed = np.zeros((self.outcomes, self.looks.size))
+        gone = np.searchsorted(self.looks, self.cases.removed[mask])
+        np.add.at(removed, (self.outcome[mask], gone), 1)
+        return {REMOVED: (CELL, with_planned(removed, looks))}
 
     def account(self, in_window: Bools, informative: Bools | None = None) -> dict[str, Ints]:
         """Where the cases are that the latest look does not count. Each is in one place."""
@@ -101,5 +115,5 @@ def checked(
     data: xr.Dataset, account: Mapping[str, Ints], controls: ControlsLike, accept_falls: bool
 ) -> xr.Dataset:
     """Through `read`, and then with the account of the cases, which is no input to any test."""
-    out = read(data, negative_controls=controls, **({"accept_falls": True} if accept_falls else {}))
+    out = read(data, negative_controls=controls, accept_falls=accept_falls)
     return described(out.assign({name: ("outcome", values) for name, values in account.items()}))

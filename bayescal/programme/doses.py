@@ -15,6 +15,8 @@ from .raw import Part
 from .strata import Strata
 from .windows import Window
 
+_STEADY_RISE = 10
+"""Dates in a row without a fall. Real doses dip at least at weekends."""
 _TOTALS = [
     spelling(word)
     for word in ("total", "all", "overall")
@@ -42,6 +44,10 @@ class Doses:
         newest = np.searchsorted(self.days, day - window.first, "right")
         oldest = np.searchsorted(self.days, day - window.last, "left")
         return so_far[stratum, newest] - so_far[stratum, oldest]
+
+    def pooled(self) -> "Doses":
+        """All in one stratum."""
+        return Doses(self.days, self.counts.sum(0, keepdims=True), {})
 
     def followed_by(self, projected: "Doses") -> "Doses":
         """With the projection for the days after the last of these. It was read after them."""
@@ -83,7 +89,17 @@ def sum_doses(parts: Iterable[Part], strata: Strata) -> Doses:
     counts = np.zeros((len(strata), days.size))
     for summed in sums:
         np.add.at(counts, (summed.row, day_of_code[summed.col - 1]), summed.data)
+    _warn_if_running_total(counts.sum(0), part.table.name)
     return Doses(days, counts, places)
+
+
+def _warn_if_running_total(daily: Floats, table: str) -> None:
+    steps = np.diff(daily)
+    if steps.size >= _STEADY_RISE and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+        warn(
+            f"{table}: the doses rise over all {daily.size} dates, as a running total would. They "
+            "are taken as each day's own. If they are a running total, give its differences."
+        )
 
 
 def _amounts(part: Part) -> Floats:

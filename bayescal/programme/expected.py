@@ -89,7 +89,8 @@ def expected_counts(
     Warns
     -----
     BayescalWarning
-        If the rates have a column that could be a stratum which the doses lack.
+        If the rates have a column that could be a stratum which the doses lack, or the doses
+        look like a running total.
 
     Examples
     --------
@@ -143,6 +144,7 @@ def expected_counts(
         attrs={
             "first_dose": written(planned.days[0]),
             "last_dose": written(planned.days[-1]),
+            "days_between_doses": int(np.diff(given.days).min()) if given.days.size > 2 else 0,
             "strata": groups.to_json(planned.places),
         },
     )

@@ -5,23 +5,20 @@ import os
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Ints
-from .._support.errors import InputError, warn
+from .._support.arrays import Bools
+from .._support.errors import InputError
 from ..data import Source, read_netcdf
 from ..data.cells import CELL
+from . import doubts
 from .cases import Cases, read_cases
 from .datasets import ControlsLike, Tally, checked, with_planned
-from .dates import Date, as_days, day_of, looks_taken, written
+from .dates import Date, as_days, day_of, looks_taken
 from .raw import Columns, Reading, Sheet, parts_of
 from .strata import Strata
 from .windows import within
 
 _WINDOW = ("risk_window_first", "risk_window_last")
 _CARRIED = ("expected", "doses", "doses_followed", "negative_control", "historical_events")
-_SURELY_SOME = 10
-"""So many expected events bring no case once in 22,000 times."""
-_LATE = 2
-"""Days of mean delay from which ignoring it is worth a warning."""
 
 
 def observed_counts(
@@ -53,7 +50,8 @@ def observed_counts(
     negative_controls : list of ids, path or "all", optional
         As in `read`. Needed unless the rates had a column ``negative_control``.
     accept_falls : bool, default False
-        Accept a count that falls because a case was removed. As in `read`.
+        Accept that a case which counted at one look is removed by a later one. As in `read`.
+        ``removed_cases`` then has their number at each look.
     columns, date_format, encoding, sheet : optional
         As in `expected_counts`. ``columns={"known_date": None}`` takes each case as known on the
         day of its event.
@@ -68,17 +66,19 @@ def observed_counts(
     ------
     InputError
         For an outcome or a stratum without an expected count, dates that are missing or out of
-        order, and a case that is listed twice.
+        order, a case that is listed twice, and a removal without ``accept_falls``.
 
     Warns
     -----
     BayescalWarning
-        If the cases, the doses and the delay do not seem to cover the same time.
+        If the cases, the doses and the delay do not seem to cover the same time and outcomes, or
+        if the planned looks lack projected doses.
     """
     reading = Reading(columns, date_format, None, encoding, sheet)
     expected = _checked_expected(expected)
     looks = as_days(expected["look"].values)
-    past = looks[: looks_taken(looks, day_of("as_of", as_of, date_format))]
+    today = day_of("as_of", as_of, date_format)
+    past = looks[: looks_taken(looks, today)]
     listed = read_cases(list(parts_of(cases, "cases", reading)), "outcome", "dose_date")
     names = expected["outcome"].values.astype(str).tolist()
     outcome = listed.positions_in(names, "has no expected count, for it is not among the rates")
@@ -88,10 +88,14 @@ def observed_counts(
     observed = tally.counts(at_risk)
 
     counted = at_risk & (listed.known <= past[-1]) & (listed.removed > past[-1])
-    _check_doses_cover(listed, counted, expected)
-    _warn_of_unlike_times(listed, counted, outcome, expected.isel(look=slice(past.size)))
+    so_far = expected.isel(look=slice(past.size))
+    _check_strata(listed, counted, expected)
+    doubts.of_doses_covered(listed, counted, expected, today)
+    doubts.of_times(listed, counted, outcome, so_far)
+    doubts.of_outcomes_without_cases(outcome, at_risk, so_far)
     data = expected[[name for name in _CARRIED if name in expected]].drop_attrs(deep=False)
     data["observed"] = CELL, with_planned(observed, looks.size)
+    data.update(tally.removals(at_risk, looks.size))
     return checked(data, tally.account(at_risk), negative_controls, accept_falls)
 
 
@@ -110,7 +114,7 @@ def _checked_expected(expected: object) -> xr.Dataset:
     return expected.transpose(*CELL, ...).sortby("look")
 
 
-def _check_doses_cover(cases: Cases, counted: Bools, expected: xr.Dataset) -> None:
+def _check_strata(cases: Cases, counted: Bools, expected: xr.Dataset) -> None:
     """A case whose dose is not among the doses adds to the observed count alone."""
     unknown, described = [], ""
     for part in cases.parts:
@@ -125,41 +129,4 @@ def _check_doses_cover(cases: Cases, counted: Bools, expected: xr.Dataset) -> No
             f"{cases.first(np.concatenate(unknown))[1]}: the doses have no stratum {described}, "
             "so no event is expected there. Spell the strata alike, or leave the case out; "
             "columns= can ignore a column."
-        )
-    if {"first_dose", "last_dose"} <= expected.attrs.keys():
-        first, last = (
-            day_of(name, expected.attrs[name], None) for name in ("first_dose", "last_dose")
-        )
-        if (beyond := counted & ((cases.dose < first) | (cases.dose > last))).any():
-            at, place = cases.first(beyond)
-            warn(
-                f"{place}: the dose of {written(cases.dose[at])} is outside the table of doses, "
-                f"which runs from {written(first)} to {written(last)}. The case is counted, but if "
-                "doses are missing, too few events are expected and a false signal is more likely."
-            )
-
-
-def _warn_of_unlike_times(cases: Cases, counted: Bools, outcome: Ints, past: xr.Dataset) -> None:
-    """Each of these leaves too many events expected, which can hide a signal."""
-    looks, sums = as_days(past["look"].values), past["expected"].values.sum(0)
-    if "doses_projected" in past and (projected := past["doses_projected"].values[-1]) > 0:
-        warn(
-            f"The look of {written(looks[-1])} has taken place, but {projected:,.0f} of its doses "
-            "are only projected. Bring the doses up to date; a row of 0 doses will do for a day "
-            "that had none."
-        )
-    newest = cases.known.max(initial=-(10**9))
-    before = sums[min(np.searchsorted(looks, newest), looks.size - 1)] if cases.known.size else 0
-    if sums[-1] - before > _SURELY_SOME:
-        since = f" known after {written(newest)}" if cases.known.size else ""
-        warn(
-            f"The list has no case{since}, though over {sums[-1] - before:,.0f} more were expected "
-            f"by {written(looks[-1])}. If it is not up to date, give an earlier as_of."
-        )
-    lags = (cases.known - cases.event)[counted & (past["mean_delay"].values[outcome] == 0)]
-    if lags.size >= _SURELY_SOME and lags.mean() >= _LATE:
-        warn(
-            f"Cases became known {lags.mean():.1f} days after their event on average, but the "
-            "expected counts allow for no delay. They are too high, which delays or hides a "
-            "signal: give delay= to expected_counts, perhaps from reporting_delay."
         )

@@ -1,41 +1,30 @@
 """For each comparator: a case's null chance of being in the risk window, and when it counts."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._support.arrays import Floats, Ints
 from .doses import Doses
-from .windows import Delay, Window
+from .windows import Delay, Windows
 
 EXACT_CASES = 500
 STEP = 0.01
 """In the log odds of the cases after an outcome's first `EXACT_CASES`."""
 
 
-@dataclass(frozen=True)
-class Windows:
-    risk: Window
-    comparison: Window
-
-    @property
-    def share(self) -> float:
-        """Of one person's days in either window, and of the vaccinees of a steady campaign."""
-        return self.risk.length / (self.risk.length + self.comparison.length)
-
-    @property
-    def last(self) -> int:
-        return max(self.risk.last, self.comparison.last)
-
-
-def concurrent_shares(doses: Doses, windows: Windows, stratum: Ints, day: Ints) -> Floats:
-    """The share in the risk window of those in either, NaN if there is no one.
+def concurrent_shares(
+    doses: Doses, pairs: Sequence[Windows], outcome: Ints, stratum: Ints, day: Ints
+) -> Floats:
+    """For each case, the share in the risk window of those in either; NaN if there is no one.
 
     Events of one day are equally late in both windows, so the delay does not enter.
     """
-    risk, comparison = (
-        doses.in_window(w, stratum, day) for w in (windows.risk, windows.comparison)
-    )
+    risk, comparison = np.zeros((2, outcome.size))
+    for pair in set(pairs):
+        own = np.array([each == pair for each in pairs])[outcome]
+        risk[own] = doses.in_window(pair.risk, stratum[own], day[own])
+        comparison[own] = doses.in_window(pair.comparison, stratum[own], day[own])
     with np.errstate(invalid="ignore"):
         return risk / (risk + comparison)
 

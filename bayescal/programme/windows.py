@@ -33,6 +33,21 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Windows:
+    risk: Window
+    comparison: Window
+
+    @property
+    def share(self) -> float:
+        """Of one person's days in either window, and of the vaccinees of a steady campaign."""
+        return self.risk.length / (self.risk.length + self.comparison.length)
+
+    @property
+    def last(self) -> int:
+        return max(self.risk.last, self.comparison.last)
+
+
+@dataclass(frozen=True)
 class Delay:
     shares: tuple[float, ...] = ()
     """Of events, known 0, 1, ... days after they occur. All are known after that."""
@@ -67,6 +82,30 @@ def windows_of(
         return Window(first, last)
 
     return by_outcome(name, given, outcomes, window)
+
+
+def window_pairs(
+    risk: WindowLike, comparison: WindowLike, names: Sequence[str], concurrent: bool
+) -> list[Windows]:
+    pairs = list(
+        map(
+            Windows,
+            windows_of("risk_window", risk, names),
+            windows_of("comparison_window", comparison, names, before_dose=True),
+        )
+    )
+    for name, pair in zip(names, pairs, strict=True):
+        if pair.risk.first <= pair.comparison.last and pair.comparison.first <= pair.risk.last:
+            raise InputError(
+                f"The risk window {tuple(pair.risk)} and the comparison window "
+                f"{tuple(pair.comparison)} of outcome {name!r} overlap. Both ends of each count."
+            )
+        if concurrent and pair.comparison.first < 0:
+            raise InputError(
+                "A concurrent comparison_window cannot start before the dose: who will be "
+                'vaccinated is not yet known. Use comparator="self_controlled".'
+            )
+    return pairs
 
 
 def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:

@@ -33,8 +33,8 @@ def with_falls(
     if new.any():
         outcome, look = np.argwhere(new)[0]
         warn(
-            f"Counts fell between looks in {new.sum()} rows; past decisions stand, and the "
-            f"variable 'revision' lists the falls. For {_cell(result, outcome, look)}: "
+            f"Counts fell between looks, or lost cases, in {new.sum()} rows; past decisions stand, "
+            f"and the variable 'revision' lists them. For {_cell(result, outcome, look)}: "
             f"{falls[outcome, look]}."
         )
     _warn_of_large_falls(result, new)
@@ -81,7 +81,7 @@ def _described(result: xr.Dataset) -> np.ndarray:
     if REMOVED in result:
         removed = result[REMOVED].values
         for i, j in np.argwhere(removed > 0).tolist():
-            fall = f"strata lost {removed[i, j]:.10g} case{'' if removed[i, j] == 1 else 's'}"
+            fall = f"{removed[i, j]:.10g} case{'' if removed[i, j] == 1 else 's'} removed"
             text[i, j] += f"; {fall}" if text[i, j] else fall
     return text
 

@@ -67,6 +67,13 @@ def check_historical(result: xr.Dataset, data: xr.Dataset) -> None:
         )
 
 
+def newly_counted(old: xr.Dataset, new: xr.Dataset) -> Bools:
+    """A look without any case has nothing to test, but it has taken place."""
+    if "observed" not in old or "observed" not in new:
+        return np.zeros(old["llr"].shape, dtype=bool)
+    return (new["observed"].notnull() & old["observed"].isnull()).values
+
+
 def check_plan(
     old: xr.Dataset, new: xr.Dataset, fresh: Bools, known: Bools, planned_looks: int
 ) -> None:

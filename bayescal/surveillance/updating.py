@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools
+from .._support.arrays import Bools, any_from_here
 from .._support.errors import InputError, recorded_warnings, warn
 from .._support.labels import look_label
 from ..bias.bias import Bias, fit_of
@@ -33,6 +33,7 @@ from .new_looks import (
     check_plan,
     find_revisions,
     merge_looks,
+    newly_counted,
     note_final_sizes,
     warn_if_shares_forgotten,
     warn_if_strata_forgotten,
@@ -127,7 +128,7 @@ def _update_all(
     extreme, falls = (bool(result.attrs.get(name)) for name in (KEEP_EXTREME, ACCEPT_FALLS))
     table = read(data, keep_extreme=extreme, accept_falls=falls, design=design)
     analysed = result["llr"].notnull().any([dim for dim in result["llr"].dims if dim != "look"])
-    warn_if_strata_forgotten(table, result["look"].values[analysed.values])
+    warn_if_strata_forgotten(table, result["look"].values[any_from_here(analysed.values)])
     if "group" not in result.dims and "group" not in table.dims:
         if client is not None:
             raise InputError("client shares out groups, and this result has none.")
@@ -204,7 +205,8 @@ def _update_one(
     old, new = with_same_columns(old, new, restated=np.isin(axes["outcome"], data["outcome"]))
     last = int(np.flatnonzero(old["llr"].notnull().any("outcome")).max(initial=-1))
     past, cells = np.arange(old.sizes["look"]) <= last, Cells.of(new)
-    check_plan(old, new, cells.usable & ~past, known, result.sizes["look"])
+    fresh = (cells.usable | newly_counted(old, new)) & ~past
+    check_plan(old, new, fresh, known, result.sizes["look"])
     revisions, plan = find_revisions(old, new, cells, past), plan_at(old, max(last, 0))
     merged = merge_looks(old, plan, new, past)
     if not options.by_accrual:
@@ -223,7 +225,8 @@ def _update_one(
     history = superseded(old, plan, today, last, whole=not options.by_accrual)
     watch = None if options.spending else Overspending.of(history)
     out = _with_past(run_tests(merged, rows, fit, settings, progress, old, watch), old, past)
-    out = with_history(out, history, today, int(np.flatnonzero(cells.usable.any(0))[-1]))
+    newest = int(np.flatnonzero(cells.usable.any(0)).max(initial=max(last, 0)))
+    out = with_history(out, history, today, newest)
     _add_revisions(out, old, revisions[rows])
     out = with_falls(out, past, new.isel(outcome=rows))
     if watch is not None:

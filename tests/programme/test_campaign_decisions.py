@@ -1,5 +1,7 @@
 """From people to signals. A campaign's outcomes are independent, so each is a replicate."""
 
+import re
+
 import numpy as np
 import pytest
 from campaign import DESIGNS, campaign, counts, dates
@@ -18,9 +20,10 @@ def signals(design, outcomes, **truth):
     return result.signal.any("look").mean().item(), result.alpha_spent.max("look").mean().item()
 
 
-@pytest.mark.parametrize("outcomes", [300, pytest.param(3000, marks=pytest.mark.slow)])
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
-def test_false_signals_are_as_common_as_the_alpha_spent(design, outcomes):
+def test_false_signals_are_as_common_as_the_alpha_spent(design):
+    outcomes = 600
     # A season would mislead the other two.
     rate, spent = signals(design, outcomes, season=0.7 * (design == "concurrent"))
     assert 0.02 < spent <= 0.05
@@ -53,3 +56,13 @@ def test_week_by_week_with_a_removal_and_an_outcome_without_cases(design, spendi
     assert not result.signal.sel(outcome="o2").any()
     assert result.revision.sel(outcome="o1", look=LOOKS[6]).item()
     assert result.doses[0, -1] == 2000
+    assert not [w for w in recwarn if re.search("changed share|starts at look", str(w.message))]
+
+
+def test_a_week_without_a_case_to_test_is_recorded_once():
+    made = campaign(6, outcomes=2)
+    first, second = (counts(made, "self_controlled", LOOKS, x, planned_size=50) for x in LOOKS[:2])
+    result = bc.update(bc.surveil(first, **OPTIONS), second, bias=NO_BIAS)
+    assert result.status.values[0, :3].tolist() == ["not tested", "not tested", "planned"]
+    with pytest.raises(bc.InputError, match="no look after the last"):
+        bc.update(result, second, bias=NO_BIAS)

@@ -28,7 +28,7 @@ def observed(cases, expected=EXPECTED, **options):
 
 
 def test_equals_a_loop_over_cases_and_accounts_for_each():
-    data = observed(MADE.cases, as_of=LOOKS[4] + 3)
+    data = observed(MADE.cases, as_of=LOOKS[4] + 10)
     wanted = np.zeros((3, 5))
     for case in MADE.cases.itertuples():
         first, last = WINDOWS.get(case.outcome, WINDOWS["default"])
@@ -53,12 +53,22 @@ def test_zeros_are_counts_and_a_case_counts_on_the_day_it_is_known():
 
 def test_a_removed_case_counts_until_it_is_removed():
     cases, small = ONE.assign(removed_date="2026-01-29"), EXPECTED.sel(outcome=["o1"])
-    with pytest.raises(bc.InputError, match=r"cases row 1.*falls on 2026-01-29.*accept_falls"):
+    with pytest.raises(bc.InputError, match=r"cases row 1.*removed on 2026-01-29.*accept_falls"):
         observed(cases, small, as_of=LOOKS[1])
     data = observed(cases, small, as_of=LOOKS[1], accept_falls=True)
     assert data.observed[0, :2].values.tolist() == [1, 0]
     assert data.cases_removed.item() == 1
     assert observed(ONE.assign(removed_date="2026-01-15")).observed[1, 0] == 0
+
+
+def test_a_removal_is_listed_though_new_cases_hide_it():
+    cases = pd.concat([ONE.assign(removed_date="2026-01-20"), ONE.assign(known_date="2026-01-21")])
+    options = {"expected": EXPECTED.sel(outcome=["o1"]), "as_of": LOOKS[1]}
+    with pytest.raises(bc.InputError, match="accept_falls"):
+        observed(cases, **options)
+    data = observed(cases, **options, accept_falls=True)
+    assert data.observed[0, :2].values.tolist() == [1, 1]
+    np.testing.assert_equal(data.removed_cases.values[0, :3], [0, 1, np.nan])
 
 
 def test_what_the_rates_said_reaches_the_data(tmp_path):
@@ -114,7 +124,7 @@ def test_tables_that_cover_different_times_warn():
         (MADE.cases, expected(MADE.doses), "allow for no delay"),
     ):
         with pytest.warns(bc.BayescalWarning, match=message):
-            observed(cases, counts, as_of=LOOKS[4])
+            observed(cases, counts, as_of=LOOKS[5])
 
 
 def past_cases(seed, size, lags):

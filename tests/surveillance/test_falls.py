@@ -178,7 +178,7 @@ def test_a_risk_set_that_loses_its_only_case_leaves_the_null():
     late = heard(bc.surveil, risk_sets(), first_test=5, **EXACT)[0].isel(outcome=0, look=4)
     assert late.alpha_spent == pytest.approx(both[int(late.events_to_signal) :].sum())
     # The sums rose at the last look, which hides the fall in one stratum.
-    assert result.revision[0, 4] == "strata lost 1 case"
+    assert result.revision[0, 4] == "1 case removed"
     assert "changed share" not in messages
 
 
@@ -200,6 +200,13 @@ def test_week_by_week_equals_all_at_once(design, tmp_path):
     if design in ("poisson", "binomial"):  # These signal.
         tipped = [heard(bc.tipping_point, x, bias=BIAS, sigma=[0.1])[0] for x in (result, whole)]
         xr.testing.assert_allclose(*tipped)
+
+
+def test_a_whole_table_of_strata_may_start_with_a_look_without_cases():
+    rows = [(1, "a", 0, 0, 0.3), (2, "a", 1, 9, 0.3), (3, "a", 2, 12, 0.3)]
+    early = bc.surveil(risk_sets(rows[:2]), **EXACT, **SPENDING)
+    assert heard(bc.update, early, risk_sets(rows), bias=BIAS)[1] == ""
+    assert "starts at look 3" in heard(bc.update, early, risk_sets(rows[2:]), bias=BIAS)[1]
 
 
 def test_update_takes_the_choice_from_the_new_data_and_warns_once():

@@ -22,7 +22,7 @@ PROFILE = ("point", "log_likelihood", "gradient")
 VALUES = (*COUNTS, *ESTIMATE, *PROFILE, "information")
 DOSES = ("doses", "doses_followed")
 REMOVED = "removed_cases"
-"""Sums over strata would hide that one lost a case while others gained some."""
+"""A sum would hide that one case was removed while others were added."""
 CARRIED = (*DOSES, REMOVED)
 """They go from a Dataset into its result, and decide nothing."""
 PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
@@ -53,7 +53,7 @@ _LONG_NAMES = {
     "gradient": "slope of the profile log likelihood",
     "doses": "cumulative doses given",
     "doses_followed": "doses, weighted by the share of their risk window that is over and known",
-    REMOVED: "cases that strata lost since the look before",
+    REMOVED: "cases removed since the look before",
     "excluded_row": "source of the excluded row",
     "excluded_outcome": "outcome of the excluded row",
     "excluded_look": "look of the excluded row",
