@@ -15,7 +15,7 @@ from ..surveillance import surveil
 from ..surveillance.settings import Settings
 from ..surveillance.suitability import check_first_test
 from ..surveillance.verdicts import with_warnings
-from . import files, inputs, raw_tables, tables
+from . import files, inputs, tables
 from .boundaries import boundary_of
 from .options import Options, picked
 from .record import Record
@@ -35,7 +35,6 @@ def run_first(options: Options, out: Path | None) -> None:
     boundary_of(options)  # Its mistakes should show before a long read.
     with recorded_warnings() as messages:
         data = inputs.read_data(options)
-        raw_tables.warn_if_unprojected(options, data)
         result, bias = _analyse(data, options, out)
     _deliver(with_warnings(result, messages), bias, data, options, inputs.named(options), out)
 

@@ -8,14 +8,14 @@ from typer import Argument, Option
 Files = Annotated[
     list[Path] | None,
     Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="A table, or an OHDSI export folder or zip. Several are looks 1, 2, and so on.",
     ),
 ]
 NewData = Annotated[
     list[Path] | None,
     Argument(
-        metavar="NEW_DATA...",
+        metavar="NEW_DATA",
         help="Like run's FILE. Unless it is incremental, the new looks alone will do.",
     ),
 ]

@@ -22,11 +22,13 @@ def complain(kind: str, message: str) -> None:
     message = message.replace("keep_extreme=True", "--keep-extreme")
     message = message.replace("accept_falls=True", "--accept-falls")
     message = re.sub(r"(?<![\w.])as_of\b", "--as-of", message)
-    message = message.replace("planned_size= here", "planned_cases under [raw]")
+    message = message.replace("planned_size= here", "raw.planned_cases")
+    message = re.sub(r"\b(projected|delay)= to expected_counts", r"raw.\1", message)
+    message = message.replace("perhaps from reporting_delay", "or raw.delay_from")
     message = re.sub(
         r'prior=Prior\(sigma_distribution="(\w+)"\)', r"--sigma-distribution \1", message
     )
-    message = re.sub(r'\b(zeros|design|alternative)="(\w+)"', r"--\1 \2", message)
+    message = re.sub(r'\b(zeros|design|alternative|method)="(\w+)"', r"--\1 \2", message)
     message = message.replace("first_test=", "--first-test ")
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")

@@ -34,13 +34,15 @@ _CHOICES = (
 
 
 def stated(settings: Path | None, flags: Mapping[str, Any]) -> Options:
-    """The file's options, with the flags' in their place."""
+    """The file's options, with the flags' in their place. ``in_file`` lists the file's keys."""
     options = {} if settings is None else _tidied(read_settings(settings))
     given = _tidied({name: _parsed(name, value) for name, value in flags.items()})
     kind = given.get("spending", given.get("boundary"))
     if kind is not None and kind != options.get("spending", options.get("boundary", "flat")):
         # Another kind of boundary has no use for the parameters of the file's.
         options = without(options, "boundary", "spending", *BOUNDARY_PARAMETERS)
+    if settings is not None:
+        options["in_file"] = list(options)
     return options | given
 
 

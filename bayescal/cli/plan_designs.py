@@ -14,13 +14,13 @@ from ..maxsprt import (
     ContinuousConditionalDesign,
     ContinuousPoissonDesign,
     Design,
+    Hypothesis,
     InformationDesign,
     PoissonDesign,
     PoissonRegressionDesign,
 )
 from ..maxsprt.designs.design import MAX_DESIGN_LOOKS
-from ..programme.shares import Windows
-from ..programme.windows import DEFAULT, by_outcome, windows_of
+from ..programme.windows import DEFAULT, by_outcome, window_pairs
 from . import raw_tables
 from .options import Options, picked, without
 
@@ -104,14 +104,14 @@ def raw_designs(options: Options) -> tuple[dict[str, Design], list[str]]:
     """Each outcome of interest's, and notes on what they rest on."""
     raw, fewest = raw_tables.checked(_with_doses(options)), picked(options, "min_events")
     kind = options.get("design", "counts")
-    check.choice("design", kind, ("counts", "conditional")[: 2 - ("comparison_window" in raw)])
+    kinds = ("binomial",) if "comparison_window" in raw else ("poisson", "conditional")
+    check.choice("To plan from these raw tables, design", kind, ("counts", *kinds))
     if "comparison_window" in raw:
         note = "Cases arrive evenly, with the risk window's share of the days as their null share."
         return _compared(raw, options), [note]
     expected = raw_tables.expected(_with_doses(options))
     names = expected["outcome"].values.astype(str)
-    if kind == "conditional" and "historical_events" not in expected:
-        raise InputError("The conditional design needs a column historical_events in the rates.")
+    Hypothesis(options.get("null_ratio", 1.0)).check_outcomes(names)
     skipped = _left_out(options, names)
     if "negative_control" in expected and "negative_controls" not in options:
         skipped |= set(names[expected["negative_control"].values])
@@ -153,18 +153,16 @@ def _compared(raw: Options, options: Options) -> dict[str, Design]:
     if "planned_cases" not in raw:
         raise InputError("To plan with a comparison window, the settings need raw.planned_cases.")
     parts = [raw[key] for key in ("risk_window", "comparison_window", "planned_cases")]
+    has_default = all(DEFAULT in part for part in parts if isinstance(part, dict))
     parts += picked(options, "null_ratio", "planned_size").values()
     named = [name for part in parts if isinstance(part, dict) for name in part]
     if "outcomes" in raw:
         names = list(map(str, raw["outcomes"]))
         skipped = _left_out(options, np.array(names))
     else:
-        names, skipped = list(dict.fromkeys(named)) or [DEFAULT], set()
-    pairs = map(
-        Windows,
-        windows_of("raw.risk_window", raw["risk_window"], names),
-        windows_of("raw.comparison_window", raw["comparison_window"], names, before_dose=True),
-    )
+        names, skipped = list(dict.fromkeys(named + [DEFAULT] * has_default)), set()
+    concurrent = raw.get("comparator", "concurrent") == "concurrent"
+    pairs = window_pairs(raw["risk_window"], raw["comparison_window"], names, concurrent)
     cases = by_outcome("raw.planned_cases", raw["planned_cases"], names, check.positive)
     looks, fewest = len(raw_tables.looks_of(raw)), picked(options, "min_events")
     return {

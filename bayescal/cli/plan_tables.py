@@ -75,7 +75,7 @@ def _show_power(designs: Mapping[str, Design], powers: Mapping[str, xr.Dataset])
                 ]
             )
     headers = ["outcome", "size", "LLR threshold", "attained alpha", "rate ratio", "power"]
-    _show("Power", [*headers, "cap from bias", "mean size at signal"], rows)
+    _show("Power", [*headers, "power at infinite size", "mean size at signal"], rows)
 
 
 def _cap(at: xr.Dataset) -> str:
@@ -100,5 +100,5 @@ def _show_sizes(sizes: Mapping[str, xr.Dataset]) -> None:
                 ]
             )
     target = next(iter(sizes.values())).attrs["target_power"]
-    headers = ["outcome", "rate ratio", "size needed", "its power", "cap from bias"]
+    headers = ["outcome", "rate ratio", "size needed", "its power", "power at infinite size"]
     _show(f"Size for {100 * target:g}% power", headers, rows)

@@ -62,13 +62,17 @@ def protocol_of(result: xr.Dataset) -> Options:
 
 
 def check_settings(options: Options, result: xr.Dataset, record: Record) -> None:
-    """Settings that are not stated stay as they were."""
+    """A setting that was never in the file, such as a seed that was drawn, need not be there."""
     then = protocol_of(result)
     if "boundary" in options and "spending" not in options and then["spending"]:
         raise _changed("spending", then["spending"], None, _WHY_TESTS)
     for key, now in picked(options, *then).items():
         if now != then[key]:
             raise _changed(key, then[key], now, _WHY.get(key, _WHY_TESTS))
+    dropped = [key for key in record.options.get("in_file", ()) if key not in options]
+    if "in_file" in options and (gone := picked(then, *dropped)):
+        key = next(iter(gone))
+        raise _changed(key, then[key], None, _WHY.get(key, _WHY_TESTS))
     if record.raw is None:
         return
     if "raw" not in options:
@@ -76,7 +80,7 @@ def check_settings(options: Options, result: xr.Dataset, record: Record) -> None
             "These results were counted from raw tables. Give the programme's --settings, and "
             "--as-of."
         )
-    checked(options, "cases")
+    checked(options | {"design": then["design"]}, "cases")
     stated = definitions(record.options | options)
     for key in dict.fromkeys([*record.raw, *stated]):
         _check_definition(key, record.raw.get(key), stated.get(key), result["outcome"].values)

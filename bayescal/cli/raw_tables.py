@@ -6,14 +6,15 @@ from typing import Any
 import xarray as xr
 
 from .._support import check
-from .._support.errors import InputError, warn
+from .._support.errors import InputError
 from ..data import limits, read
 from ..programme import expected_counts, observed_counts, reporting_delay, risk_sets
+from ..programme.windows import by_outcome
 from .options import Options, picked
 
 _OF_FILES = ("columns", "date_format", "encoding", "sheet")
 _OF_CASES = ("as_of", "negative_controls", "accept_falls")
-_ONLY_WITH_RATES = ("rates", "projected", "per")
+_ONLY_WITH_RATES = ("rates", "projected", "per", "historical_events")
 _ONLY_WITH_WINDOW = ("comparator", "outcomes", "planned_cases")
 
 
@@ -39,8 +40,7 @@ def counts(options: Options) -> xr.Dataset:
     else:
         given = picked(options, *_OF_FILES, *_OF_CASES)
         data = observed_counts(_source(raw, "cases"), expected(options), **given)
-    further = picked(options, "exclude", "design", "keep_extreme")
-    return read(data, **further) if further else data
+    return read(data, **picked(options, "exclude", "design", "keep_extreme"))
 
 
 def checked(options: Options, *also_needed: str) -> Options:
@@ -54,6 +54,8 @@ def checked(options: Options, *also_needed: str) -> Options:
     if unused := list(picked(raw, *(_ONLY_WITH_RATES if compared else _ONLY_WITH_WINDOW))):
         relation = "has no use beside" if compared else "needs"
         raise InputError(f"raw.{unused[0]} {relation} raw.comparison_window.")
+    if "historical_events" in raw and options.get("design") != "conditional":
+        raise InputError('raw.historical_events needs design = "conditional".')
     if "delay" in raw and "delay_from" in raw:
         raise InputError("Give raw.delay or raw.delay_from, not both.")
     if "delay_as_of" in raw and "delay_from" not in raw:
@@ -66,7 +68,7 @@ def checked(options: Options, *also_needed: str) -> Options:
 
 def expected(options: Options) -> xr.Dataset:
     raw = options["raw"]
-    return expected_counts(
+    out = expected_counts(
         _source(raw, "doses"),
         _source(raw, "rates"),
         looks=looks_of(raw),
@@ -75,6 +77,18 @@ def expected(options: Options) -> xr.Dataset:
         **picked(raw, "risk_window", "per"),
         **picked(options, *_OF_FILES, "decimal", "strata"),
     )
+    if "historical_events" in raw:
+        names = out["outcome"].values.astype(str).tolist()
+        events = by_outcome(
+            "raw.historical_events", raw["historical_events"], names, check.positive
+        )
+        out["historical_events"] = "outcome", events
+    if options.get("design") == "conditional" and "historical_events" not in out:
+        raise InputError(
+            "The conditional design needs one historical count for each outcome: give "
+            "raw.historical_events. A column of the rates serves only if strata share a rate."
+        )
+    return out
 
 
 def _source(raw: Options, key: str) -> Any:
@@ -110,17 +124,3 @@ def definitions(options: Options) -> Options:
     keys = ("risk_window", "comparison_window", "comparator", "per", "planned_cases")
     strata = options.get("strata")
     return usual | picked(raw, *keys) | ({} if strata is None else {"strata": sorted(strata)})
-
-
-def warn_if_unprojected(options: Options, data: xr.Dataset) -> None:
-    """The first run fixes the plan, which later doses would overrun."""
-    if "rates" not in options.get("raw", {}) or "projected" in options["raw"]:
-        return
-    taken = int(data["observed"].notnull().any("outcome").sum())
-    doses = data["doses"].max("outcome").values
-    if taken < doses.size and doses[-1] == doses[taken - 1] and "planned_size" not in options:
-        warn(
-            f"The {doses.size - taken} planned looks allow for no further doses. If more will be "
-            "given, name a table of them as projected under [raw] and run again: a boundary that "
-            "was set for too small a study spends its alpha too soon."
-        )

@@ -27,7 +27,7 @@ class Record:
 
     @classmethod
     def of(cls, options: Options, data: xr.Dataset) -> "Record":
-        carried = picked(options, *READING, "title", "plots")
+        carried = picked(options, *READING, "title", "plots", "in_file")
         if isinstance(path := carried.get("negative_controls"), Path):
             carried["negative_controls"] = str(path.absolute())
         return cls(carried, definitions(options) if "raw" in options else None, digest(data))

@@ -67,6 +67,8 @@ def _first_change(old: xr.Dataset, new: xr.Dataset) -> str:
     known = places_in(old["outcome"].values, new["outcome"].values) >= 0
     if old.attrs["all_outcomes"] and (joined := ~known & usable.any(1)).any():
         return f"outcome {new['outcome'].values[joined][0]} is new"
+    if not usable[known].any():
+        return ""
     new = new.isel(outcome=known, look=usable.any(0))
     old, cells = old.sel({dim: new[dim].values for dim in CELL}), Cells.of(new)
     changes = find_revisions(old, new, cells, np.ones(new.sizes["look"], dtype=bool))

@@ -84,6 +84,7 @@ KEYS: dict[str, dict[str, _Kind]] = {
         "delay": _by_outcome(_LIST),
         "delay_as_of": _DATE,
         "per": _NUMBER,
+        "historical_events": _by_outcome(_NUMBER),
         "comparator": _TEXT,
         "outcomes": _IDS,
         "planned_cases": _by_outcome(_WHOLE),

@@ -9,6 +9,7 @@ from .._support.errors import InputError, collected_warnings, recorded_warnings,
 from .._support.labels import look_label, look_list
 from ..bias import Bias
 from ..bias.bias import fit_of
+from ..bias.fitting import warn_of_fit
 from ..bias.joining import joined
 from ..data.tables.designs import design_of
 from ..reports.biases import check_is_own
@@ -51,7 +52,9 @@ def _update(folder: Path, stated: Options) -> None:
         for message in of_reading:
             warn(message)
         result, bias = update_with_fit(old, data)
-        bias = bias and _over_all_looks(bias, old, folder)
+        if bias is not None:
+            bias = _over_all_looks(bias, old, folder)
+            warn_of_fit(fit_of(bias), data)
     result = with_warnings(result, messages)
     kept = files.write_results(result, bias, Record.of(options, data), folder)
     files.write_views(result, bias, options, folder)
@@ -108,7 +111,8 @@ def _over_all_looks(new: Bias, old: xr.Dataset, folder: Path) -> Bias:
 def _say_up_to_date(folder: Path, result: xr.Dataset, options: Options) -> None:
     looks = analysed_looks(result)
     if not looks.size:
-        raise InputError(f"Neither the data nor {folder} have a look that can be tested.")
+        tables.say("No look has any data to test yet. Nothing was changed.")
+        return
     text = f"No new look: {folder} already goes up to look {look_label(looks[-1])}"
     later = result["look"].values[look_places(result["look"].values, looks[-1:])[0] + 1 :]
     text += f", and the next is {look_label(later[0])}." if later.size else "."

@@ -8,19 +8,8 @@ import xarray as xr
 from richer import study, without_zeros
 
 import bayescal as bc
-from bayescal.cli import main
 
 QUICK = ["--inference", "mle", "--method", "exact", "--seed", "1"]
-
-
-@pytest.fixture
-def command(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.fixture
@@ -80,7 +69,9 @@ def test_too_few_controls_is_shown_and_warned_of_once(command, table, tmp_path):
         tmp_path / "t.csv", index=False
     )
     options = ["--negative-controls", "control 1,control 2", "--columns", "observed=n"]
-    status, out, err = command("run", tmp_path / "t.csv", *options, "--out", tmp_path, *QUICK)
+    status, out, err = command(
+        "run", tmp_path / "t.csv", *options, "--out", tmp_path, *QUICK, "--no-plots"
+    )
     assert status == 0
     assert all(
         line.rstrip().endswith("could not be calibrated")
@@ -195,7 +186,16 @@ def test_the_bias_options_have_flags_that_warnings_point_to(command, tmp_path):
     without_zeros(found.data).to_dataframe().dropna().to_csv(path)
     quick = ("run", path, "--inference", "grid", "--method", "exact")
     assert "fit with --zeros omitted" in command(*quick)[-1]
-    command(*quick, "--zeros", "omitted", "--sigma-distribution", "reference", "--out", tmp_path)
+    command(
+        *quick,
+        "--zeros",
+        "omitted",
+        "--sigma-distribution",
+        "reference",
+        "--out",
+        tmp_path,
+        "--no-plots",
+    )
     prior = bc.Prior(sigma_distribution="reference")
     want = bc.fit_bias(path, inference="grid", zeros="omitted", prior=prior)
     assert repr(bc.load(tmp_path / "bias.nc")) == repr(want)
@@ -227,6 +227,7 @@ def test_every_design_and_hypothesis_has_its_flags(command, tmp_path, design):
         "constant_p",
     ]
     flags += ["--multiplicity", "benjamini-hochberg", "--sequential-interval", "0.9"]
+    flags += ["--no-plots"] * (design != "conditional")
     status, out, err = command("run", tmp_path / "data.csv", *QUICK, *flags, "--out", tmp_path)
     assert (status, err) == (0, "")
     assert "DECREASE at look 1" in out
@@ -235,7 +236,7 @@ def test_every_design_and_hypothesis_has_its_flags(command, tmp_path, design):
     result = bc.load(tmp_path / "results.nc")
     assert result.null_ratio.values[-2:].tolist() == [1, 1.5]
     assert result.signal_adjusted_calibrated.values[-3:, -1].tolist() == [True, False, True]
-    assert (tmp_path / "forest.png").exists()
+    assert (tmp_path / "forest.png").exists() == (design == "conditional")
 
 
 @pytest.mark.parametrize(
@@ -252,3 +253,32 @@ def test_mistakes_in_the_design_are_spelled_as_flags(command, table, tmp_path, f
     status, _, err = command("run", tmp_path / "data.csv", *QUICK, *flags)
     assert status == 2
     assert message in err
+
+
+def test_an_adjusted_decrease_is_not_printed_as_a_signal(command, tmp_path):
+    counts = {"rare": 5, "common": 90, "usual": 40} | {f"c{i}": 35 + 2 * i for i in range(6)}
+    table = pd.DataFrame({"outcome": list(counts), "observed": counts.values(), "expected": 40})
+    table.assign(negative_control=table.index > 2).to_csv(tmp_path / "t.csv", index=False)
+    flags = "--alternative", "two-sided", "--multiplicity", "holm"
+    _, out, _ = command("run", tmp_path / "t.csv", *QUICK, *flags)
+    rows = out.partition("adjusted MaxSPRT")[2].splitlines()[2:5]
+    assert {row.split()[0]: " ".join(row.split()[2:]) for row in rows} == {
+        "rare": "DECREASE at look 1",
+        "common": "SIGNAL at look 1",
+        "usual": "no signal",
+    }
+
+
+def test_the_report_has_the_warnings_of_reading_and_of_the_fit(command, tmp_path):
+    table = (
+        without_zeros(study(np.random.default_rng(1), 12, 1, size=2).data).to_dataframe().dropna()
+    )
+    table.to_csv(tmp_path / "t.csv")
+    controls = ",".join(map(str, table[table.negative_control].reset_index().outcome))
+    flags = "--negative-controls", f"{controls},absentee", "--title", "Week <1>", "--no-plots"
+    command("run", tmp_path / "t.csv", *QUICK, *flags, "--out", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    for words in ("absentee", "no control has a zero count"):
+        assert words in bc.load(tmp_path / "results.nc").attrs["warnings"]
+        assert words in page
+    assert "Week &lt;1&gt;" in page
