@@ -21,6 +21,7 @@ napoleon_use_ivar = True
 napoleon_use_rtype = False
 myst_heading_anchors = 3
 nb_execution_mode = "force"
+nb_merge_streams = True
 nb_execution_in_temp = True
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
@@ -36,7 +37,7 @@ def offer_notebook(app, page, template, context, doctree):
         return
     target = Path(app.outdir, f"{page}.ipynb")
     target.parent.mkdir(parents=True, exist_ok=True)
-    jupytext.write(jupytext.read(app.env.doc2path(page), fmt="md:myst"), target)
+    jupytext.write(jupytext.read(os.fspath(app.env.doc2path(page)), fmt="md:myst"), target)
     link = f'<a class="reference download" href="{target.name}" download>{target.name}</a>'
     offer = f'</h1><p class="notebook">Run this page yourself: {link}</p>'
     context["body"] = context["body"].replace("</h1>", offer, 1)
