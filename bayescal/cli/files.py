@@ -69,13 +69,15 @@ def _keep_earlier(folder: Path, new: Path) -> Path | None:
     return folder / place
 
 
-def write_views(result: xr.Dataset, bias: Bias | None, options: Options, folder: Path) -> None:
+def write_views(
+    result: xr.Dataset, bias: Bias | None, options: Options, folder: Path, since: str | None = None
+) -> None:
     """The plots, and last the report: a folder that has one is complete."""
     if options.get("plots", True):
         with _dispensable("The plots"), changing(folder) as new:
             write_plots(result, bias, new)
     with _dispensable(REPORT), changing(folder) as new:
-        report(result, new / REPORT, bias=bias, title=options.get("title"))
+        report(result, new / REPORT, bias=bias, title=options.get("title"), since=since)
 
 
 @contextmanager

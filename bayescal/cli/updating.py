@@ -57,7 +57,8 @@ def _update(folder: Path, stated: Options) -> None:
             warn_of_fit(fit_of(bias), data)
     result = with_warnings(result, messages)
     kept = files.write_results(result, bias, Record.of(options, data), folder)
-    files.write_views(result, bias, options, folder)
+    since = look_label(reported[-1]) if (reported := analysed_looks(old)).size else None
+    files.write_views(result, bias, options, folder, since)
     tables.show_result(result, inputs.named(options))
     looks = analysed_looks(result)
     added = looks[look_places(analysed_looks(old), looks) < 0]
