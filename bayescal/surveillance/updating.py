@@ -127,6 +127,7 @@ def _update_all(
     design = cast(DesignName, design_of(result))
     extreme, falls = (bool(result.attrs.get(name)) for name in (KEEP_EXTREME, ACCEPT_FALLS))
     table = read(data, keep_extreme=extreme, accept_falls=falls, design=design)
+    _check_look_labels(result["look"].values, table["look"].values)
     analysed = result["llr"].notnull().any([dim for dim in result["llr"].dims if dim != "look"])
     warn_if_strata_forgotten(table, result["look"].values[any_from_here(analysed.values)])
     if "group" not in result.dims and "group" not in table.dims:
@@ -161,6 +162,17 @@ def _update_all(
         if after and not before:
             raise InputError(f"Group {label} could not be updated: {after}")
     return out, None
+
+
+def _check_look_labels(old: np.ndarray, new: np.ndarray) -> None:
+    kinds = {"M": "dates", "i": "numbers", "u": "numbers", "f": "numbers"}
+    was, now = (kinds.get(looks.dtype.kind, "text") for looks in (old, new))
+    if was != now:
+        raise InputError(
+            f"The result's looks are {was}, such as {look_label(old[0])}, and the new data's are "
+            f"{now}, such as {look_label(new[0])}. Label them alike. A table with no column of "
+            "looks is look 1."
+        )
 
 
 def _update_group(*job: Any) -> xr.Dataset:
