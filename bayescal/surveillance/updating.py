@@ -111,7 +111,7 @@ def update_with_fit(
     """`update`, and the bias of the new looks. That is None for groups."""
     with recorded_warnings() as messages:
         out, fit = _update_all(result, data, bias, boundary, spending, client, progress)
-    return with_warnings(out, messages), fit and Bias(fit)
+    return with_warnings(out, messages), None if fit is None else Bias(fit)
 
 
 def _update_all(
