@@ -56,7 +56,7 @@ def _analyse(
     seed, boundary = check.seed_or_fresh(options.get("seed")), boundary_of(options)
     inference, zeros = options.get("inference", "nuts"), options.get("zeros", "included")
     prior = Prior(**picked(options, "sigma_scale", "sigma_distribution"))
-    tests = _USUAL | picked(options, *_USUAL, *_OF_TESTS) | {"seed": seed}
+    tests: Options = _USUAL | picked(options, *_USUAL, *_OF_TESTS) | {"seed": seed}
     settings = Settings.checked(None, boundary, inference=inference, prior=prior, **tests)
     settings.hypothesis.check_outcomes(data["outcome"].values)
     if "group" not in data.dims:

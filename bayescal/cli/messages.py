@@ -29,6 +29,7 @@ def complain(kind: str, message: str) -> None:
         r'prior=Prior\(sigma_distribution="(\w+)"\)', r"--sigma-distribution \1", message
     )
     message = re.sub(r'\b(zeros|design|alternative|method)="(\w+)"', r"--\1 \2", message)
+    message = message.replace("looks is look 1.", "looks is look 1, unless --look says otherwise.")
     message = message.replace("first_test=", "--first-test ")
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")

@@ -68,7 +68,7 @@ def stated_design(plan: Options, options: Options) -> Design:
 
 def _kind(plan: Options, options: Options) -> str:
     implied = "conditional" if "historical_events" in plan else "counts"
-    kind = plan.get("design", options.get("design", implied))
+    kind = str(plan.get("design", options.get("design", implied)))
     if kind == "counts":
         kind = "binomial" if picked(plan, "p", "z") else "poisson"
     check.choice("--design", kind, tuple(_TAKES))
@@ -79,7 +79,7 @@ def _kind(plan: Options, options: Options) -> str:
         raise InputError("The conditional design needs --historical-events.")
     if "p" in _TAKES[kind] and len(picked(plan, "p", "z")) != 1:
         raise InputError(f"The {kind} design needs either --p or --z.")
-    return str(kind)
+    return kind
 
 
 def _sizes(plan: Options, *, whole: bool) -> Any:

@@ -120,7 +120,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def _checked(found: Mapping[str, Any], table: str, path: Path) -> dict[str, Any]:
-    out = {}
+    out: dict[str, Any] = {}
     for key, value in found.items():
         name = f"{table}.{key}" if table else key
         if key and not table and key in KEYS:

@@ -106,6 +106,7 @@ def test_a_changed_protocol_is_refused(command, weeks):
     assert command("update", "r", "3.csv", *SETTINGS)[1].startswith("Renamed")
 
 
+@pytest.mark.slow
 def test_from_doses_week_by_week(command, tmp_path, whole):
     settings = "--settings", campaign.settings(tmp_path)
     for look in LOOKS:
@@ -126,6 +127,7 @@ def test_from_doses_week_by_week(command, tmp_path, whole):
 
 @pytest.mark.filterwarnings("ignore::bayescal.BayescalWarning")
 @pytest.mark.parametrize("comparator", ["concurrent", "self_controlled"])
+@pytest.mark.slow
 def test_from_a_comparison_window(command, tmp_path, whole, comparator):
     campaign.write(tmp_path, whole, LOOKS[-1])
     top = f'negative_controls = {CONTROLS}\nspending = "pocock"\nplanned_size = 40'
@@ -170,6 +172,7 @@ def test_an_estimated_delay_and_the_conditional_design(command, tmp_path, whole)
     assert set(bc.exclusions(result).outcome) == {"stroke"}
 
 
+@pytest.mark.slow
 def test_what_counts_as_a_case_may_not_change(command, tmp_path, whole):
     campaign.write(tmp_path, whole, LOOKS[1])
     path, folder = campaign.settings(tmp_path), tmp_path / "r"

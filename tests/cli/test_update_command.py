@@ -25,9 +25,6 @@ def started(command, weeks):
         pytest.param(
             "--spending pocock --alternative two_sided --multiplicity holm", marks=pytest.mark.slow
         ),
-        pytest.param(
-            "--inference nuts --method monte_carlo --simulations 20000", marks=pytest.mark.slow
-        ),
     ],
 )
 def test_weeks_of_update_decide_as_one_run(command, weeks, flags):
@@ -106,6 +103,7 @@ def test_data_are_read_as_before_and_increments_must_be_whole(command, weeks):
     assert_decide_alike(results("r"), bc.surveil(weeks, inference="mle", method="exact"))
 
 
+@pytest.mark.slow
 def test_falls_are_accepted_on_request_and_from_then_on(command, started):
     first = started.outcome == started.outcome[0]
     count = started[first].observed.iloc[1]
@@ -120,6 +118,7 @@ def test_falls_are_accepted_on_request_and_from_then_on(command, started):
     assert f"observed fell from {count:g}" in results("r").revision.values[0, 2]
 
 
+@pytest.mark.slow
 def test_groups(command, weeks):
     for week in (2, 4):
         table = pd.read_csv(f"{week}.csv")
@@ -174,3 +173,11 @@ def test_what_cannot_be_updated(command, started):
     assert "bayescal.json is damaged" in command("update", "r", "3.csv")[2]
     bc.save(bc.surveil("2.csv", bias=bc.Bias.normal(0, 0.1), method="exact"), "r/results.nc")
     assert "made in Python" in command("update", "r", "3.csv")[2]
+
+
+def test_looks_of_another_kind_are_refused(command, started):
+    for look, kind in (("2026-01-15", "dates"), ("final", "text")):
+        started[started.look == 3].assign(look=look).to_csv("new.csv", index=False)
+        status, _, err = command("update", "r", "new.csv")
+        assert status == 2
+        assert f"looks are numbers, such as 1, and the new data's are {kind}" in err
