@@ -30,7 +30,8 @@ def chart_of(row: Row, crossings: list[int]) -> Chart | None:
     by_estimate = decided_by in (STAND_IN, ESTIMATE)
     kind = "estimate" if by_estimate else "events"
     if by_estimate:
-        seen, expected = row["estimate" if decided_by == STAND_IN else "tested_estimate"], 0.0
+        seen = row["estimate" if decided_by == STAND_IN else "tested_estimate"]
+        expected = np.zeros(seen.size)
     else:
         seen = row["observed"]
         expected = row["total"] * row["null_share"] if "total" in row else row["expected"]

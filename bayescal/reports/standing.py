@@ -33,8 +33,8 @@ WHY_UNTESTED = {
     PLANNED: "The data for this look have not arrived.",
 }
 NO_CASES = "There is no case to compare yet, after exposure or otherwise."
-_OVERSPENT = 1.2
-"""Of alpha. Estimating the bias afresh at each look takes the total a little past it."""
+_OVERSPENT = 1.5
+"""Of alpha. Estimating the bias afresh at each look often takes the total somewhat past it."""
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Standing:
     adjusted: bool = False
     """It has signalled even allowing for all the outcomes of interest."""
     overspent: bool = False
-    """Its chance of a false signal is well above alpha."""
+    """It has spent well over alpha."""
 
 
 def standing_of(row: Row, latest: int, first_new: int, why_excluded: list[str]) -> Standing:

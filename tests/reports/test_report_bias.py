@@ -51,6 +51,7 @@ def test_without_the_bias_it_is_fitted_again(scenario, options):
     assert page.html == page_of(result, bias=bias).html
 
 
+@pytest.mark.slow
 def test_a_self_controlled_series_is_approximated_by_its_pooled_counts():
     data = few_controls(design="sccs", n_outcomes=5)
     bias = quietly(bc.fit_bias, data, inference="grid")

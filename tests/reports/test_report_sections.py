@@ -79,13 +79,20 @@ def test_signals_since_the_last_report_are_new():
 
 def test_accrual_that_takes_a_boundary_past_alpha_is_flagged_at_the_top():
     none = bc.Bias.normal(0, 0)
-    result = surveyed(table({"x": [5, None, None]}, (5, 5.1, 5.2)), bias=none)
+    looks = np.arange(1, 7)
+
+    def known_by(look):
+        """Each look is eight times the last, though the plan always expects no more."""
+        sizes = 8.0 ** np.minimum(looks, look) + 0.01 * looks
+        return table({"x": np.where(looks <= look, sizes.round(), np.nan)}, sizes, looks)
+
+    result = surveyed(known_by(1), bias=none)
     assert "alpha exceeded" not in page_of(result).html
-    for counts, sizes in (([5, 50, None], [5, 50, 50.1]), ([5, 50, 900], [5, 50, 900])):
-        result = quietly(bc.update, result, table({"x": counts}, sizes), bias=none, progress=False)
+    for look in looks[1:4]:
+        result = quietly(bc.update, result, known_by(look), bias=none, progress=False)
     page = page_of(result)
     assert "For 1 outcome, marked “alpha exceeded”" in page.header
-    assert page.numbers("x", "alpha")[0] > 6
+    assert page.numbers("x", "alpha")[0] > 7.5
 
 
 def test_a_comparison_without_cases_says_so():
