@@ -1,11 +1,9 @@
 """Null outcomes whose cases review may remove, as each look saw them."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 CELL = ("outcome", "look")
-SHARES = (0.1, 0.3, 0.6)
 
 
 def standing(rng, rate, shape, removed, wait):
@@ -45,13 +43,3 @@ def arms(rng, shape, size, p, removed, wait, false):
 def binomial(rng, shape, size, removed, wait=2, false=False):
     observed, total = arms(rng, shape, size, 0.3, removed, wait, false)
     return on_axes(observed=observed, total=total, p=0.3)
-
-
-def strata(rng, shape, size, removed, wait=2, false=False):
-    """A table, to be read with ``strata="site"``."""
-    parts = []
-    for site, p in enumerate(SHARES):
-        observed, total = arms(rng, shape, size / len(SHARES), p, removed, wait, false)
-        part = on_axes(observed=observed, total=total, null_share=p).to_dataframe(list(CELL))
-        parts.append(part.reset_index().assign(site=site))
-    return pd.concat(parts, ignore_index=True)

@@ -98,7 +98,7 @@ def read(
         The family's variables over ``(outcome, look)``, cumulative and NaN where there is no row;
         ``negative_control`` over ``outcome``; and, if rows were left out, each with its reason
         over ``exclusion`` (see `exclusions`). A Dataset keeps its ``doses`` and
-        ``doses_followed``. Strata that lost cases add ``removed_cases``.
+        ``doses_followed``. Strata that lost cases add ``removed_cases``, which a Dataset keeps too.
 
     Raises
     ------

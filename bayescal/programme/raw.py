@@ -44,7 +44,7 @@ _FIELDS = {
         "dose_date": "dosedate vaccinationdate",
         "event_date": "eventdate onsetdate",
         "known_date": "knowndate dateknown reportdate datereported known",
-        "removed_date": "removeddate dateremoved removed",
+        "removed_date": "removeddate dateremoved removaldate removed",
         "case_id": "caseid",
     },
 }

@@ -35,7 +35,8 @@ def with_falls(
         warn(
             f"Counts fell between looks, or lost cases, in {new.sum()} rows; past decisions stand, "
             f"and the variable 'revision' lists them. For {_cell(result, outcome, look)}: "
-            f"{falls[outcome, look]}."
+            f"{falls[outcome, look]}. Alpha then holds only approximately, and not at all if many "
+            "false cases count until they are reviewed."
         )
     _warn_of_large_falls(result, new)
     _warn_if_overspent(result, past)

@@ -1,4 +1,7 @@
-"""The figures of docs/raw_tables.md: ``python tests/benchmarks/programme.py size|decisions``."""
+"""The figures of docs/raw_tables.md.
+
+python tests/benchmarks/programme.py size | decisions | review
+"""
 
 import resource
 import subprocess
@@ -100,7 +103,7 @@ def analyses(made, looks):
 def decisions():
     warnings.simplefilter("ignore", bc.BayescalWarning)
     looks, sizes, rows = dates(np.arange(7, 141, 7)), {}, {}
-    truths = ({"outcomes": 4000}, {"outcomes": 1000, "ratio": 2}, {"outcomes": 1000, "season": 0.7})
+    truths = ({"outcomes": 2000}, {"outcomes": 500, "ratio": 2}, {"outcomes": 500, "season": 0.7})
     for seed, truth in enumerate(truths):
         for name, data in analyses(campaign(seed, rate=20_000, delay=10, **truth), looks):
             # As in a protocol, the size is the one expected under the null.
@@ -118,12 +121,42 @@ def decisions():
         print(f"| {name} | {sizes[name]:.1f} | {' | '.join(cells)} |")
 
 
+def review():
+    """Self-controlled, where review removes 30% of all cases four weeks after they are known."""
+    warnings.simplefilter("ignore", bc.BayescalWarning)
+    cases, looks = campaign(3, outcomes=2000, rate=30_000).cases, dates(np.arange(42, 141, 14))
+    removed = np.random.default_rng(3).random(len(cases)) < 0.3
+    reviewed = cases.assign(removed_date=cases.known_date[removed] + pd.Timedelta(days=28))
+    early, late = (1, 21), (22, 42)
+    for name, listed, risk, comparison in (
+        ("confirmed cases only", cases[~removed], late, early),
+        ("comparison window last", reviewed, early, late),
+        ("comparison window first", reviewed, late, early),
+    ):
+        data = bc.risk_sets(
+            listed,
+            risk_window=risk,
+            comparison_window=comparison,
+            comparator="self_controlled",
+            looks=looks,
+            as_of=looks[-1],
+            negative_controls=[],
+            accept_falls=True,
+        )
+        spending = bc.AlphaSpending(planned_size=data.total[:, -1].mean().item())
+        options = {"bias": bc.Bias.normal(0, 0), "method": "exact", "progress": False}
+        false = bc.surveil(data, spending=spending, **options).signal.any("look").mean().item()
+        print(f"| {name} | {spending.planned_size:.0f} | {false:.1%} |", flush=True)
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["size"]:
             size()
         case ["decisions"]:
             decisions()
+        case ["review"]:
+            review()
         case ["write", folder]:
             write(Path(folder))
         case [job, folder]:
