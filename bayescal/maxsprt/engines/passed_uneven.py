@@ -1,7 +1,7 @@
 """The chance that a walk whose information dips has left a corridor.
 
 No one value is sufficient, so each τ is followed by itself. The noise z − τ·√I moves alike under
-all of them, which makes a look one matrix product, and only the corridor's place differs.
+all of them, and only the corridor's place differs.
 """
 
 import math
@@ -11,8 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from ..._support.arrays import Floats
+from ..._support.arrays import Bools, Floats, Ints
 from ..._support.calling_thread import stop_if_cancelled
+from ..._support.compiling import hot, kernel
 from ...likelihoods import Mixture
 from ..designs.information import UnevenWalk
 
@@ -20,6 +21,7 @@ _REACH = 7.5
 """Of the noise, in standard deviations."""
 _CELL = 0.08
 _MOST_ATOMS = 2000
+_NEGLIGIBLE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +62,13 @@ class _Paths:
         low, high = mixture.extent
         step = max(0.7 / self._roots.max(), min(high - low, 20) / _MOST_ATOMS)
         tau, weight = mixture.atoms(step, max(low, -10), min(high, 10))
-        self._tau, weight = tau[weight > 1e-14], weight[weight > 1e-14]
+        self._tau, weight = tau[weight > _NEGLIGIBLE], weight[weight > _NEGLIGIBLE]
         moves = [sd for look in range(1, walk.looks) if (sd := walk.link(look)[1])]
         self._cells = 2 * math.ceil(_REACH / min(_CELL, min(moves, default=1) / 2))
-        self._noise, self._width = _grid(self._cells)
-        self._mass = np.outer(weight, _density(self._noise) * self._width)
+        noise, width = _grid(self._cells)
+        self._mass = np.outer(weight, _density(noise) * width)
+        # Until the corridor cuts into it, a τ's noise is standard normal at every look.
+        self._cut = np.zeros(weight.size, dtype=bool)
         # Looks with the same information are one look, whose corridor has narrowed.
         self._open = -math.inf, math.inf
 
@@ -72,34 +76,23 @@ class _Paths:
         least, most = max(least, self._open[0]), min(most, self._open[1])
         if not least < most:
             return 0.0
-        return max(float(np.vdot(self._mass, self._inside(look, least, most))), 0.0)
+        return max(_integrate(self._mass, *self._places(look, least, most), False), 0.0)
 
     def pass_look(self, look: int, low: float, high: float) -> None:
         stop_if_cancelled()
         self.left += self.between(look, -math.inf, low) + self.between(look, high, math.inf)
         self._open = max(low, self._open[0]), min(high, self._open[1])
         if look + 1 < self._walk.looks and (link := self._walk.link(look + 1))[1]:
-            staying = self._mass * self._inside(look, self._open[0], max(self._open))
-            self._mass, self._open = staying @ _moves(self._cells, *link), (-math.inf, math.inf)
+            lows, highs = self._places(look, self._open[0], max(self._open))
+            _integrate(self._mass, lows, highs, True)
+            self._cut |= (lows > 0) | (highs < self._cells - 1)
+            _move(self._mass, self._cut, *_moves(self._cells, *link))
+            self._open = -math.inf, math.inf
 
-    def _inside(self, look: int, low: float, high: float) -> Floats:
-        """Weights that integrate a smooth density of the noise over low < z < high."""
-        if high == math.inf:
-            return self._above(look, low)
-        return self._above(look, low) - self._above(look, high)
-
-    def _above(self, look: int, bound: float) -> Floats:
-        if math.isinf(bound):
-            return np.full(self._mass.shape, float(bound < 0))
-        edge = bound - self._roots[look] * self._tau
-        # The integral of the cubic through each cell's four nearest points.
-        place = np.clip((edge - self._noise[0]) / self._width, -3, self._cells + 1)
-        cell = np.floor(place).astype(int)
-        t = (place - cell)[:, None]
-        near = _CUBIC[0] + t * (_CUBIC[1] + t * (_CUBIC[2] + t * (_CUBIC[3] + t * _CUBIC[4])))
-        weights = (np.arange(-4, self._cells + 4) > cell[:, None]).astype(float)
-        np.put_along_axis(weights, cell[:, None] + np.arange(3, 7), near, axis=1)
-        return weights[:, 4:-4]
+    def _places(self, look: int, low: float, high: float) -> tuple[Floats, Floats]:
+        """Over τ: where z has these values, in cells of the noise from the first."""
+        width, centre = 2 * _REACH / self._cells, self._roots[look] * self._tau
+        return (low + _REACH - centre) / width - 0.5, (high + _REACH - centre) / width - 0.5
 
 
 _CUBIC = (
@@ -107,6 +100,56 @@ _CUBIC = (
     / 24
 )
 """Over (power of t, point −1 to 2): the weights of the integral from t upwards, t within [0, 1]."""
+
+
+@hot
+def _weight_above(place: float, cell: int) -> float:
+    """In the integral from ``place`` upwards of the cubic through each cell's nearest points."""
+    point = cell - math.floor(place) + 1
+    if not 0 <= point < 4:
+        return 1.0 if point > 0 else 0.0
+    t, weight = place - math.floor(place), 0.0
+    for power in range(4, -1, -1):
+        weight = weight * t + _CUBIC[power, point]
+    return weight
+
+
+@hot
+def _integrate(mass: Floats, lows: Floats, highs: Floats, in_place: bool) -> float:
+    """Each τ's mass between two places, in all. ``in_place`` leaves only that in ``mass``."""
+    total, cells = 0.0, mass.shape[1]
+    for i in range(mass.shape[0]):
+        row = mass[i]
+        low, high = min(max(lows[i], -3.0), cells + 1.0), min(max(highs[i], -3.0), cells + 1.0)
+        start, stop = max(math.floor(low) - 1, 0), min(math.floor(high) + 3, cells)
+        whole_from = min(math.floor(low) + 3, stop)
+        whole_to = max(math.floor(high) - 1, whole_from)
+        for value in row[whole_from:whole_to]:
+            total += value
+        for first, last in ((start, whole_from), (whole_to, stop)):
+            for cell in range(first, last):
+                value = row[cell] * (_weight_above(low, cell) - _weight_above(high, cell))
+                total += value
+                if in_place:
+                    row[cell] = value
+        if in_place:
+            row[:start], row[stop:] = 0.0, 0.0
+    return total
+
+
+@kernel
+def _move(mass: Floats, chosen: Bools, moves: Floats, starts: Ints, stops: Ints) -> None:
+    """Take the chosen rows to the next look."""
+    moved = np.empty(mass.shape[1])
+    for i in np.flatnonzero(chosen):
+        moved[:] = 0.0
+        for cell in range(moved.size):
+            if abs(share := mass[i, cell]) > _NEGLIGIBLE / 1000:
+                to, chances = moved[starts[cell] : stops[cell]], moves[cell, starts[cell] :]
+                for j in range(to.size):
+                    to[j] += share * chances[j]
+        for cell in range(moved.size):
+            mass[i, cell] = moved[cell]
 
 
 def _grid(cells: int) -> tuple[Floats, float]:
@@ -119,9 +162,8 @@ def _density(z: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def _moves(cells: int, kept: float, fresh: float) -> Floats:
-    """Over (cell now, cell next)."""
+def _moves(cells: int, kept: float, fresh: float) -> tuple[Floats, Ints, Ints]:
+    """Over (cell now, cell next); and the start and stop of the next cells within reach."""
     noise, width = _grid(cells)
-    z = (noise - kept * noise[:, None]) / fresh
-    # Numbers too small to be normal would slow the product.
-    return np.where(np.abs(z) < 9, _density(z) * width / fresh, 0.0)
+    starts, stops = (noise.searchsorted(kept * noise + side * _REACH * fresh) for side in (-1, 1))
+    return _density((noise - kept * noise[:, None]) / fresh) * width / fresh, starts, stops
