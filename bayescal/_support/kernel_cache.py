@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -15,6 +16,7 @@ from .kernel_source import source_key
 
 _KEY = source_key()
 _PREFIX = "bayescal-"
+_DIGEST_BYTES = 32
 _unsaved, _said = threading.Event(), threading.Event()
 
 
@@ -32,6 +34,32 @@ def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
         return _KeyedCache(function)
     except RuntimeError:  # Numba found no folder that it can write to.
         return _NoCache()
+
+
+def kept_file(name: str) -> bytes | None:
+    """What `keep_file` was given under this name, unless it is gone or damaged."""
+    if (path := _path_of(name)) is not None:
+        with suppress(OSError):
+            stored = path.read_bytes()
+            digest, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+            return content if sha256(content).digest() == digest else None
+    return None
+
+
+def keep_file(name: str, content: bytes) -> None:
+    """Beside the kernels, and for as long as they are."""
+    if (path := _path_of(name)) is None or loaded_source_key() is None:
+        return
+    unfinished = path.with_suffix(f".{uuid4().hex[:12]}")
+    with suppress(OSError):  # Such as a full disk, of which the kernels have warned.
+        unfinished.write_bytes(sha256(content).digest() + content)
+        unfinished.replace(path)
+    _remove_other_versions(str(path.parent))
+
+
+def _path_of(name: str) -> Path | None:
+    folder = cache_for(source_key).cache_path
+    return Path(folder, f"{_PREFIX}{_KEY}-{name}.bin") if folder else None
 
 
 def note_uncached() -> None:

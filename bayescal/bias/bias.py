@@ -134,7 +134,7 @@ class Bias:
 
         ArviZ 0.23's InferenceData, or ArviZ 1's DataTree.
         """
-        from .models.compat import container
+        from .chains.compat import container
         from .models.variables import constant_data
 
         fit = self._fit

@@ -57,7 +57,7 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
         With groups posterior, prior, log_likelihood, observed_data, prior_predictive and
         posterior_predictive, and for NUTS sample_stats.
     """
-    from .models import compat
+    from .chains import compat
 
     fit = fit_of(bias).fitted_look(look)
     bias, controls = Bias(fit), fit.controls_at(0)

@@ -104,7 +104,7 @@ def by_outcome_without(
 @on_calling_thread
 def _smoothed(log_weights: Floats) -> tuple[Floats, Floats]:
     # Importing ArviZ changes global state, as calling it does.
-    from .models.compat import smooth_weights
+    from .chains.compat import smooth_weights
 
     return smooth_weights(log_weights)
 
@@ -130,6 +130,15 @@ class Calibrators:
 
     def only(self, outcomes: Bools) -> "Calibrators":
         return replace(self, names=self.names[outcomes], left_out=self.left_out[outcomes])
+
+    @property
+    def have_their_own(self) -> Bools:
+        """Over outcome: those that may share their distribution with no other."""
+        if self.fit.outcomes is not None:
+            return np.ones(self.names.size, dtype=bool)
+        if self.fit.controls is None:
+            return np.zeros(self.names.size, dtype=bool)
+        return places_in(self.fit.data["outcome"].values, self.left_out) >= 0
 
     def at(self, look: int, outcomes: Ints) -> list[Calibrator]:
         """Who calibrates these outcomes. Those in no list cannot be calibrated."""

@@ -119,6 +119,15 @@ def scaled_to(prior: Prior, controls: Likelihoods) -> Prior:
     return replace(prior, sigma_scale=float(np.median(controls.width)))
 
 
+def prior_data(prior: Prior, sigma_scale: Floats | float) -> dict[str, Any]:
+    """Its numbers, which a model reads as data so that one compilation serves them all."""
+    return {
+        "mu_location": prior.mu_location,
+        "mu_scale": prior.mu_scale,
+        "sigma_scale": sigma_scale,
+    }
+
+
 def largest_sigma(prior: Prior) -> float:
     return REFERENCE_LIMIT if prior.sigma_distribution == REFERENCE else math.inf
 

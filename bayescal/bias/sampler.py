@@ -63,7 +63,7 @@ class Run:
 
 
 def diagnose(free: xr.Dataset, divergences: int) -> xr.Dataset:
-    from .models.compat import convergence
+    from .chains.compat import convergence
 
     found = {
         name: np.concatenate([variable.values.ravel() for variable in each.values()])

@@ -26,7 +26,7 @@ def sample_looks(
     fit, labels = replace(fit, seed=seed), fit.data["look"].values
     if not wanted:
         return fit
-    from .models import nuts  # PyMC takes seconds to import.
+    from .chains import nuts  # It is slow to import.
 
     if fit.own is not None:
         size = sampler.chains * sampler.draws * len(labels) * fit.look(0).outcomes.size
@@ -125,6 +125,7 @@ def sample_without(fit: BiasFit, index: int, control: int) -> OutcomePoints:
 @exclusive
 def _models() -> tuple[ModuleType, ModuleType]:
     """Importing PyMC changes global state, so no worker may be the first to."""
-    from .models import nuts, own
+    from .chains import nuts
+    from .models import own
 
     return nuts, own

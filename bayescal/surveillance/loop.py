@@ -25,8 +25,9 @@ from .ledger import Ledger
 from .record import Record
 from .stand_in import shown_cv
 
-_CELLS_IN_MEMORY = 5000  # Each can hold thousands of leave-one-out weights.
-_BATCHES_PER_JOB = 32
+_FITS_IN_MEMORY = 5000  # Each can hold thousands of leave-one-out weights.
+_CELLS_IN_MEMORY = 50_000
+_BATCHES_PER_JOB = 64
 Stage = Mapping[int, list[Calibrator]]
 """Some looks in order, each with the distributions of τ for its outcomes."""
 
@@ -197,7 +198,8 @@ def decide(
         for fit in decided[1]:
             then(decided[0], fit)
 
-    stages = _stages(has_data.sum(0), any(rule.in_turn for rule in rules))
+    own_fits = np.zeros(len(has_data), bool) if calibrators is None else calibrators.have_their_own
+    stages = _stages(has_data, own_fits, any(rule.in_turn for rule in rules))
     alone = progress and len(stages) == 1
     with interrupts_kept():
         for looks in track(stages, "Testing looks", len(stages), progress and not alone):
@@ -208,8 +210,11 @@ def decide(
                 thread_map(follow_up, stage.items(), "P-values", alone)
 
 
-def _stages(cells: Ints, in_turn: bool) -> list[list[int]]:
+def _stages(has_data: Bools, own_fits: Bools, in_turn: bool) -> list[list[int]]:
     """The looks with data, in sets that can be decided together, and so share work."""
-    looks = np.flatnonzero(cells)
-    stage = looks if in_turn else np.cumsum(cells[looks]) // _CELLS_IN_MEMORY
+    looks = np.flatnonzero(has_data.any(0))
+    memory = np.maximum(
+        has_data[own_fits].sum(0) / _FITS_IN_MEMORY, has_data.sum(0) / _CELLS_IN_MEMORY
+    )
+    stage = looks if in_turn else np.cumsum(memory[looks]).astype(int)
     return [looks[stage == number].tolist() for number in np.unique(stage)]

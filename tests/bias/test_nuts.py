@@ -12,10 +12,10 @@ from scipy import stats
 
 import bayescal as bc
 from bayescal.bias.bias import fit_of
+from bayescal.bias.chains import nuts, plain
+from bayescal.bias.chains.compat import az
 from bayescal.bias.fitting import fit_look
 from bayescal.bias.loo import without_each
-from bayescal.bias.models import compiled, nuts
-from bayescal.bias.models.compat import az
 from bayescal.bias.prior import log_prior_mu, log_prior_sigma
 
 
@@ -103,12 +103,12 @@ def test_the_models_density_is_the_stated_one(study_data, mu, sigma):
 
 
 def test_a_seed_repeats_a_look_whatever_comes_later(study_data, fit):
-    before = list(compiled._compiled)
+    before = list(plain._compiled)
     early = bc.fit_bias(study_data.isel(look=[0, 1]), seed=1)
     xr.testing.assert_equal(early.posterior, fit.posterior.isel(look=[0, 1]))
     rescaled = bc.fit_bias(study_data.isel(look=[0]), prior=bc.Prior(mu_scale=0.01), seed=1)
     assert abs(rescaled.summary().mu) < 0.01
-    assert list(compiled._compiled) == before
+    assert list(plain._compiled) == before
 
 
 @pytest.mark.parametrize("count", [1, 2])
@@ -221,11 +221,9 @@ def test_pymc_takes_a_fits_model_and_trace(study_data, fit):
 
 
 def test_a_seed_starts_from_its_own_prior_whatever_was_compiled(study_data, fit):
-    from bayescal.bias.models.own import build
-
     look = fit_of(fit).look(0)
     usual, moved = (
-        compiled.compiled(build(look, bc.Prior(mu_location=at), None)).initial_point_func(1)
+        plain.plain_target(look, bc.Prior(mu_location=at)).compiled.initial_point_func(1)
         for at in (0, 3)
     )
     assert moved - usual == pytest.approx([3, 0])

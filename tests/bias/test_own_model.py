@@ -10,8 +10,8 @@ from scipy import stats
 
 import bayescal as bc
 from bayescal.bias.bias import fit_of
+from bayescal.bias.chains.compat import az
 from bayescal.bias.models import compiled
-from bayescal.bias.models.compat import az
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 QUIET = {"seed": 1, "progress": False}

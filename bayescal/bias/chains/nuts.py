@@ -19,21 +19,20 @@ from ..options import ModelFunction
 from ..prior import Prior
 from ..sampler import Run, Sampler, diagnose
 from . import compat
-from .compiled import compiled
-from .own import Built, build
-from .variables import dims_of, with_labels
+from .plain import plain_target
+from .target import Target
 
 
 def sample_look(
     look: Look, prior: Prior, function: ModelFunction | None, sampler: Sampler, seed: int
 ) -> Run:
     """Each look is sampled alone, so that its draws depend on no other look's data."""
-    built = build(look, prior, function)
-    model = compiled(built)
+    is_plain = function is None and not look.traits.variables
+    target = plain_target(look, prior) if is_plain else _built_target(look, prior, function)
 
     def attempt(settings: Sampler, thin: int) -> Run:
         try:
-            return _thinned(_run(model, settings, seed, thin), built, settings, thin)
+            return _thinned(_run(target.compiled, settings, seed, thin), target, settings, thin)
         except RuntimeError as error:
             raise InputError(
                 f"NUTS could not sample look {look_label(look.label)}. A model needs a finite "
@@ -47,6 +46,14 @@ def sample_look(
             if not run.is_ample:
                 run = attempt(replace(sampler, tune=1000, target_accept=target_accept), thin)
     return run
+
+
+@exclusive
+def _built_target(look: Look, prior: Prior, function: ModelFunction | None) -> Target:
+    from ..models.compiled import target_of  # PyMC takes seconds to import.
+    from ..models.own import build
+
+    return target_of(build(look, prior, function))
 
 
 def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> Any:
@@ -81,7 +88,7 @@ def _finished(running: Any) -> bool:
 
 
 @exclusive
-def _thinned(finished: Any, built: Built, sampler: Sampler, thin: int) -> Run:
+def _thinned(finished: Any, target: Target, sampler: Sampler, thin: int) -> Run:
     trace = finished.wait()
     stats = compat.group(trace, "sample_stats")
     numeric = [
@@ -91,33 +98,36 @@ def _thinned(finished: Any, built: Built, sampler: Sampler, thin: int) -> Run:
     diverging = stats["diverging"].values.reshape(sampler.chains, -1, thin).any(-1)
     stats = stats[numeric].isel(draw=slice(None, None, thin)).drop_attrs()
     stats = stats.assign(diverging=(("chain", "draw"), diverging), draw=range(sampler.draws))
-    draws = _labelled(compat.group(trace, "posterior"), built, thin)
+    draws = _labelled(compat.group(trace, "posterior"), target, thin)
     draws = draws.assign_coords(chain=stats["chain"], draw=stats["draw"])
-    diagnostics = diagnose(draws[built.free], int(diverging.sum()))
-    return Run(_checked(draws, built), built.free, stats, diagnostics, built.df, built.fingerprint)
+    diagnostics = diagnose(draws[target.free], int(diverging.sum()))
+    return Run(
+        _checked(draws, target), target.free, stats, diagnostics, target.df, target.fingerprint
+    )
 
 
-def _labelled(posterior: xr.Dataset, built: Built, thin: int) -> xr.Dataset:
-    """nutpie has the labels of whichever model it compiled, so take this one's."""
-    model, variables = built.model, {}
-    for name in built.kept:
-        values = posterior[name].values[:, ::thin]
-        variables[name] = ("chain", "draw", *dims_of(model, name, values.ndim - 2)), values
-    return with_labels(xr.Dataset(variables), model)
+def _labelled(posterior: xr.Dataset, target: Target, thin: int) -> xr.Dataset:
+    draws = xr.Dataset(
+        {
+            name: (("chain", "draw", *dims), posterior[name].values[:, ::thin])
+            for name, dims in target.dims.items()
+        }
+    )
+    return draws.assign_coords({dim: x for dim, x in target.coords.items() if dim in draws.dims})
 
 
-def _checked(draws: xr.Dataset, built: Built) -> xr.Dataset:
+def _checked(draws: xr.Dataset, target: Target) -> xr.Dataset:
     """The density saw only the controls' μ and σ, but every outcome's will calibrate."""
-    if built.has_bias is None:
+    if target.has_bias is None:
         return draws
     for name, least in ((MU, -np.inf), (SIGMA, 0)):
         values = draws[name].values
         if values.ndim == 3:
-            unfit = ~(np.isfinite(values) & (values >= least)).all((0, 1)) & built.has_bias
+            unfit = ~(np.isfinite(values) & (values >= least)).all((0, 1)) & target.has_bias
             if unfit.any():
                 raise InputError(
                     f"Your model gives outcome {draws['outcome'].values[unfit][0]} an {name} "
                     "that is missing, infinite or, for a sigma, negative."
                 )
-            draws[name] = draws[name].copy(data=np.where(built.has_bias, values, np.nan))
+            draws[name] = draws[name].copy(data=np.where(target.has_bias, values, np.nan))
     return draws

@@ -1,6 +1,5 @@
-"""All PyMC and ArviZ code. It takes seconds to import, so is loaded only when needed."""
+"""All PyMC code. It takes seconds to import, so is loaded only when needed."""
 
-from .importing import import_arviz, import_pytensor
+from ..chains.importing import import_pytensor
 
-import_arviz()
 import_pytensor()

@@ -1,21 +1,22 @@
 """Compiling takes far longer than sampling, so models that differ only in their data share it."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import nutpie
-import pymc as pm
 import pytensor
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
-from ..._support.arrays import Floats
 from ..._support.global_state import exclusive
+from ..chains.machine_code import data_names
+from ..chains.target import Target, starts_near
 from .own import Built
+from .variables import dims_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,34 +51,37 @@ _compiled: deque[tuple[_Form, Any]] = deque(maxlen=32)
 
 
 @exclusive
-def compiled(built: Built) -> Any:
-    """The model as nutpie samples it."""
-    return replace(_with_data(built), initial_point_func=_starts(built.model))
-
-
-def _starts(model: pm.Model) -> Callable[[int], Floats]:
-    """Jitter round this model's own initial point. nutpie's would be that of whichever model it
-    compiled, and a seed's draws would depend on earlier fits."""
+def target_of(built: Built) -> Target:
+    model = built.model
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         point = model.initial_point(random_seed=0)
     centre = np.concatenate([point[model.rvs_to_values[x].name].ravel() for x in model.free_RVs])
-    return lambda seed: centre + np.random.default_rng(seed).uniform(-1, 1, centre.size)
+    return Target(
+        replace(_shared_compilation(built), initial_point_func=starts_near(centre)),
+        {name: dims_of(model, name, model[name].ndim) for name in built.kept},
+        built.free,
+        built.df,
+        {dim: np.array(labels) for dim, labels in model.coords.items() if labels is not None},
+        built.has_bias,
+        built.fingerprint,
+    )
 
 
-def _with_data(built: Built) -> Any:
+def _shared_compilation(built: Built) -> Any:
     form = _Form.of(built)
     data = {x.name: x.get_value() for x in form.shared}
     for known, model in _compiled:
         if form.matches(known):
-            return model.with_data(**{name: data[name] for name in _data_names(model)})
+            return model.with_data(**{name: data[name] for name in data_names(model)})
     model = nutpie.compile_pymc_model(built.model, var_names=built.kept)
-    if None not in data and len(data) == len(form.shared) and _data_names(model) <= set(data):
+    if None not in data and len(data) == len(form.shared) and set(data_names(model)) <= set(data):
         _compiled.appendleft((form, model))
     return model
 
 
-def _data_names(model: Any) -> set[str]:
-    """Of all that a compiled model reads. Another's data can replace them only by name."""
-    return {
-        x.name for function in (model.logp_func, model.expand_func) for x in function.get_shared()
-    }
+def compiled_without(names: Collection[str], built: Built) -> Any:
+    """With zeros for these data. nutpie's machine code holds those that it was compiled with."""
+    for variable in _Form.of(built).shared:
+        if variable.name in names:
+            variable.set_value(np.zeros_like(variable.get_value()))
+    return nutpie.compile_pymc_model(built.model, var_names=built.kept)

@@ -22,6 +22,7 @@ from ..prior import (
     REFERENCE,
     REFERENCE_LIMIT,
     Prior,
+    prior_data,
     reference_quantile,
     scaled_to,
     tail_df,
@@ -71,12 +72,12 @@ _SIGMA: dict[str, Callable[[Any, Axes], Any]] = {
 
 
 def _priors(prior: Prior, sigma_scale: Floats | float) -> tuple[Any, Any]:
-    """One pair, or one for each look. Their numbers are data, so one compilation serves all."""
+    """One pair, or one for each look."""
     axes = {"dims": "look", "shape": np.shape(sigma_scale)} if np.ndim(sigma_scale) else {}
-    location, scale = pm.Data("mu_location", prior.mu_location), pm.Data("mu_scale", prior.mu_scale)
+    data = {name: pm.Data(name, x) for name, x in prior_data(prior, sigma_scale).items()}
     return (
-        _MU[prior.mu_distribution](location, scale, axes),
-        _SIGMA[prior.sigma_distribution](pm.Data("sigma_scale", sigma_scale), axes),
+        _MU[prior.mu_distribution](data["mu_location"], data["mu_scale"], axes),
+        _SIGMA[prior.sigma_distribution](data["sigma_scale"], axes),
     )
 
 

@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 from pytensor.raise_op import Assert
 
 from ..._support.arrays import Floats
-from ...likelihoods import Likelihoods, Listed
-from ..predictive import OBSERVED, estimates, replicated
+from ...likelihoods import Likelihoods
+from ..observed_data import observed_data, signed_parts
+from ..predictive import OBSERVED, replicated
 from .marginal_op import LogMarginal
 
 _AS_OBSERVED = Assert("The controls' likelihood is that of their own data: build new Controls.")
@@ -20,31 +21,19 @@ def observe(controls: Likelihoods, mu: Any, sigma: Any, df: float, dim: str) -> 
     """Add the variable to the current model. ``mu`` and ``sigma`` are over the controls."""
     model = pm.modelcontext(None)
 
-    def shared(name: str, values: np.ndarray) -> Any:
-        """Shared values can change without compiling again."""
-        finite = np.nan_to_num(values, posinf=np.inf, neginf=-np.inf)  # Profiles' padding.
-        return pytensor.shared(finite, name=model.name_for(name))
-
-    signed = [(1, part) for part in controls.parts]
-    signed += (
-        [(-1, part) for part in controls.any_event.parts] if isinstance(controls, Listed) else []
-    )
-    terms: list[tuple[int, Any, Any, Any]] = [
-        (
-            sign,
-            LogMarginal(part.family.name, df),
-            shared(f"{part.family.name}_rows", part.rows),
-            shared(f"{part.family.name}_places", part.positions),
-        )
-        for sign, part in signed
-    ]
-    observed = estimates(controls)
-    as_given = shared("given_estimate", observed)
+    # Shared values can change without compiling again.
+    shared = {
+        name: pytensor.shared(values, name=model.name_for(name))
+        for name, values in observed_data(controls).items()
+    }
 
     def logp(value: Any, mu: Any, sigma: Any) -> Any:
-        total: Any = _AS_OBSERVED(pt.zeros_like(mu), pt.all(pt.eq(value, as_given)))
-        for sign, marginal, rows, at in terms:
-            total = total[at].inc(sign * marginal(rows, mu[at], pt.abs(sigma[at]))[0])
+        total: Any = _AS_OBSERVED(pt.zeros_like(mu), pt.all(pt.eq(value, shared["given_estimate"])))
+        for sign, part in signed_parts(controls):
+            name = part.family.name
+            rows, at = shared[f"{name}_rows"], shared[f"{name}_places"]
+            marginal = LogMarginal(name, df)(rows, mu[at], pt.abs(sigma[at]))
+            total = total[at].inc(sign * marginal[0])
         return pt.switch(sigma >= 0, total, -np.inf)
 
     def random(mu: Floats, sigma: Floats, rng: np.random.Generator, size: Any) -> Floats:
@@ -59,6 +48,6 @@ def observe(controls: Likelihoods, mu: Any, sigma: Any, df: float, dim: str) -> 
         logp=logp,
         random=random,
         class_name="NegativeControls",
-        observed=shared("observed_estimate", observed),
+        observed=shared["observed_estimate"],
         dims=dim,
     )

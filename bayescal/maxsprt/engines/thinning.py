@@ -18,7 +18,7 @@ from ..designs.rows import row_buffer, thinning_row
 
 _CUT = 1e-13  # Less likely than this, relative to the mode, no path of 10^8 would go.
 _MAX_ENTRIES = 20_000_000
-_BLOCK = 256
+_BLOCK = 1024
 _Table = NDArray[np.uint32]
 
 
@@ -134,40 +134,68 @@ def _walk(
     parts: int,
     seed: np.uint64,
 ) -> None:
-    """Simulate every ``parts``-th block of paths. Both tables come flattened."""
-    state, best = np.empty(_BLOCK, dtype=np.uint32), np.empty(_BLOCK, dtype=np.uint32)
-    scratch, turn, work = np.empty(_BLOCK, dtype=np.uint32), 0, 0
+    """Simulate every ``parts``-th block of paths. Both tables come flattened.
+
+    A bias takes the first so many paths of a final count, so one running tally of their ranks
+    serves all the biases in turn.
+    """
+    best, spare = np.empty(_BLOCK, dtype=np.uint32), np.empty((2, _BLOCK), dtype=np.uint32)
+    tally = np.zeros(histograms.shape[1], dtype=np.int64)
+    seen, turn, work = np.empty(tally.size, dtype=np.uint32), 0, 0
+    for final in range(paths.shape[1]):
+        needs, stream = paths[:, final], _hash(seed, final)
+        most, done, distinct = needs.max(), 0, 0
+        for bias in np.argsort(needs):
+            while done < needs[bias]:
+                start = done % _BLOCK
+                stop, turn = min(_BLOCK, start + needs[bias] - done), turn + (start == 0)
+                if turn % parts == part:
+                    if start == 0:
+                        block = best[: min(_BLOCK, most - done)]
+                        _thin(states, table, last_origin + final, looks, stream, done, block, spare)
+                        work = may_stop(work + 4 * block.size * looks)
+                    for rank in best[start:stop]:
+                        if tally[rank] == 0:
+                            seen[distinct] = rank
+                            distinct += 1
+                        tally[rank] += 1
+                done += stop - start
+            for rank in seen[:distinct]:
+                histograms[bias, rank] += tally[rank]
+        for rank in seen[:distinct]:
+            tally[rank] = 0
+
+
+@kernel
+def _thin(
+    states: _Table,
+    table: _Table,
+    last_state: int,
+    looks: int,
+    stream: np.uint64,
+    first: int,
+    best: _Table,
+    spare: _Table,
+) -> None:
+    """Fill ``best`` with the rank of the largest score of each path from ``first`` on."""
+    size, state, scratch = best.size, spare[0], spare[1]
     # Unsigned indices spare the test for negative ones.
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)
-    for final in range(paths.shape[1]):
-        needed, stream = 0, _hash(seed, final)
-        for bias in range(paths.shape[0]):
-            needed = max(needed, paths[bias, final])
-        for block in range(0, needed, _BLOCK):
-            turn += 1
-            if turn % parts != part:
-                continue
-            size = min(_BLOCK, needed - block)
-            work = may_stop(work + size * (4 * looks + paths.shape[0]))
-            for i in range(size):
-                state[i], best[i] = last_origin + final, states[4 * (last_origin + final) + 3]
-            # A block moves back one look at a time, so that the processor overlaps its paths.
-            for t in range(1, looks):
-                for i in range(size):
-                    scratch[i] = _hash(stream, (t << 40) + block + i) >> np.uint64(32)
-                for i in range(size):
-                    here = np.uint64(state[i]) * four
-                    product = np.uint64(scratch[i]) * np.uint64(states[here + one])
-                    slot = product >> np.uint64(32)
-                    entry = (np.uint64(states[here]) + slot) * two
-                    alias = np.uint64(table[entry + one])
-                    # Arithmetic, not a branch: no predictor learns a coin toss.
-                    keep = np.uint64(np.uint32(product) < table[entry])
-                    there = np.uint64(states[here + two]) + alias + keep * (slot - alias)
-                    state[i], scratch[i] = there, states[there * four + three]
-                for i in range(size):  # On its own this loop is vectorised, so has no branch.
-                    best[i] = max(best[i], scratch[i])
-            for bias in range(paths.shape[0]):
-                histogram = histograms[bias]
-                for i in range(min(size, paths[bias, final] - block)):
-                    histogram[best[i]] += 1
+    for i in range(size):
+        state[i], best[i] = last_state, states[4 * last_state + 3]
+    # A block moves back one look at a time, so that the processor overlaps its paths.
+    for t in range(1, looks):
+        for i in range(size):
+            scratch[i] = _hash(stream, (t << 40) + first + i) >> np.uint64(32)
+        for i in range(size):
+            here = np.uint64(state[i]) * four
+            product = np.uint64(scratch[i]) * np.uint64(states[here + one])
+            slot = product >> np.uint64(32)
+            entry = (np.uint64(states[here]) + slot) * two
+            alias = np.uint64(table[entry + one])
+            # Arithmetic, not a branch: no predictor learns a coin toss.
+            keep = np.uint64(np.uint32(product) < table[entry])
+            there = np.uint64(states[here + two]) + alias + keep * (slot - alias)
+            state[i], scratch[i] = there, states[there * four + three]
+        for i in range(size):  # On its own this loop is vectorised, so has no branch.
+            best[i] = max(best[i], scratch[i])
