@@ -137,6 +137,12 @@ def _integrate(mass: Floats, lows: Floats, highs: Floats, in_place: bool) -> flo
     return total
 
 
+@hot
+def _add_multiple(total: Floats, factor: float, values: Floats) -> None:
+    for j in range(total.size):
+        total[j] += factor * values[j]
+
+
 @kernel
 def _move(mass: Floats, chosen: Bools, moves: Floats, starts: Ints, stops: Ints) -> None:
     """Take the chosen rows to the next look."""
@@ -144,10 +150,9 @@ def _move(mass: Floats, chosen: Bools, moves: Floats, starts: Ints, stops: Ints)
     for i in np.flatnonzero(chosen):
         moved[:] = 0.0
         for cell in range(moved.size):
-            if abs(share := mass[i, cell]) > _NEGLIGIBLE / 1000:
-                to, chances = moved[starts[cell] : stops[cell]], moves[cell, starts[cell] :]
-                for j in range(to.size):
-                    to[j] += share * chances[j]
+            share, start, stop = mass[i, cell], starts[cell], stops[cell]
+            if abs(share) > _NEGLIGIBLE / 1000:
+                _add_multiple(moved[start:stop], share, moves[cell, start:stop])
         for cell in range(moved.size):
             mass[i, cell] = moved[cell]
 
