@@ -1,7 +1,7 @@
-import campaign
 import numpy as np
 import pandas as pd
 import pytest
+import raw_files
 
 import bayescal as bc
 
@@ -118,22 +118,22 @@ def test_flags_override_the_file(plan, tmp_path):
 
 
 def test_a_programme_is_planned_from_its_projection(plan, tmp_path):
-    doses, rates, _ = campaign.tables()
+    doses, rates, _ = raw_files.tables()
     doses.to_csv(tmp_path / "projected.csv", index=False)
     rates.to_csv(tmp_path / "rates.csv", index=False)
-    path = campaign.settings(tmp_path, "null_ratio = {stroke = 1.5}")
+    path = raw_files.settings(tmp_path, "null_ratio = {stroke = 1.5}")
     table, out = plan("--rate-ratio 2 --settings", path)
     assert table.outcome.tolist() == ["myocarditis", "stroke"]
     assert "200,000 doses by the last look, from the projection alone" in out
     for row, (window, margin) in enumerate([((1, 7), 1), ((1, 14), 1.5)]):
         expected = bc.expected_counts(
-            doses, rates, risk_window=window, looks=campaign.LOOKS, delay=campaign.DELAY
+            doses, rates, risk_window=window, looks=raw_files.LOOKS, delay=raw_files.DELAY
         )
         design = bc.PoissonDesign(np.diff(expected.expected.values[row], prepend=0))
         want = bc.power(design, rate_ratio=2, null_ratio=margin)
         assert table.power[row] == pytest.approx(want.power.item())
     table, _ = plan(
-        "--rate-ratio 2 --settings", campaign.settings(tmp_path, raw=campaign.WITH_WINDOW)
+        "--rate-ratio 2 --settings", raw_files.settings(tmp_path, raw=raw_files.WITH_WINDOW)
     )
     want = [bc.power(bc.BinomialDesign([10] * 4, z=z), rate_ratio=2).power.item() for z in (1, 2)]
     assert table.outcome.tolist() == ["default", "myocarditis"]

@@ -1,11 +1,11 @@
 import inspect
 from pathlib import Path
 
-import campaign
 import pandas as pd
 import pytest
+import raw_files
 import xarray as xr
-from campaign import DELAY, LOOKS, WITH_RATES, WITH_WINDOW
+from raw_files import DELAY, LOOKS, WITH_RATES, WITH_WINDOW
 from results_folders import QUICK, assert_decide_alike, contents, results
 
 import bayescal as bc
@@ -14,13 +14,13 @@ from bayescal.cli.protocol import protocol_of
 from bayescal.cli.settings_file import KEYS
 
 WINDOWS = {"default": (1, 14), "myocarditis": (1, 7)}
-CONTROLS = [name for name in campaign.RATIOS if "control" in name]
+CONTROLS = [name for name in raw_files.RATIOS if "control" in name]
 SETTINGS = "--settings", "s.toml"
 
 
 @pytest.fixture(scope="module")
 def whole():
-    return campaign.tables()
+    return raw_files.tables()
 
 
 def write(text):
@@ -108,9 +108,9 @@ def test_a_changed_protocol_is_refused(command, weeks):
 
 @pytest.mark.slow
 def test_from_doses_week_by_week(command, tmp_path, whole):
-    settings = "--settings", campaign.settings(tmp_path)
+    settings = "--settings", raw_files.settings(tmp_path)
     for look in LOOKS:
-        campaign.write(tmp_path, whole, look)
+        raw_files.write(tmp_path, whole, look)
         start = ("run", "--out") if look == LOOKS[0] else ("update",)
         assert command(*start, tmp_path / "r", *settings, "--as-of", look)[0] == 0
     doses, rates, cases = whole
@@ -129,9 +129,9 @@ def test_from_doses_week_by_week(command, tmp_path, whole):
 @pytest.mark.parametrize("comparator", ["concurrent", "self_controlled"])
 @pytest.mark.slow
 def test_from_a_comparison_window(command, tmp_path, whole, comparator):
-    campaign.write(tmp_path, whole, LOOKS[-1])
+    raw_files.write(tmp_path, whole, LOOKS[-1])
     top = f'negative_controls = {CONTROLS}\nspending = "pocock"\nplanned_size = 40'
-    path = campaign.settings(tmp_path, top, f'{WITH_WINDOW}\ncomparator = "{comparator}"')
+    path = raw_files.settings(tmp_path, top, f'{WITH_WINDOW}\ncomparator = "{comparator}"')
     command("run", "--out", tmp_path / "r", "--settings", path, "--as-of", LOOKS[0])
     (tmp_path / "r/bayescal.json").unlink()  # So that the repeat is found by comparing counts.
     again = command("update", tmp_path / "r", "--settings", path, "--as-of", LOOKS[0])
@@ -154,9 +154,9 @@ def test_from_a_comparison_window(command, tmp_path, whole, comparator):
 
 def test_an_estimated_delay_and_the_conditional_design(command, tmp_path, whole):
     doses, rates, cases = whole
-    campaign.write(tmp_path, whole, LOOKS[-1])
+    raw_files.write(tmp_path, whole, LOOKS[-1])
     top = 'design = "conditional"\nexclude = {stroke = "recoded"}'
-    path = campaign.settings(tmp_path, top, 'rates = "rates.csv"\ndelay_from = "cases.csv"')
+    path = raw_files.settings(tmp_path, top, 'rates = "rates.csv"\ndelay_from = "cases.csv"')
     assert (
         "give raw.historical_events" in command("run", "--settings", path, "--as-of", LOOKS[-1])[2]
     )
@@ -174,8 +174,8 @@ def test_an_estimated_delay_and_the_conditional_design(command, tmp_path, whole)
 
 @pytest.mark.slow
 def test_what_counts_as_a_case_may_not_change(command, tmp_path, whole):
-    campaign.write(tmp_path, whole, LOOKS[1])
-    path, folder = campaign.settings(tmp_path), tmp_path / "r"
+    raw_files.write(tmp_path, whole, LOOKS[1])
+    path, folder = raw_files.settings(tmp_path), tmp_path / "r"
     command("run", "--settings", path, "--as-of", LOOKS[0], "--out", folder)
     text, update = path.read_text(), ("update", folder, "--settings", path, "--as-of", LOOKS[1])
     for changed, message in {
