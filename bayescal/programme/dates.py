@@ -58,7 +58,7 @@ def day_of(name: str, value: Date, date_format: str | None) -> int:
 
 def look_days(dates: Iterable[Date] | Date, date_format: str | None) -> Ints:
     if hasattr(dates, "dims"):
-        dates = np.atleast_1d(dates)
+        dates = np.atleast_1d(np.asarray(dates))
     given = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
     if not given:
         raise InputError("looks is empty. Give the date of each look, past and planned.")

@@ -116,10 +116,11 @@ def _checked_expected(expected: object) -> xr.Dataset:
 
 def _check_strata(cases: Cases, counted: Bools, expected: xr.Dataset) -> None:
     """A case whose dose is not among the doses adds to the observed count alone."""
-    unknown, described = [], ""
+    unknown: list[Bools] = []
+    described = ""
     for part in cases.parts:
         strata = Strata.from_json(expected.attrs.get("strata", "{}"), part)
-        dosed, start = len(strata), sum(map(len, unknown))
+        dosed, start = len(strata), sum(mask.size for mask in unknown)
         numbers = strata.numbers(part)
         unknown.append((numbers >= dosed) & counted[start : start + numbers.size])
         if unknown[-1].any() and not described:

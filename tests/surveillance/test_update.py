@@ -145,7 +145,10 @@ def test_a_chain_of_updates_equals_one_shot(tmp_path_factory, seed, kind, rho, e
             bc.load(path), until(data, look) if whole_table else data.sel(look=[look])
         )
     assert (result.revision == "").all()
-    xr.testing.assert_identical(result.drop_vars("revision"), bc.surveil(data, **options))
+    one_shot = bc.surveil(data, **options)
+    for each in (result, one_shot):
+        each.attrs.pop("warnings", None)  # They are those of the latest call alone.
+    xr.testing.assert_identical(result.drop_vars("revision"), one_shot)
 
 
 @pytest.mark.filterwarnings("ignore:.*rest on the default prior")
