@@ -181,3 +181,17 @@ def test_looks_of_another_kind_are_refused(command, started):
         status, _, err = command("update", "r", "new.csv")
         assert status == 2
         assert f"looks are numbers, such as 1, and the new data's are {kind}" in err
+
+
+def test_a_programme_of_format_4_goes_on(command, tmp_path, monkeypatch):
+    """Simulated raw tables with a removed case, and two looks by 0.4.0. Never regenerate them."""
+    monkeypatch.chdir(shutil.copytree(TESTS / "format_4/programme", tmp_path / "programme"))
+    assert (
+        command("update", "results", "--settings", "programme.toml", "--as-of", "2026-02-15")[0]
+        == 0
+    )
+    found = results("results").sel(outcome="myocarditis").isel(look=slice(3))
+    assert found.observed.values.tolist() == [8, 22, 29]
+    assert found.events_to_signal_calibrated.values.tolist() == [6, 11, 17]
+    assert found.removed_cases.values.tolist() == [0, 1, 0]
+    assert bc.load("results/bias.nc").summary().mu.notnull().sum() == 3

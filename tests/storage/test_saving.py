@@ -114,3 +114,22 @@ def test_files_of_format_3_still_open_and_work():
         return built
 
     assert bc.load(folder / "own_model.nc", model=model).model.observed_RVs[0].name == "estimate"
+
+
+@pytest.mark.filterwarnings("ignore::bayescal.BayescalWarning")
+@pytest.mark.parametrize(
+    ("design", "name", "want"),
+    [
+        ("strata", "events_to_signal_calibrated", [16, 28, 41]),
+        ("conditional", "events_to_signal_calibrated", [20, 30, 39]),
+        ("information", "estimate_to_signal_calibrated", [0.6301, 0.5848, 0.5053]),
+    ],
+)
+def test_files_of_format_4_still_open_and_work(design, name, want):
+    """Two looks of three, under the other hypotheses, by 0.4.0. Never regenerate them."""
+    folder = FORMAT_1.with_name("format_4")
+    result = bc.load(folder / f"{design}.nc")
+    updated = bc.update(result, bc.load(folder / f"{design}_data.nc"))
+    assert updated[name].values[-1] == pytest.approx(want, abs=1e-3)
+    decided = [each for each in result if str(each).startswith(("signal", "p_", "alpha_spent"))]
+    xr.testing.assert_equal(updated[decided].isel(look=[0, 1]), result[decided].isel(look=[0, 1]))
