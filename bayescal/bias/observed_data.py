@@ -16,6 +16,7 @@ def signed_parts(controls: Likelihoods) -> list[tuple[int, Part]]:
 
 
 def observed_data(controls: Likelihoods) -> dict[str, np.ndarray]:
+    data: dict[str, np.ndarray]
     data = dict.fromkeys(["given_estimate", "observed_estimate"], estimates(controls))
     for _, part in signed_parts(controls):
         data[f"{part.family.name}_rows"] = part.rows

@@ -32,7 +32,7 @@ def observe(controls: Likelihoods, mu: Any, sigma: Any, df: float, dim: str) -> 
         for sign, part in signed_parts(controls):
             name = part.family.name
             rows, at = shared[f"{name}_rows"], shared[f"{name}_places"]
-            marginal = LogMarginal(name, df)(rows, mu[at], pt.abs(sigma[at]))
+            marginal: Any = LogMarginal(name, df)(rows, mu[at], pt.abs(sigma[at]))
             total = total[at].inc(sign * marginal[0])
         return pt.switch(sigma >= 0, total, -np.inf)
 
