@@ -1,5 +1,7 @@
 """Commands and their options."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -209,6 +211,10 @@ def study(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A mistake ends in one line and status 2."""
+    if arguments is None:  # The process is ours.
+        # The libraries' millions of objects are not garbage, and take seconds to search.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

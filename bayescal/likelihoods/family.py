@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support.arrays import Bools, Floats
-from .._support.compiling import inlined
+from .._support.compiling import hot, inlined
 
 MODE = 0  # where L peaks; infinite if it levels off instead
 CENTRE = 1  # the mode if finite, else about where L starts to fall
@@ -19,6 +19,10 @@ WIDTH = 2  # about one standard error
 STEP = 3  # a spacing fine enough to integrate over L
 LLR = 4  # the MaxSPRT statistic
 COMMON = 5
+
+LAST_DROP = -14.0
+"""An integral ends where the log of its integrand has fallen so far."""
+MOST_STEPS = 3000
 
 Triple = tuple[float, float, float]
 
@@ -95,14 +99,10 @@ def marginal_rows(
 
 
 @inlined
-def integrate_concave(
+def find_peak(
     log_l: Callable[[Floats, float], Triple], row: Floats, mu: float, sigma: float
 ) -> Triple:
-    """Integrate a smooth log-concave L against Normal(μ, σ), to about 1e-6.
-
-    ``log_l`` gives the value, slope and curvature. The trapezoid rule walks outwards from the
-    integrand's own peak, in z = (τ − μ) / σ, so neither a tiny σ nor a precise L troubles it.
-    """
+    """Where L·Normal(μ, σ) peaks in z = (τ − μ) / σ, its log there, and a step to integrate by."""
     z, low, high, stride = 0.0, -np.inf, np.inf, 1.0 / max(sigma, 1e-300)
     if math.isfinite(row[MODE]):
         z = sigma * (row[MODE] - mu) / (sigma * sigma + row[WIDTH] ** 2)
@@ -123,16 +123,41 @@ def integrate_concave(
         z = z + move if low < z + move < high else (low + high) / 2
 
     # Count likelihoods bend over a unit of τ even where they look flat at the peak.
-    step = 1 / math.sqrt(bend + min(3 * sigma * sigma, 4e4))
+    return z, peak, 1 / math.sqrt(bend + min(3 * sigma * sigma, 4e4))
+
+
+@hot
+def exp_of_drop(drop: float) -> float:
+    """exp, to 1e-9 of the peak for a drop down to `LAST_DROP`: a series at drop / 32, squared
+    five times. The library's would take most of a fit's time."""
+    x = drop * (1 / 32)
+    square = x * x
+    power = 1 + x + square * (1 / 2 + x * (1 / 6))
+    power += square * square * (1 / 24 + x * (1 / 120) + square * (1 / 720))
+    for _ in range(5):
+        power *= power
+    return power
+
+
+@inlined
+def integrate_concave(
+    log_l: Callable[[Floats, float], Triple], row: Floats, mu: float, sigma: float
+) -> Triple:
+    """Integrate a smooth log-concave L against Normal(μ, σ), to about 1e-6.
+
+    ``log_l`` gives the value, slope and curvature. The trapezoid rule walks outwards from the
+    integrand's own peak, so neither a tiny σ nor a precise L troubles it.
+    """
+    z, peak, step = find_peak(log_l, row, mu, sigma)
     total, d_mu, d_sigma = 0.0, 0.0, 0.0
     for side in range(2):
-        for n in range(side, 3000):
+        for n in range(side, MOST_STEPS):
             at = z + (1 - 2 * side) * n * step
             value, slope, _ = log_l(row, mu + sigma * at)
             drop = value - at * at / 2 - peak
-            if not drop > -14:
+            if not drop > LAST_DROP:
                 break
-            term = math.exp(drop)
+            term = exp_of_drop(drop)
             total += term
             d_mu += term * slope
             d_sigma += term * slope * at

@@ -8,7 +8,18 @@ from scipy.special import xlogy
 from .._support.arrays import Bools, Floats, floats
 from .._support.compiling import hot, kernel
 from .count_llr import poisson_llrs
-from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
+from .family import (
+    COMMON,
+    LAST_DROP,
+    MOST_STEPS,
+    Family,
+    Triple,
+    evaluate_rows,
+    exp_of_drop,
+    find_peak,
+    integrate_concave,
+    marginal_rows,
+)
 
 _OBSERVED, _EXPECTED, _PEAK = range(COMMON, COMMON + 3)
 
@@ -35,7 +46,25 @@ def _log_l(row: Floats, beta: float) -> Triple:
 
 @kernel
 def _integral(row: Floats, mu: float, sigma: float) -> Triple:
-    return integrate_concave(_log_l, row, mu, sigma)
+    """As `integrate_concave`, but the mean goes from one point to the next by a constant ratio."""
+    z, peak, step = find_peak(_log_l, row, mu, sigma)
+    beta, observed = mu + sigma * z, row[_OBSERVED]
+    if not (sigma < 50 and abs(beta) < 200):  # That ratio, or the mean, could overflow.
+        return integrate_concave(_log_l, row, mu, sigma)
+    mean, ratio, offset = row[_EXPECTED] * math.exp(beta), math.exp(sigma * step), row[_PEAK] + peak
+    total, d_mu, d_sigma = 0.0, 0.0, 0.0
+    sides = (z, mean, step, ratio), (z - step, mean / ratio, -step, 1 / ratio)
+    for at, mean_at, move, factor in sides:
+        for _ in range(MOST_STEPS):
+            drop = observed * (mu + sigma * at) - mean_at - offset - at * at / 2
+            if not drop > LAST_DROP:
+                break
+            term = exp_of_drop(drop)
+            total += term
+            d_mu += term * (observed - mean_at)
+            d_sigma += term * (observed - mean_at) * at
+            at, mean_at = at + move, mean_at * factor
+    return peak + math.log(total * step / math.sqrt(2 * math.pi)), d_mu / total, d_sigma / total
 
 
 @kernel

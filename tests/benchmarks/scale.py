@@ -1,6 +1,6 @@
 """Time and peak memory at 1,000 outcomes × 120 looks, a fifth of them negative controls.
 
-python tests/benchmarks/scale.py [mle|grid|nuts]
+python tests/benchmarks/scale.py [mle|grid|nuts [monte_carlo]]
 """
 
 import resource
@@ -24,6 +24,7 @@ def step(name, work):
 
 if __name__ == "__main__":
     inference = sys.argv[1] if sys.argv[1:] else "grid"
+    method = sys.argv[2] if sys.argv[2:] else "exact"
     table = varied(1000, 120).drop_vars("true_log_rr")
     table["negative_control"][200:] = False
     with tempfile.TemporaryDirectory() as folder:
@@ -32,5 +33,5 @@ if __name__ == "__main__":
         print("| step | time | peak memory so far |\n| --- | --- | --- |")
         data = step("read the CSV", lambda: bc.read(path))
         bias = step(f"fit the bias, {inference}", lambda: bc.fit_bias(data, inference=inference))
-        result = step("surveil, exact", lambda: bc.surveil(data, bias=bias, method="exact"))
+        result = step(f"surveil, {method}", lambda: bc.surveil(data, bias=bias, method=method))
         step("save the result", lambda: bc.save(result, path.with_suffix(".nc")))
