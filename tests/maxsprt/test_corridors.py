@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 from scipy import integrate, special, stats
 
 import bayescal as bc
@@ -108,7 +109,10 @@ def test_information_that_dips_matches_a_multivariate_normal(information, mu, si
         maxpts=10**6,
     )
     walk, mixture = walk_of(information, np.arange(1, 4), (UP, DOWN)), Mixture.of(mu, sigma)
-    assert exit_curve(walk, Corridor(low, high), mixture)[-1] == pytest.approx(1 - inside, abs=3e-5)
+    # Older SciPy's own integral is off by as much as 1e-4.
+    slack = 2e-4 if np.lib.NumpyVersion(scipy.__version__) < "1.16.0" else 3e-5
+    chance = exit_curve(walk, Corridor(low, high), mixture)[-1]
+    assert chance == pytest.approx(1 - inside, abs=slack)
 
 
 @pytest.mark.parametrize("events", [1, 2.5, 20, 900, 1e4, 1e6])

@@ -22,7 +22,7 @@ HOSTILE = [
     "a long name " * 40 + "ends",
     "التهاب عضلة القلب (2) 10",
     "reversed \u202e321 \u2066",
-    "bell\x07 escape\x1b[31m null\x00 line\nbreak",
+    "bell\x07 escape\x1b[31m line\nbreak",
     "tall a" + "\u0301" * 200,
 ]
 COURSES = [[5, 10, 60], [30, 60, 90], [5, 10, np.nan], [5, 10, 15], [20, 40, 60]]

@@ -1,7 +1,6 @@
 """Cumulative values grow, unless the user accepts that review removes cases."""
 
 import numpy as np
-import pandas as pd
 
 from ..._support.arrays import Bools, Floats
 from ...likelihoods.look_shares import LookShares
@@ -14,7 +13,11 @@ IF_REMOVED = "If review removed a case, read with accept_falls=True."
 
 def previous(values: Floats) -> Floats:
     """Over (row, look): the last value before each look; missing if there is none."""
-    return pd.DataFrame(values).ffill(axis=1).shift(axis=1).to_numpy(dtype=float)
+    # Not pandas' ffill: in some versions it swaps the warning filters, and workers call this.
+    shifted = np.full(values.shape, np.nan)
+    shifted[:, 1:] = values[:, :-1]
+    known = np.where(np.isnan(shifted), 0, np.arange(shifted.shape[1]))
+    return np.take_along_axis(shifted, np.maximum.accumulate(known, axis=1), axis=1)
 
 
 def has_fallen(sizes: Floats) -> Bools:
