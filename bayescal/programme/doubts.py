@@ -59,7 +59,8 @@ def of_times(cases: Cases, counted: Bools, outcome: Ints, past: xr.Dataset) -> N
             "that had none."
         )
     newest = cases.known.max(initial=-(10**9))
-    before = sums[min(np.searchsorted(looks, newest), looks.size - 1)] if cases.known.size else 0
+    its_look = min(int(np.searchsorted(looks, newest)), looks.size - 1)
+    before = sums[its_look] if cases.known.size else 0
     if sums[-1] - before > SURELY_SOME:
         since = f" known after {written(newest)}" if cases.known.size else ""
         warn(

@@ -150,7 +150,8 @@ def _note_history(standing: Standing, row: Row, latest: int) -> None:
         )
     missed = np.isin(status, [NOT_CALIBRATED, NO_DESIGN])
     if standing.section is Section.QUIET and missed.any():
-        standing.notes.append(f"It could not be tested at {wording.several(missed.sum(), 'look')}.")
+        looks = wording.several(int(missed.sum()), "look")
+        standing.notes.append(f"It could not be tested at {looks}.")
     if row.flags("borderline_calibrated").any():
         _note_borderline(standing)
     if (plain := row.flags("signal")).any():

@@ -53,7 +53,8 @@ class Stopped:
             self.values[outcome] = found + evidence.margin(outcome)
 
     def variables(self, suffix: str, earlier: xr.Dataset | None) -> dict[str, xr.Variable]:
-        fresh, variables = ~np.isnan(self.values[:, 1]), {}
+        fresh = ~np.isnan(self.values[:, 1])
+        variables: dict[str, xr.Variable] = {}
         for end, values in zip(ENDS, self.values.T, strict=True):
             name = NAME + suffix + end
             kept = np.nan if earlier is None else earlier[name].values

@@ -53,7 +53,7 @@ class StratifiedPlans(BinomialPlans):
             now = Strata(self._cases[at][present], self._stratum_shares[at][present])
             change = now.joined(Strata(-so_far.cases, so_far.shares))
             stated = np.isclose(now.cases.sum(), self.sizes[at], rtol=1e-9)
-            nested = change.cases.min(initial=0) > -_SPECK
+            nested = bool(change.cases.min(initial=0) > -_SPECK)
             if not stated or not (nested or self._past[at]):
                 # A planned look without strata, or one whose strata accrual has since left behind.
                 more = max(self.sizes[at] - so_far.cases.sum(), 1e-9)

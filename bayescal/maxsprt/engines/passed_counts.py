@@ -81,10 +81,10 @@ class PassedCounts:
         law, total = self.walk.counts.law, 0.0
         if stop:
             row = self._row(law, look, mixture, 0, stop)
-            total += row[: low + 1].sum() + row[low + 1 : stop] @ above_low
+            total += float(row[: low + 1].sum() + row[low + 1 : stop] @ above_low)
         if high < UNREACHED and (possible or below_high.size):
             row = self._row(law, look, mixture, high - below_high.size, high)
-            total += row[:-1] @ below_high[::-1] + row[-1]
+            total += float(row[:-1] @ below_high[::-1] + row[-1])
         return min(total, 1.0)
 
     def quiet_between(self, mixture: Mixture, least: float, most: float) -> float:
