@@ -40,7 +40,7 @@ def fit(study_data):
     return bc.fit_bias(study_data, seed=1)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_zoster_with_every_default(shared, zoster, zoster_fit):
     reference = pd.read_csv(shared / "reference/zoster_bias.csv")
     bias = zoster_fit("nuts")
@@ -61,6 +61,7 @@ def test_no_spread_and_precise_controls(size, sigma, controls):
     assert_like_grid(bc.simulate(scenario, seed=1))
 
 
+@pytest.mark.slow
 def test_the_other_families_in_one_model():
     scenario = bc.Scenario(design="sccs", size=100, sigma=0.3, n_controls=12, n_outcomes=1, looks=1)
     data = bc.simulate(scenario, seed=1)
@@ -75,7 +76,7 @@ def test_the_other_families_in_one_model():
     assert set(families.ravel()) == {"binomial", "normal", "profile"}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_student_t_bias_and_other_priors(study_data):
     prior = bc.Prior(
         bias_family="student_t", mu_distribution="cauchy", sigma_distribution="exponential"
@@ -185,7 +186,7 @@ def test_arviz_takes_the_results(fit):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_simulation_based_calibration():
     for ranks in sbc_ranks(24, seed=1).T:
         assert stats.kstest(ranks, "uniform").pvalue > 0.001

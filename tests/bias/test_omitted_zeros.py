@@ -131,6 +131,7 @@ def test_surveil_and_update_carry_the_option(tmp_path):
         bc.surveil(data, bias=plain, zeros="omitted")
 
 
+@pytest.mark.slow
 def test_decisions_hold_alpha_and_gain_power():
     rng, rows = np.random.default_rng(1), []
     for _ in range(40):
@@ -146,6 +147,7 @@ def test_decisions_hold_alpha_and_gain_power():
     assert gain > 3 * gain_se
 
 
+@pytest.mark.exhaustive
 def test_simulation_based_calibration():
     rng, ranks = np.random.default_rng(1), []
     for _ in range(150):

@@ -49,7 +49,7 @@ def test_a_control_left_out_does_not_set_the_priors_scale():
     assert got.item() == pytest.approx(want.item(), abs=1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_five_controls_hold_alpha_under_a_wide_bias():
     rng, rows = np.random.default_rng(1), []
     for _ in range(150):

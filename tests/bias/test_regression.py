@@ -167,7 +167,7 @@ def test_every_option_together_and_the_stored_coefficients_give_the_models_bias(
         )
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_zoster_and_fluvirin_narrow_each_other(shared, zoster):
     related = {"fluvirin": shared / "data/fluvirin/counts.csv"}
     data = zoster.sel(look=[12])

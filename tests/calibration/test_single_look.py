@@ -96,6 +96,7 @@ def test_credible_limits_of_p_are_quantiles_over_draws():
     assert limits == pytest.approx(np.quantile(each, [0.025, 0.975]), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_intervals_cover_on_simulated_studies():
     shares = coverages(25, seed=1)
     assert shares["uncalibrated"].mean() < 0.75

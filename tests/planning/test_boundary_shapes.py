@@ -53,6 +53,7 @@ def test_reference_boundaries(row):
     assert looks == pytest.approx([row.mean_look_rr2, row.mean_look_rr4], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "monte_carlo"])
 def test_a_budget_in_the_far_tail(method):
     """The reference has 283 here, which is what comes of stopping the integral at 6.5 SD."""

@@ -35,6 +35,7 @@ def test_a_fourfold_risk_is_found(design):
     assert signals(design, 40, ratio=4)[0] > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spending", [None, bc.AlphaSpending()])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_week_by_week_with_a_removal_and_an_outcome_without_cases(design, spending, recwarn):

@@ -17,6 +17,7 @@ def scenario(name, **changes):
     return bc.Scenario(**(settings | SCENARIOS[name] | changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_evaluate_finds_planted_effects_on_the_side_that_is_tested(name):
     data = bc.simulate(scenario(name), seed=1)

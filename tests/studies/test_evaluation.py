@@ -155,7 +155,7 @@ def test_it_needs_controls_and_sizes():
         bc.evaluate(dataset(log_rr=[[1]], se_log_rr=1))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_zoster(zoster):
     with pytest.warns(bc.BayescalWarning, match="no control has a zero count"):
         found = bc.evaluate(zoster, rate_ratio=[2, 4])

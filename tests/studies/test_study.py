@@ -69,6 +69,7 @@ def test_errors_match_exact_power_within_their_standard_errors(local):
     assert plain.type_2_error.sel(rate_ratio=1).isnull()
 
 
+@pytest.mark.slow
 def test_workers_and_other_scenarios_change_nothing(local):
     both = bc.run_study([replace(SMALL, mu=0), SMALL], workers=2, **OPTIONS)
     xr.testing.assert_identical(both.isel(scenario=[1]), local)

@@ -24,6 +24,7 @@ def test_adjustments_equal_rs():
     assert _adjusted(p, "benjamini_hochberg").ravel() == pytest.approx([0.02, 0.04, 0.04, 0.02])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alternative", ["greater", "two_sided"])
 @pytest.mark.parametrize("spending", [None, bc.AlphaSpending(shape="obrien_fleming")])
 def test_the_anytime_p_value_is_valid_at_every_level(spending, alternative):

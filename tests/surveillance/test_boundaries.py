@@ -86,6 +86,7 @@ def test_the_quoted_rows_are_the_whole_reference(shared):
             assert looks == pytest.approx([row.mean_look_rr2, row.mean_look_rr4], abs=1e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 10**6),

@@ -145,7 +145,7 @@ def test_a_signal_vanishes_at_its_tipping_point(name):
 
 @pytest.mark.filterwarnings("ignore:.*(stand-in|unremarkable)")
 @pytest.mark.parametrize("name", ["constant p", "bayesian", "wald"])
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_adjusted_estimates_hold_alpha_under_a_negative_bias(name):
     rng, outcomes = np.random.default_rng(1), 500
     table = with_estimates("thinned", 200, rng.normal(-0.6, 0.2, outcomes), rng).isel(look=[3, 9])

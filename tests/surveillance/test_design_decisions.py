@@ -41,6 +41,7 @@ def near_alpha(result, low=0.03):
     return low - 3 * error < false_signals(result) < 0.05 + 3 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alternative", ["greater", "less", "two_sided"])
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_false_signals_at_the_margin_are_alpha(name, alternative):
@@ -49,6 +50,7 @@ def test_false_signals_at_the_margin_are_alpha(name, alternative):
     assert near_alpha(quiet_surveil(data, 0.2, 0.2, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spending", [None, bc.AlphaSpending(shape="obrien_fleming")])
 @pytest.mark.parametrize("alternative", ["greater", "two_sided"])
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -207,6 +209,7 @@ def test_a_censored_count_signals_a_decrease_only_if_all_its_values_would():
     assert result.status.values.ravel().tolist() == ["signal", "censored", "cannot signal"]
 
 
+@pytest.mark.slow
 def test_the_information_design_holds_alpha_on_few_events():
     rng = np.random.default_rng(3)
     data = with_estimates("own", 3, np.zeros(300), rng).drop_vars(["observed", "expected"])

@@ -43,7 +43,7 @@ def test_coarse_profiles_of_the_zoster_counts_decide_as_the_counts_do(shared, zo
     ("kind", "size", "spending"),
     [("normal", 100, None), ("noisy", 100, bc.AlphaSpending()), ("thinned", 20, None)],
 )
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_adjusted_estimates_hold_alpha_and_spend_it(kind, size, spending):
     rng, outcomes = np.random.default_rng(1), 700
     data = untidy.with_estimates(kind, size, rng.normal(0.2, 0.2, outcomes), rng)
@@ -115,7 +115,7 @@ def test_p_values_beside_estimates_and_totals_are_not_taken_for_shares():
 
 @RULES
 @pytest.mark.parametrize("profiles", [True, False])
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_self_controlled_series_holds_alpha_and_is_never_locked_out(profiles, spending):
     data = untidy.self_controlled(100, 0.2, 0.2, 1000, seed=1, profiles=profiles)
     with pytest.warns(bc.BayescalWarning) as caught:

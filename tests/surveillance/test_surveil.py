@@ -210,7 +210,7 @@ def test_spending_thresholds_are_the_lowest_within_the_alpha_spent():
 
 
 @pytest.mark.parametrize("accrual", [0.7, 1.3])
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_spending_holds_alpha_when_accrual_misses_the_plan(accrual):
     spending, flat = spending_errors(accrual, 10_000, seed=1)
     spent = 0.05 * min(accrual, 1)

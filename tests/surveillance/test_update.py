@@ -23,6 +23,7 @@ def early(study_data):
     return bc.surveil(until(study_data, 2), **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -114,6 +115,7 @@ def test_dates_and_exclusions_carry_through(study_data):
     assert np.isnat(result.first_signal.values[0])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("kind", ["poisson", "binomial", "own", "adjusted", "self-controlled"])
 @settings(max_examples=4)
 @given(
