@@ -61,7 +61,7 @@ def test_no_spread_and_precise_controls(size, sigma, controls):
     assert_like_grid(bc.simulate(scenario, seed=1))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_other_families_in_one_model():
     scenario = bc.Scenario(design="sccs", size=100, sigma=0.3, n_controls=12, n_outcomes=1, looks=1)
     data = bc.simulate(scenario, seed=1)

@@ -81,6 +81,7 @@ def test_the_density_of_every_family_with_its_own_mu_and_sigma(df):
     assert bc.Bias.from_posterior(prior.prior).prior.df == df
 
 
+@pytest.mark.exhaustive
 def test_pymcs_own_tools(found, fit):
     one = fit.sel(look=1)
     model, trace = one.model, one.trace
@@ -100,10 +101,12 @@ def test_pymcs_own_tools(found, fit):
     xr.testing.assert_identical(controls.sample_tau(trace, seed=1), one.sample_tau(seed=1))
 
 
+@pytest.mark.slow
 def test_its_trace_is_a_bias_and_not_its_intercept(fit):
     assert bc.Bias.from_posterior(fit.trace).posterior.equals(fit.posterior)
 
 
+@pytest.mark.slow
 def test_other_values_cannot_be_observed(fit):
     model = fit.sel(look=2).model
     changed = pm.observe(model, {"slope": 0.1})
@@ -112,6 +115,7 @@ def test_other_values_cannot_be_observed(fit):
         pm.logp(model["estimate"], np.zeros(25)).eval(mode="FAST_COMPILE")
 
 
+@pytest.mark.slow
 def test_one_compilation_serves_other_looks_and_data(found, fit):
     before = list(compiled._compiled)
     flipped = found.traits.assign(trait=-found.traits.trait)
@@ -139,6 +143,7 @@ def test_another_constant_is_another_model(found):
     assert not form(1.0).matches(form(2.0))
 
 
+@pytest.mark.exhaustive
 def test_a_saved_fit_says_when_it_needs_the_function(found, fit, tmp_path):
     path, data, exact = tmp_path / "fit.nc", found.data, {"method": "exact", **QUIET}
     bc.save(fit, path)
@@ -154,7 +159,7 @@ def test_a_saved_fit_says_when_it_needs_the_function(found, fit, tmp_path):
         bc.load(path, model=lambda controls: by_trait(controls, 0.1))
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_one_mu_and_sigma_serve_any_outcome_and_equal_the_default(found):
     def plain(controls):
         with pm.Model() as model:

@@ -32,6 +32,7 @@ def slope_scale(found, fit, look):
     )
 
 
+@pytest.mark.slow
 def test_the_posterior_against_plain_importance_sampling(found, fit):
     traits, rng = fit_of(fit).traits.isel(outcome=slice(30)), np.random.default_rng(1)
     mean, variance = traits.related_mean.values.ravel(), traits.related_covariance.values.ravel()
@@ -55,6 +56,7 @@ def test_the_posterior_against_plain_importance_sampling(found, fit):
         )
 
 
+@pytest.mark.slow
 def test_a_look_depends_on_no_later_data_nor_on_the_outcome_under_test(found, fit):
     early = found.data.sel(look=[1]).copy(deep=True)
     early["observed"][30:] *= 5
@@ -62,6 +64,7 @@ def test_a_look_depends_on_no_later_data_nor_on_the_outcome_under_test(found, fi
     xr.testing.assert_equal(again.posterior, fit.posterior.sel(look=[1]))
 
 
+@pytest.mark.slow
 def test_leave_one_out_agrees_with_refits(found):
     data = found.data.sel(look=[2]).copy(deep=True)
     data["observed"][0] *= 12
@@ -85,6 +88,7 @@ def test_leave_one_out_agrees_with_refits(found):
     assert chosen.mu.item() == pytest.approx(got.outcome_mu[0].item())
 
 
+@pytest.mark.slow
 def test_saving_updating_and_comparing(found, fit, tmp_path):
     data, related = found.data, {"other": found.other}
     bc.save(fit, tmp_path / "fit.nc")
@@ -108,6 +112,7 @@ def test_saving_updating_and_comparing(found, fit, tmp_path):
     assert varied.squeeze().values == pytest.approx(whole.p_sequential_calibrated.values)
 
 
+@pytest.mark.slow
 def test_each_controls_tau_and_arviz_groups(found, fit):
     tau, want = fit.sample_tau(seed=1), bc.control_diagnostics(fit.sel(look=2))
     assert (abs(tau.mean(["chain", "draw"]) - want.tau) < 4.5 * want.tau_sd / 4000**0.5).all()
@@ -121,7 +126,7 @@ def test_each_controls_tau_and_arviz_groups(found, fit):
     assert elpd.values == pytest.approx(want.elpd.values, abs=0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore::bayescal.BayescalWarning")
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_decisions_hold_alpha_and_gain_power_only_if_the_series_are_related(correlation):
@@ -137,7 +142,7 @@ def test_decisions_hold_alpha_and_gain_power_only_if_the_series_are_related(corr
     assert gain > (3 * gain_se if correlation else -0.01 - 3 * gain_se)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_every_option_together_and_the_stored_coefficients_give_the_models_bias():
     import pymc as pm

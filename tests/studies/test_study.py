@@ -108,7 +108,7 @@ def test_another_file_is_not_overwritten_as_a_checkpoint(local, tmp_path):
     xr.testing.assert_identical(bc.load(tmp_path / "study.nc"), local)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_dask_cluster_that_loses_a_worker(local, study_data, monkeypatch):
     distributed = pytest.importorskip("distributed")
     with (
