@@ -43,7 +43,7 @@ class CorridorCut:
         (cut,) = engine.cuts(scored, [Case(mixture, np.empty(0))], self.alpha)
         corridor = scored.corridor(cut.value)
         if self.scoring is None:
-            return Solution(cut.value, cut.attained_alpha, None, cut.limits, corridor=corridor)
+            return Solution(cut.value, cut.attained_alpha, None, cut.limits(), corridor=corridor)
         cv, shown = corridor_cv(process, corridor), self._shown(cut)
         return Solution(cv, cut.attained_alpha, None, cut=shown, corridor=corridor)
 

@@ -23,7 +23,7 @@ class Flat:
     ) -> Solution:
         (cut,) = engine.cuts(process, [Case(mixture, np.empty(0))], self.alpha)
         events = process.events_to_signal(cut.value) if isinstance(process, CountProcess) else None
-        return Solution(cut.value, cut.attained_alpha, events, cut.limits)
+        return Solution(cut.value, cut.attained_alpha, events, cut.limits())
 
     def decide(self, engine: Engine, batches: Sequence[Batch]) -> list[list[Decision]]:
         process = batches[0].tests[0].process

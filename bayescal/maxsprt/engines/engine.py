@@ -1,6 +1,6 @@
 """The questions that both engines answer. Every boundary is built from these."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -33,8 +33,8 @@ class Cut:
     attained_alpha: float
     tails: Floats
     """P(largest score >= each observed one)."""
-    limits: tuple[float, float]
-    """The values that simulation error cannot tell from ``value``."""
+    limits: Callable[[], tuple[float, float]]
+    """Finds the values that simulation error cannot tell from ``value``."""
 
 
 class FirstSignal(Protocol):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,10 @@ def _tails(solver: _Solver, scores: Floats) -> Floats:
     return np.array([tails[x] for x in listed], dtype=float)
 
 
+def _no_error(cut: float) -> tuple[float, float]:
+    return cut, cut
+
+
 @dataclass(frozen=True)
 class Exact:
     simulations: None = None
@@ -74,7 +79,7 @@ class Exact:
         for mixture, scores in cases:
             solver = _solver(process, mixture)
             value, attained = solver.cut(alpha * ROUNDING)
-            found.append(Cut(value, attained, _tails(solver, scores), (value, value)))
+            found.append(Cut(value, attained, _tails(solver, scores), partial(_no_error, value)))
         return found
 
     def tails(self, process: Process, case: Case, alpha: float) -> Floats:

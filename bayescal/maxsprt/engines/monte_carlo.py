@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,8 @@ from ..designs.scored_walk import ScoredWalk
 from ..designs.walk import Corridor, Walk
 from .crossings import Crossings
 from .engine import MARGIN, Case, Cut, FirstSignal, Quiet
-from .maxima import Maxima, PathMaxima
 from .simulated_corridor import corridor_maxima, survivors
-from .simulation import Simulation
+from .simulation import AnyMaxima, Simulation
 
 
 @dataclass(frozen=True)
@@ -39,26 +39,31 @@ class MonteCarlo:
         return math.sqrt(max(chance, 1 / self.simulations) * (1 - chance) / self.simulations)
 
     def cuts(self, process: Process, cases: Sequence[Case], alpha: float) -> list[Cut]:
-        margin = MARGIN * self.standard_error(alpha)
-        smallest = max(alpha - margin, alpha / 20)
-        if isinstance(process, ScoredWalk):
-            runs = corridor_maxima(self._simulation, process, cases, smallest)
-        else:
-            runs = self._simulation.maxima(process, cases, smallest)
+        def limits(run: AnyMaxima) -> tuple[float, float]:
+            smallest, largest = self._like(alpha)
+            return run.cut(largest)[0], run.cut(smallest)[0]
+
         return [
-            Cut(
-                *run.cut(alpha),
-                run.tail(case.scores),
-                (run.cut(alpha + margin)[0], run.cut(smallest)[0]),
-            )
-            for run, case in zip(runs, cases, strict=True)
+            Cut(*run.cut(alpha), run.tail(case.scores), partial(limits, run))
+            for run, case in zip(self._maxima(process, cases, alpha), cases, strict=True)
         ]
 
     def tails(self, process: Process, case: Case, alpha: float) -> Floats:
-        return self.cuts(process, [case], alpha)[0].tails
+        return self._maxima(process, [case], alpha)[0].tail(case.scores)
 
     def crosses(self, process: Process, case: Case, alpha: float) -> list[bool]:
-        return (self.tails(process, case, alpha) <= alpha).tolist()
+        return (case.scores > self._maxima(process, [case], alpha)[0].cut(alpha)[0]).tolist()
+
+    def _like(self, alpha: float) -> tuple[float, float]:
+        """The range of chances that simulation cannot tell from alpha."""
+        margin = MARGIN * self.standard_error(alpha)
+        return max(alpha - margin, alpha / 20), alpha + margin
+
+    def _maxima(self, process: Process, cases: Sequence[Case], alpha: float) -> Sequence[AnyMaxima]:
+        smallest = self._like(alpha)[0]
+        if isinstance(process, ScoredWalk):
+            return corridor_maxima(self._simulation, process, cases, smallest)
+        return self._simulation.maxima(process, cases, smallest)
 
     def first_signal(
         self, earlier: Crossings, mixture: Mixture, budget: float, highest: float
@@ -120,12 +125,12 @@ class CountUnlessCrossed(NamedTuple):
         return math.inf if k >= self.bounds[look] else 0.0
 
     def first_above(self, look: int, cut: float) -> int:
-        return int(cut + 1 if look == self.bounds.size else min(self.bounds[look], 2.0**62))
+        return int(cut) + 1 if look == self.bounds.size else int(min(self.bounds[look], 2.0**62))
 
 
 @dataclass(frozen=True, eq=False)
 class _SimulatedFirstSignal:
-    maxima: Maxima | PathMaxima
+    maxima: AnyMaxima
     crossed: float
 
     def chance(self, bound: float) -> float:

@@ -1,4 +1,4 @@
-"""Simulating paths: by thinning where the counts allow it, and otherwise forwards."""
+"""Simulating paths: thinned in crowds or singly where the counts allow it, or else forwards."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,12 +6,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._support.arrays import Floats
+from ..._support.arrays import Floats, Ints
 from ..._support.threads import thread_map
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
 from .count_chances import count_atoms, count_ceiling, count_chances
+from .crowd_maxima import CrowdMaxima
+from .crowds import Crowds, fits, steps_needed
 from .engine import Case
 from .maxima import Maxima, PathMaxima
 from .thinning import count_maxima
@@ -19,6 +21,7 @@ from .thinning import count_maxima
 _CHUNK_CELLS = 2**18
 _MAX_TABLE_COUNTS = 2_000_000
 _T = TypeVar("_T")
+AnyMaxima = Maxima | PathMaxima | CrowdMaxima
 
 
 @dataclass(frozen=True)
@@ -56,15 +59,9 @@ class Simulation:
         if max(tops) * len(tops) > _MAX_TABLE_COUNTS:
             return None
         finals, beyond = np.zeros((len(tops), max(tops) + 1), dtype=np.int64), []
-        lowest = process.lowest_scored
         for row, mixture, top in zip(finals, mixtures, tops, strict=True):
-            atoms = count_atoms(process.law, process.looks - 1, mixture, top, lowest)
-            chances = count_chances(process.final, 0, top + 1, *atoms)
-            drawn = np.random.default_rng(self.seed).multinomial(
-                self.paths, chances / chances.sum()
-            )
-            row[: top + 1] = drawn[:-1]
-            beyond.append(drawn[-1])
+            row[: top + 1], rest = self._finals(process, mixture, top)
+            beyond.append(rest)
         counted = count_maxima(process, finals, self.seed)
         if counted is None:
             return None
@@ -74,24 +71,58 @@ class Simulation:
             for counts, rest in zip(counted[1], beyond, strict=True)
         ]
 
-    def maxima(
-        self, process: Process, cases: Sequence[Case], alpha: float, reach: int = 1
-    ) -> Sequence[Maxima | PathMaxima]:
+    def maxima(self, process: Process, cases: Sequence[Case], alpha: float) -> list[AnyMaxima]:
         """Values above both a case's scores and its cut at ``alpha`` need not be told apart."""
         if not isinstance(process, CountProcess):
             return [self.forwards(process, case.mixture) for case in cases]
+        tops = [_highest_needed(process, case, alpha) for case in cases]
+        steps = [_crowd_steps(process, case, alpha) for case in cases]
+        crowded = [i for i, top in enumerate(tops) if fits(process, top, steps[i])]
+        found: dict[int, AnyMaxima] = {}
+        if crowded:
+            top, room = max(tops[i] for i in crowded), max(steps[i] for i in crowded)
+            crowds = Crowds.of(process, self.seed, top, room)
+            found = {i: self._in_crowds(crowds, cases[i], tops[i], alpha) for i in crowded}
+        if rest := [i for i in range(len(cases)) if i not in found]:
+            found |= zip(rest, self._singly(process, [cases[i] for i in rest], alpha), strict=True)
+        return [found[i] for i in range(len(cases))]
+
+    def _in_crowds(self, crowds: Crowds, case: Case, top: int, alpha: float) -> AnyMaxima:
+        process = crowds.process
+        run = CrowdMaxima(crowds, *self._finals(process, case.mixture, top))
+        if not run.beyond or run.exceeds(process.score(process.looks - 1, top)) <= alpha:
+            return run
+        if not fits(process, 2 * top, steps := steps_needed(process, top)):
+            return self._singly(process, [case], alpha)[0]
+        return self._in_crowds(Crowds.of(process, self.seed, 2 * top, steps), case, 2 * top, alpha)
+
+    def _singly(
+        self, process: CountProcess, cases: Sequence[Case], alpha: float, reach: int = 1
+    ) -> list[AnyMaxima]:
         tops = [reach * _highest_needed(process, case, alpha) for case in cases]
         found = self.thinned(process, [case.mixture for case in cases], tops)
         if found is None:
             if len(cases) == 1:
                 return [self.forwards(process, cases[0].mixture)]
-            return [self.maxima(process, [case], alpha)[0] for case in cases]
-        settled: list[Maxima | PathMaxima] = []
+            return [self._singly(process, [case], alpha)[0] for case in cases]
+        settled: list[AnyMaxima] = []
         for run, case, top in zip(found, cases, tops, strict=True):
             lumped = np.isinf(run.values[-1])
             short = lumped and run.cut(alpha)[0] > process.score(process.looks - 1, top)
-            settled += self.maxima(process, [case], alpha, 2 * reach) if short else [run]
+            settled += self._singly(process, [case], alpha, 2 * reach) if short else [run]
         return settled
+
+    def _finals(self, process: CountProcess, mixture: Mixture, top: int) -> tuple[Ints, int]:
+        """How many paths end on each count up to ``top``, and how many beyond."""
+        atoms = count_atoms(process.law, process.looks - 1, mixture, top, process.lowest_scored)
+        chances = count_chances(process.final, 0, top + 1, *atoms)
+        drawn = np.random.default_rng(self.seed).multinomial(self.paths, chances / chances.sum())
+        return drawn[:-1], int(drawn[-1])
+
+
+def _crowd_steps(process: CountProcess, case: Case, alpha: float) -> int:
+    tau = max(case.mixture.rough_quantile(alpha), 0.0)
+    return steps_needed(process, process.final.moments(tau)[0])
 
 
 def _highest_needed(process: CountProcess, case: Case, alpha: float) -> int:

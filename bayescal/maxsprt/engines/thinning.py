@@ -1,4 +1,4 @@
-"""Fast Monte Carlo for counts: draw each path's final count, then thin it back look by look.
+"""Thinning single paths back from their final counts, look by look, under any score at all.
 
 Thinning does not depend on τ, so all paths share one set of alias tables, and the n-th path that
 ends on a given count can serve every bias distribution that has at least n such paths. Each
@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._support.arrays import Floats, Ints
-from ..._support.compiling import hot, kernel
+from ..._support.compiling import kernel
 from ..._support.stopping import may_stop
 from ..._support.threads import thread_count, thread_map
 from ..designs.counts import CountProcess, Law
 from ..designs.rows import row_buffer, thinning_row
+from .hashing import hashed
 
 _CUT = 1e-13  # Less likely than this, relative to the mode, no path of 10^8 would go.
 _MAX_ENTRIES = 20_000_000
@@ -113,15 +114,6 @@ def _alias_tables(
     return table
 
 
-@hot
-def _hash(seed: np.uint64, counter: int) -> np.uint64:
-    """SplitMix64."""
-    x = seed + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
-
-
 @kernel
 def _walk(
     states: _Table,
@@ -143,7 +135,7 @@ def _walk(
     tally = np.zeros(histograms.shape[1], dtype=np.int64)
     seen, turn, work = np.empty(tally.size, dtype=np.uint32), 0, 0
     for final in range(paths.shape[1]):
-        needs, stream = paths[:, final], _hash(seed, final)
+        needs, stream = paths[:, final], hashed(seed, final)
         most, done, distinct = needs.max(), 0, 0
         for bias in np.argsort(needs):
             while done < needs[bias]:
@@ -186,7 +178,7 @@ def _thin(
     # A block moves back one look at a time, so that the processor overlaps its paths.
     for t in range(1, looks):
         for i in range(size):
-            scratch[i] = _hash(stream, (t << 40) + first + i) >> np.uint64(32)
+            scratch[i] = hashed(stream, (t << 40) + first + i) >> np.uint64(32)
         for i in range(size):
             here = np.uint64(state[i]) * four
             product = np.uint64(scratch[i]) * np.uint64(states[here + one])

@@ -1,0 +1,155 @@
+"""Thinning paths in crowds: those that share a count go back a look by one multinomial draw.
+
+Against one boundary a path is only its count, so this is the same experiment as following each
+path, at a cost that hardly grows with their number. Every draw inverts a number fixed by (seed,
+look, count), so a lower boundary never has fewer crossings, and boundaries can be searched.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._support.arrays import Floats, Ints
+from ..._support.compiling import hot, kernel
+from ..._support.stopping import may_stop
+from ..designs.counts import CountProcess, Law, out_of_reach
+from ..designs.rows import row_buffer, thinning_row
+from .binomial_quantile import binomial_quantile, normal_quantiles
+from .hashing import hashed
+
+_MAX_STEPS = 4_000_000
+_MAX_STATES = 10_000_000
+_CUT = 1e-13
+_STEP = np.dtype(
+    [
+        ("p", float),  # Of the paths that no likelier step took: the share that go, or that stay.
+        ("log_q", float),  # log(1 − p), or 0 until it is needed.
+        ("u", float),
+        ("z", np.float32),
+        ("to", np.int32),  # The earlier count; its complement if p is the share that stay.
+    ]
+)
+_Steps = NDArray[np.void]
+
+
+def steps_needed(process: CountProcess, count: float) -> int:
+    """Roughly the steps that crowds take, if the boundary ends near this count."""
+    added = np.diff(process.expected) * (count / process.expected[-1])
+    return int((10 * math.sqrt(count) + 20) * (15 * np.sqrt(added) + 8).sum())
+
+
+def fits(process: CountProcess, top: int, steps: int) -> bool:
+    """With more counts than this, crowds are so small that single paths are quicker."""
+    return steps <= _MAX_STEPS and process.looks * top <= _MAX_STATES
+
+
+@dataclass(frozen=True, eq=False)
+class Crowds:
+    """The steps back from each count, worked out when a crowd first gets there. No bias enters."""
+
+    process: CountProcess
+    seed: int
+    first_step: NDArray[np.int32]
+    """Over (look, count): its place in ``steps``, or -1."""
+    steps: _Steps
+    used: Ints
+    """How many of them, in an array so that the kernel can keep count."""
+
+    @classmethod
+    def of(cls, process: CountProcess, seed: int, top: int, steps: int) -> "Crowds":
+        """For final counts up to ``top``, with room for so many steps."""
+        first_step = np.full((process.looks, top + 1), -1, dtype=np.int32)
+        room = np.empty(steps + row_buffer(top + 1.0).size, _STEP)
+        return cls(process, seed, first_step, room, np.zeros(1, dtype=np.int64))
+
+    def crossing(self, finals: Ints, bounds: Ints) -> int:
+        """How many paths ever reach their look's bound, given how many end on each count."""
+        tables = self.first_step, self.steps, self.used, np.uint64(self.seed), normal_quantiles()
+        return _crossing(self.process.law, finals, bounds, *tables)
+
+
+@kernel
+def _crossing(
+    law: Law,
+    finals: Ints,
+    bounds: Ints,
+    first_step: NDArray[np.int32],
+    steps: _Steps,
+    used: Ints,
+    seed: np.uint64,
+    quantiles: Floats,
+) -> int:
+    row, floors = row_buffer(float(finals.size)), _floors(law, bounds)
+    now, earlier = finals.astype(np.float64), np.zeros(finals.size)
+    crossed, stop, work = 0.0, finals.size, 0
+    for look in range(bounds.size - 1, 0, -1):
+        crossed += now[bounds[look] : stop].sum()
+        for count in range(floors[look], min(bounds[look], stop)):
+            if now[count] == 0:
+                continue
+            if first_step[look, count] < 0:
+                if used[0] + row.size > steps.size:
+                    first_step[:], used[0] = -1, 0  # They come out the same when next needed.
+                first_step[look, count], stream = used[0], hashed(seed, (look << 40) + count)
+                width = _list_steps(steps[used[0] :], row, law, look, count, stream, quantiles)
+                used[0] += width
+                work += 20 * width
+            work = may_stop(work + 20 * _split(now[count], steps, first_step[look, count], earlier))
+        now[:stop] = 0
+        now, earlier, stop = earlier, now, min(bounds[look], stop)
+    return int(crossed + now[bounds[0] : stop].sum())
+
+
+@kernel
+def _floors(law: Law, bounds: Ints) -> Ints:
+    """At each look, a count below which a path has all but surely reached no bound so far.
+
+    Take a τ at which every bound so far is out of reach. Half its paths have a count above its
+    mean, so by the same odds they, and any with a lower count, have crossed none.
+    """
+    floors, tau = np.zeros(bounds.size, dtype=np.int64), 30.0
+    for look in range(bounds.size):
+        count, bound = law.total(look), float(bounds[look])
+        if bound <= count.most():
+            # Each has a chance under exp(-26); the second is the sharper for large counts.
+            mean = max(out_of_reach(bound), max(math.sqrt(bound) - 3.6, 0.0) ** 2)
+            tau = min(tau, count.estimate(mean))
+        floors[look] = int(min(count.moments(tau)[0], 1e15))
+    return floors
+
+
+@kernel
+def _list_steps(
+    steps: _Steps, row: Floats, law: Law, look: int, count: int, stream: np.uint64, zs: Floats
+) -> int:
+    """Likeliest first, so that a crowd is soon used up. Gives their number."""
+    start, stop, shift = thinning_row(row, law, look, count, _CUT)
+    width, rarer = stop - start, 0.0
+    for place in range(width - 1, -1, -1):
+        if row[start] < row[stop - 1]:
+            i, start = start, start + 1
+        else:
+            i = stop = stop - 1
+        step, bits = steps[place], hashed(stream, place)
+        step["p"], step["log_q"] = min(row[i], rarer) / (row[i] + rarer), 0.0
+        step["to"] = i + shift if row[i] <= rarer else ~(i + shift)
+        step["u"], step["z"] = (bits >> np.uint64(11)) * 2.0**-53, zs[bits >> np.uint64(48)]
+        rarer += row[i]
+    return width
+
+
+@hot
+def _split(crowd: float, steps: _Steps, first: int, earlier: Floats) -> int:
+    """Add a crowd to the earlier counts, and give the number of draws that it took."""
+    place = first
+    while crowd > 0:
+        step = steps[place]
+        if step["log_q"] == 0:
+            step["log_q"] = math.log1p(-step["p"])
+        drawn = binomial_quantile(crowd, step["p"], step["log_q"], step["u"], float(step["z"]))
+        going, to = (drawn, step["to"]) if step["to"] >= 0 else (crowd - drawn, ~step["to"])
+        earlier[to] += going
+        crowd, place = crowd - going, place + 1
+    return place - first
