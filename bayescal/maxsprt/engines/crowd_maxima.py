@@ -1,9 +1,9 @@
 """The simulated distribution of a path's largest score, found one cut at a time."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ..._support.arrays import Floats, Ints
 from .crossings import UNREACHED
 from .crowds import Crowds
+from .maxima import AnyMaxima
 
 _AIMED_TRIES = 5
 
@@ -24,6 +25,17 @@ class _Tried(NamedTuple):
     """Of the paths that cross it."""
 
 
+@dataclass(eq=False)
+class Aim:
+    """Of the paths that cross a boundary, the part that its last look alone would stop.
+
+    It changes little from one cut or bias to the next, so it shortens a search. It cannot change
+    where that ends.
+    """
+
+    part: float = 0.5
+
+
 @dataclass(frozen=True, eq=False)
 class CrowdMaxima:
     """As `Maxima`, for scores that never fall as the count rises."""
@@ -33,33 +45,36 @@ class CrowdMaxima:
     """How many paths end on each count."""
     beyond: int
     """How many end higher. They are taken to pass any cut."""
+    further: Callable[[], AnyMaxima]
+    """Follows higher counts, for a cut that those paths might not pass."""
+    aim: Aim
     _tried: list[_Tried] = field(default_factory=list, init=False)
 
     def tail(self, scores: Floats) -> Floats:
         distinct, place = np.unique(scores, return_inverse=True)
-        tails = [self.exceeds(math.nextafter(x, 0)) if x > 0 else 1.0 for x in distinct.tolist()]
-        return np.array(tails)[place]
-
-    def exceeds(self, cut: float) -> float:
-        return self._try(cut).share
+        shares = [self._try(math.nextafter(x, 0)).share if x > 0 else 1.0 for x in distinct]
+        return np.array(shares)[place]
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        """The lowest c with share(max > c) <= alpha, and that share."""
-        least, most, attained, cut = 0.0, math.inf, 0.0, self._last_look_cut(alpha / 2)
-        for attempt in count():
+        cut, share = self._search(alpha)
+        is_short = self.beyond and cut > self._last_look[0][-1]
+        return self.further().cut(alpha) if is_short else (cut, share)
+
+    def _search(self, alpha: float) -> tuple[float, float]:
+        least, most, attained, attempt = 0.0, math.inf, 0.0, 0
+        while least < most:
+            attempt += 1
+            if attempt > _AIMED_TRIES and attempt % 2:  # Steps in the share can mislead the aim.
+                cut = self._between(least, most)
+            else:
+                cut = self._last_look_cut(self.aim.part * alpha)
+                cut = max(least, min(cut, math.nextafter(most, 0)))
             tried = self._try(cut)
             if tried.share <= alpha:
                 most, attained = tried.least, tried.share
             else:
                 least = tried.limit
-            if least >= most:
-                break
-            if attempt >= _AIMED_TRIES and attempt % 2:  # Steps in the share can mislead the aim.
-                cut = self._between(least, most)
-            else:
-                # The last look alone stops a nearly constant part of all the paths that cross.
-                part = self._last_look_share(cut) / max(tried.share, alpha / 10)
-                cut = max(least, min(self._last_look_cut(part * alpha), math.nextafter(most, 0)))
+            self.aim.part = self._last_look_share(cut) / max(tried.share, alpha / 10)
         return most, attained
 
     def _try(self, cut: float) -> _Tried:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from ..._support.arrays import Floats, Ints
 from ..._support.threads import thread_map
 
 _RUN = 2**21
+
+
+class AnyMaxima(Protocol):
+    def cut(self, alpha: float) -> tuple[float, float]:
+        """The lowest c with share(max > c) <= alpha, and that share."""
+
+    def tail(self, scores: Floats) -> Floats:
+        """The share of paths whose largest score is at least each of these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +34,6 @@ class Maxima:
         return cls(np.r_[0.0, values[keep]], np.r_[1.0, above, 0.0])
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        """The lowest c with share(max > c) <= alpha, and that share."""
         index = int(np.argmax(self.at_least[1:] <= max(alpha, 0)))
         return float(self.values[index]), float(self.at_least[index + 1])
 

@@ -18,8 +18,9 @@ from ..designs.scored_walk import ScoredWalk
 from ..designs.walk import Corridor, Walk
 from .crossings import Crossings
 from .engine import MARGIN, Case, Cut, FirstSignal, Quiet
+from .maxima import AnyMaxima
 from .simulated_corridor import corridor_maxima, survivors
-from .simulation import AnyMaxima, Simulation
+from .simulation import Simulation
 
 
 @dataclass(frozen=True)

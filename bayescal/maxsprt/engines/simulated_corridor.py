@@ -14,7 +14,7 @@ from ..designs.walk import UP, Corridor, CountWalk, Walk
 from .count_chances import count_ceiling
 from .crossings import next_edge
 from .engine import Case
-from .maxima import Maxima, PathMaxima
+from .maxima import AnyMaxima
 from .simulation import Simulation
 
 _LEFT = 1e300
@@ -42,7 +42,7 @@ class _Scored(CountProcess):
 
 def corridor_maxima(
     simulation: Simulation, process: ScoredWalk, cases: Sequence[Case], alpha: float, reach: int = 1
-) -> Sequence[Maxima | PathMaxima]:
+) -> Sequence[AnyMaxima]:
     """As `Simulation.maxima`."""
     walk, mixtures = process.walk, [case.mixture for case in cases]
     if not isinstance(walk, CountWalk):
@@ -54,7 +54,7 @@ def corridor_maxima(
         return [simulation.forwards(process, mixtures[0])]
     if found is None:
         return [corridor_maxima(simulation, process, [case], alpha)[0] for case in cases]
-    settled: list[Maxima | PathMaxima] = []
+    settled: list[AnyMaxima] = []
     for run, case, top in zip(found, cases, tops, strict=True):
         short = np.isinf(run.values[-1]) and run.cut(alpha)[0] > scored.score(walk.looks - 1, top)
         settled += (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -12,16 +13,15 @@ from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process
 from .count_chances import count_atoms, count_ceiling, count_chances
-from .crowd_maxima import CrowdMaxima
+from .crowd_maxima import Aim, CrowdMaxima
 from .crowds import Crowds, fits, steps_needed
 from .engine import Case
-from .maxima import Maxima, PathMaxima
+from .maxima import AnyMaxima, Maxima, PathMaxima
 from .thinning import count_maxima
 
 _CHUNK_CELLS = 2**18
 _MAX_TABLE_COUNTS = 2_000_000
 _T = TypeVar("_T")
-AnyMaxima = Maxima | PathMaxima | CrowdMaxima
 
 
 @dataclass(frozen=True)
@@ -75,41 +75,45 @@ class Simulation:
         """Values above both a case's scores and its cut at ``alpha`` need not be told apart."""
         if not isinstance(process, CountProcess):
             return [self.forwards(process, case.mixture) for case in cases]
-        tops = [_highest_needed(process, case, alpha) for case in cases]
-        steps = [_crowd_steps(process, case, alpha) for case in cases]
+        return self._of_counts(process, cases, alpha, 1)
+
+    def _of_counts(
+        self, process: CountProcess, cases: Sequence[Case], alpha: float, reach: int
+    ) -> list[AnyMaxima]:
+        """Counts are followed ``reach`` times as high as they seem to be needed."""
+        tops = [reach * _highest_needed(process, case, alpha) for case in cases]
+        steps = [reach * _crowd_steps(process, case, alpha) for case in cases]
         crowded = [i for i, top in enumerate(tops) if fits(process, top, steps[i])]
         found: dict[int, AnyMaxima] = {}
         if crowded:
             top, room = max(tops[i] for i in crowded), max(steps[i] for i in crowded)
-            crowds = Crowds.of(process, self.seed, top, room)
-            found = {i: self._in_crowds(crowds, cases[i], tops[i], alpha) for i in crowded}
+            crowds, aim = Crowds.of(process, self.seed, top, room), Aim()
+            for i in crowded:
+                further = partial(self._further, process, cases[i], alpha, reach)
+                finals, beyond = self._finals(process, cases[i].mixture, tops[i])
+                found[i] = CrowdMaxima(crowds, finals, beyond, further, aim)
         if rest := [i for i in range(len(cases)) if i not in found]:
-            found |= zip(rest, self._singly(process, [cases[i] for i in rest], alpha), strict=True)
+            singly = self._singly(process, [cases[i] for i in rest], alpha, reach)
+            found |= zip(rest, singly, strict=True)
         return [found[i] for i in range(len(cases))]
 
-    def _in_crowds(self, crowds: Crowds, case: Case, top: int, alpha: float) -> AnyMaxima:
-        process = crowds.process
-        run = CrowdMaxima(crowds, *self._finals(process, case.mixture, top))
-        if not run.beyond or run.exceeds(process.score(process.looks - 1, top)) <= alpha:
-            return run
-        if not fits(process, 2 * top, steps := steps_needed(process, top)):
-            return self._singly(process, [case], alpha)[0]
-        return self._in_crowds(Crowds.of(process, self.seed, 2 * top, steps), case, 2 * top, alpha)
+    def _further(self, process: CountProcess, case: Case, alpha: float, reach: int) -> AnyMaxima:
+        return self._of_counts(process, [case], alpha, 2 * reach)[0]
 
     def _singly(
-        self, process: CountProcess, cases: Sequence[Case], alpha: float, reach: int = 1
+        self, process: CountProcess, cases: Sequence[Case], alpha: float, reach: int
     ) -> list[AnyMaxima]:
         tops = [reach * _highest_needed(process, case, alpha) for case in cases]
         found = self.thinned(process, [case.mixture for case in cases], tops)
         if found is None:
             if len(cases) == 1:
                 return [self.forwards(process, cases[0].mixture)]
-            return [self._singly(process, [case], alpha)[0] for case in cases]
+            return [self._singly(process, [case], alpha, reach)[0] for case in cases]
         settled: list[AnyMaxima] = []
         for run, case, top in zip(found, cases, tops, strict=True):
             lumped = np.isinf(run.values[-1])
             short = lumped and run.cut(alpha)[0] > process.score(process.looks - 1, top)
-            settled += self._singly(process, [case], alpha, 2 * reach) if short else [run]
+            settled.append(self._further(process, case, alpha, reach) if short else run)
         return settled
 
     def _finals(self, process: CountProcess, mixture: Mixture, top: int) -> tuple[Ints, int]:
