@@ -9,6 +9,7 @@ from .._support.arrays import Bools, Floats, floats
 from .._support.compiling import hot, kernel
 from .count_llr import poisson_llrs
 from .family import (
+    CENTRE,
     COMMON,
     LAST_DROP,
     MOST_STEPS,
@@ -20,6 +21,7 @@ from .family import (
     integrate_concave,
     marginal_rows,
 )
+from .poisson_lanes import integrate_lanes
 
 _OBSERVED, _EXPECTED, _PEAK = range(COMMON, COMMON + 3)
 
@@ -74,7 +76,17 @@ def _evaluate(rows: Floats, beta: Floats) -> Floats:
 
 @kernel
 def _marginal(rows: Floats, mu: Floats, sigma: Floats, scales: Floats, shares: Floats) -> Floats:
-    return marginal_rows(_integral, rows, mu, sigma, scales, shares)
+    if scales.size > 1:
+        return marginal_rows(_integral, rows, mu, sigma, scales, shares)
+    out = integrate_lanes(rows[:, _OBSERVED], rows[:, _EXPECTED], rows[:, CENTRE], mu, sigma)
+    for i in range(rows.shape[0]):
+        line = min(i, mu.shape[0] - 1)
+        for j in range(mu.shape[1]):
+            if math.isfinite(out[0, i, j]):
+                out[0, i, j] -= rows[i, _PEAK]
+            else:
+                out[:, i, j] = _integral(rows[i], mu[line, j], sigma[line, j])
+    return out
 
 
 def _replicate(rows: Floats, beta: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -14,14 +14,17 @@ from numpy.typing import NDArray
 from ..._support.arrays import Floats, Ints
 from ..._support.compiling import hot, kernel
 from ..._support.stopping import may_stop
-from ..designs.counts import CountProcess, Law, out_of_reach
+from ..designs.counts import CountProcess, Law
 from ..designs.rows import row_buffer, thinning_row
 from .binomial_quantile import binomial_quantile, normal_quantiles
 from .hashing import hashed
+from .recursion import carry
 
 _MAX_STEPS = 4_000_000
 _MAX_STATES = 10_000_000
 _CUT = 1e-13
+_HOPELESS = 1e-12
+_FEW_COUNTS = 150  # Under so low a boundary, to move every crowd is quicker than to choose.
 _STEP = np.dtype(
     [
         ("p", float),  # Of the paths that no likelier step took: the share that go, or that stay.
@@ -81,7 +84,7 @@ def _crossing(
     seed: np.uint64,
     quantiles: Floats,
 ) -> int:
-    row, floors = row_buffer(float(finals.size)), _floors(law, bounds)
+    row, floors = row_buffer(float(finals.size)), _floors(law, bounds, finals.size - 1)
     now, earlier = finals.astype(np.float64), np.zeros(finals.size)
     crossed, stop, work = 0.0, finals.size, 0
     for look in range(bounds.size - 1, 0, -1):
@@ -103,20 +106,17 @@ def _crossing(
 
 
 @kernel
-def _floors(law: Law, bounds: Ints) -> Ints:
-    """At each look, a count below which a path has all but surely reached no bound so far.
-
-    Take a τ at which every bound so far is out of reach. Half its paths have a count above its
-    mean, so by the same odds they, and any with a lower count, have crossed none.
-    """
-    floors, tau = np.zeros(bounds.size, dtype=np.int64), 30.0
-    for look in range(bounds.size):
-        count, bound = law.total(look), float(bounds[look])
-        if bound <= count.most():
-            # Each has a chance under exp(-26); the second is the sharper for large counts.
-            mean = max(out_of_reach(bound), max(math.sqrt(bound) - 3.6, 0.0) ** 2)
-            tau = min(tau, count.estimate(mean))
-        floors[look] = int(min(count.moments(tau)[0], 1e15))
+def _floors(law: Law, bounds: Ints, top: int) -> Ints:
+    """At each look, the count below which a crowd is let go: none of it will have crossed."""
+    if bounds[-1] < _FEW_COUNTS:
+        return np.zeros_like(bounds)
+    floors, window = np.minimum(bounds, top + 1), np.empty(0)
+    earlier, work = floors[0], 0
+    for look in range(1, bounds.size):
+        bound = floors[look]
+        window = carry(law, look, window, earlier, bound - 1)
+        floors[look], earlier = bound - np.count_nonzero(window > _HOPELESS), bound
+        work = may_stop(work + window.size * bound)
     return floors
 
 
