@@ -24,13 +24,18 @@ def kernel(function: _F) -> _F:
     return _compiled(function, fastmath=False)
 
 
+def brief(function: _F) -> _F:
+    """A kernel that keeps the GIL: to get it back from another thread would take longer."""
+    return _compiled(function, fastmath=False, nogil=False)
+
+
 def hot(function: _F) -> _F:
     """A small kernel for inner loops: a call would cost more than its body. Sums may reorder."""
     return _compiled(function, forceinline=True, fastmath={"reassoc", "contract"})
 
 
-def _compiled(function: _F, **options: Any) -> _F:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+def _compiled(function: _F, nogil: bool = True, **options: Any) -> _F:
+    dispatcher: Any = numba.njit(nogil=nogil, error_model="numpy", **options)(function)
     if dispatcher is not function:  # It is, under NUMBA_DISABLE_JIT.
         dispatcher._cache = cache_for(function)
         dispatcher._compile_for_args = exclusive(partial(_first_use, dispatcher._compile_for_args))

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -35,26 +36,36 @@ def until(data, week):
     return data.assign(observed=data["observed"].where(data["look"] <= week))
 
 
+def row(label, work, repeats):
+    """The machine's speed drifts, so each run is set against baselines just before and after it."""
+    times, ratios = [], []
+    for _ in range(repeats):
+        before = seconds(lambda: baseline([10] * 10), 1)
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+        ratios.append(2 * times[-1] / (before + seconds(lambda: baseline([10] * 10), 1)))
+    spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
+    print(
+        f"| {label} | {np.median(times):.1f} s | {np.median(ratios):.1f} ({spread}) |", flush=True
+    )
+    return result
+
+
 def main():
     warnings.simplefilter("ignore", bc.BayescalWarning)
-    unit = seconds(lambda: baseline([10] * 10), 3)
-
-    def row(label, took):
-        print(f"| {label} | {took:.1f} s | {took / unit:.1f} |", flush=True)
-
-    row("NumPy baseline", unit)
     for counts in sys.argv[1:]:
-        row("`bayescal run`, whole process", seconds(lambda c=counts: whole_process(["run", c]), 1))
+        whole_process(["run", counts])
+        row("`bayescal run`, whole process", partial(whole_process, ["run", counts]), 5)
         with tempfile.TemporaryDirectory() as out:
-            row("The same with `--out`", whole_process(["run", counts, "--out", out]))
+            row("The same with `--out`", partial(whole_process, ["run", counts, "--out", out]), 1)
     data = programme()
-    bc.surveil(until(data.isel(outcome=slice(85, 95), look=[30, 31]), 52), seed=1, progress=False)
     for method in ("monte_carlo", "exact"):
-        start = time.perf_counter()
-        result = bc.surveil(until(data, 51), method=method, seed=1, progress=False)
-        row(f"120 outcomes × 51 weeks, {method}", time.perf_counter() - start)
-        took = seconds(lambda r=result: bc.update(r, data, progress=False), 3)
-        row(f"`update` with week 52, {method}", took)
+        surveil = partial(bc.surveil, method=method, seed=1, progress=False)
+        surveil(data.isel(outcome=slice(85, 95), look=[30, 31]))
+        result = row(f"120 outcomes × 51 weeks, {method}", partial(surveil, until(data, 51)), 3)
+        update = partial(bc.update, result, data, progress=False)
+        row(f"`update` with week 52, {method}", update, 5)
 
 
 if __name__ == "__main__":

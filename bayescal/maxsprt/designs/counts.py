@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, Self, cast
 import numpy as np
 
 from ..._support.arrays import Floats, Ints
-from ..._support.compiling import kernel, with_kernel_methods
+from ..._support.compiling import brief, kernel, with_kernel_methods
 from ...likelihoods.count_llr import EXCESS
 from .process import Process
 
@@ -176,7 +176,7 @@ class CountProcess(Process):
         """The LLRs for a decrease."""
         return _deficits(cast(LikelihoodRatio, self.statistic), looks, counts)
 
-    @property
+    @cached_property
     def lowest_scored(self) -> int:
         """Simulation need not tell the counts below this one apart."""
         return max(int(self.bounds(0.0).min()), 1)
@@ -196,7 +196,7 @@ def out_of_reach(count: float) -> float:
     return count * math.exp(-1 - 26 / count)
 
 
-@kernel
+@brief
 def bounds_at(statistic: Statistic, looks: int, cut: float) -> Ints:
     bounds = np.empty(looks, dtype=np.int64)
     for look in range(looks):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._support.arrays import Floats
 from ..._support.calling_thread import stop_if_cancelled
-from ..._support.compiling import hot, kernel
+from ..._support.compiling import brief, hot, kernel
 from ..._support.errors import InputError
 from ..._support.stopping import may_stop
 from ...likelihoods import Mixture
@@ -37,7 +37,7 @@ def count_atoms(
     return mixture.atoms(*_resolution(law, look, float(lowest), float(highest)))
 
 
-@kernel
+@brief
 def _resolution(law: Law, look: int, lowest: float, highest: float) -> tuple[float, float, float]:
     first_excess = math.floor(law.total(0).moments(0.0)[0]) + 1.0
     return law.total(look).resolution(min(first_excess, lowest), highest)

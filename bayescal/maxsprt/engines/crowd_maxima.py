@@ -81,9 +81,9 @@ class CrowdMaxima:
         for tried in self._tried:
             if tried.least <= cut < tried.limit:
                 return tried
-        bounds, looks = self._bounds(cut), np.arange(self._highest.size)
+        bounds = self._bounds(cut)
         counts = np.concatenate((bounds - 1, np.minimum(bounds, self._highest)), dtype=float)
-        below, on = self.crowds.process.scores(np.tile(looks, 2), counts).reshape(2, -1)
+        below, on = self.crowds.process.scores(self._looks_twice, counts).reshape(2, -1)
         crossing = self.crowds.crossing(self.finals, np.where(on > cut, bounds, UNREACHED))
         share = (crossing + self.beyond) / self._paths
         self._tried.append(_Tried(float(below.max()), on[on > cut].min(initial=math.inf), share))
@@ -118,6 +118,10 @@ class CrowdMaxima:
     def _highest(self) -> Ints:
         """The highest count that is followed at each look."""
         return np.minimum(self.crowds.process.most, self.finals.size - 1).astype(np.int64)
+
+    @cached_property
+    def _looks_twice(self) -> Ints:
+        return np.tile(np.arange(self._highest.size), 2)
 
     @cached_property
     def _paths(self) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class _Scored(CountProcess):
     def scores(self, looks: Ints, counts: Floats) -> Floats:
         return self.scoring(looks, counts)
 
-    @property
+    @cached_property
     def lowest_scored(self) -> int:
         return 1
 
