@@ -18,8 +18,8 @@ from ..look import Look
 from ..options import ModelFunction
 from ..prior import Prior
 from ..sampler import Run, Sampler, diagnose
-from . import compat
 from .plain import plain_target
+from .raw_trace import RawTrace
 from .target import Target
 
 
@@ -69,6 +69,7 @@ def _run(model: Any, sampler: Sampler, seed: int, thin: int) -> Any:
         save_warmup=False,
         progress_bar=False,
         blocking=False,
+        return_raw_trace=True,
     )
     try:
         while not _finished(running):
@@ -89,27 +90,26 @@ def _finished(running: Any) -> bool:
 
 @exclusive
 def _thinned(finished: Any, target: Target, sampler: Sampler, thin: int) -> Run:
-    trace = finished.wait()
-    stats = compat.group(trace, "sample_stats")
-    numeric = [
-        n for n, v in stats.items() if v.dims == ("chain", "draw") and v.dtype.kind in "fiub"
-    ]
+    trace = RawTrace.of(finished.wait(), sampler.draws * thin)
+    numbers = trace.numbers()
+    thinned = {name: values[:, ::thin] for name, values in numbers.items()}
     # Thinning must not hide a divergence.
-    diverging = stats["diverging"].values.reshape(sampler.chains, -1, thin).any(-1)
-    stats = stats[numeric].isel(draw=slice(None, None, thin)).drop_attrs()
-    stats = stats.assign(diverging=(("chain", "draw"), diverging), draw=range(sampler.draws))
-    draws = _labelled(compat.group(trace, "posterior"), target, thin)
-    draws = draws.assign_coords(chain=stats["chain"], draw=stats["draw"])
+    thinned["diverging"] = diverging = (
+        numbers["diverging"].reshape(sampler.chains, -1, thin).any(-1)
+    )
+    coords = {"chain": np.arange(sampler.chains), "draw": np.arange(sampler.draws)}
+    stats = xr.Dataset({name: (("chain", "draw"), x) for name, x in thinned.items()}, coords)
+    draws = _labelled(trace.draws(target.dims), target, thin).assign_coords(coords)
     diagnostics = diagnose(draws[target.free], int(diverging.sum()))
     return Run(
         _checked(draws, target), target.free, stats, diagnostics, target.df, target.fingerprint
     )
 
 
-def _labelled(posterior: xr.Dataset, target: Target, thin: int) -> xr.Dataset:
+def _labelled(posterior: dict[str, np.ndarray], target: Target, thin: int) -> xr.Dataset:
     draws = xr.Dataset(
         {
-            name: (("chain", "draw", *dims), posterior[name].values[:, ::thin])
+            name: (("chain", "draw", *dims), posterior[name][:, ::thin])
             for name, dims in target.dims.items()
         }
     )
