@@ -16,7 +16,8 @@ from bayescal.bias.fitting import fit_look
 from bayescal.data.cells import Cells
 from bayescal.maxsprt.designs.continuous import _largest_llr
 from bayescal.maxsprt.designs.poisson import PoissonCount, PoissonLaw, poisson_process
-from bayescal.maxsprt.engines import count_chances, recursion, thinning
+from bayescal.maxsprt.engines import count_chances, recursion, simulation, thinning
+from bayescal.maxsprt.engines.crowds import Crowds
 
 
 def workers():
@@ -77,7 +78,7 @@ SIZES = np.arange(1.0, 3001)
 
 def long_loops(data):
     """Each is long enough for one `may_stop` to ask, and short if none does."""
-    many = poisson_process(SIZES, 1)
+    many, endless = poisson_process(SIZES, 1), poisson_process(np.arange(1e5, 1.2e5), 1)
     paths = np.zeros((1, 21), dtype=np.int64)
     paths[0, 20] = 10**6
     return {
@@ -92,6 +93,9 @@ def long_loops(data):
             PoissonCount(1e6), 990_000, 1_010_000, np.zeros(5000), np.ones(5000)
         ),
         "thinning": lambda: thinning.count_maxima(poisson_process(SIZES[:20], 1), paths, 1),
+        "crowds": lambda: Crowds.of(endless, 1, 140, 1000).crossing(
+            np.full(141, 10**6), np.full(endless.looks, 141)
+        ),
         "continuous": lambda: _largest_llr(
             np.full(400, 10**4), 0.0, 1e4, np.inf, 1, np.random.default_rng(1)
         ),
@@ -119,6 +123,7 @@ def test_every_long_loop_stops_when_told(study_data, threads, monkeypatch):
 @pytest.mark.parametrize("count", [1, 2])
 def test_ctrl_c_leaves_a_kernel_unfinished(threads, interrupt, monkeypatch, count):
     threads(count)
+    monkeypatch.setattr(simulation, "fits", lambda *_: False)  # Crowds would be done too soon.
     design, walk, histograms = bc.PoissonDesign([0.1] * 200), thinning._walk, []
     bc.critical_value(design, simulations=1000, seed=1)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import bayescal as bc
 from bayescal.bias.bias import fit_of
 from bayescal.bias.chains import nuts, plain
 from bayescal.bias.chains.compat import az
+from bayescal.bias.chains.raw_trace import RawTrace
 from bayescal.bias.fitting import fit_look
 from bayescal.bias.loo import without_each
 from bayescal.bias.prior import log_prior_mu, log_prior_sigma
@@ -110,6 +112,21 @@ def test_a_seed_repeats_a_look_whatever_comes_later(study_data, fit):
     rescaled = bc.fit_bias(study_data.isel(look=[0]), prior=bc.Prior(mu_scale=0.01), seed=1)
     assert abs(rescaled.summary().mu) < 0.01
     assert list(plain._compiled) == before
+
+
+def test_the_raw_trace_holds_what_nutpie_would_convert(fit):
+    model = plain.plain_target(fit_of(fit).look(0), bc.Prior()).compiled
+    # Steps this long diverge, so that the statistics that are mostly missing have values too.
+    options = {"draws": 50, "tune": 20, "chains": 2, "target_accept": 0.05, "seed": 1}
+    sample = partial(nuts.nutpie.sample, model, progress_bar=False, **options)
+    raw, converted = RawTrace.of(sample(return_raw_trace=True), 50), sample()
+    assert raw.numbers()["diverging"].any()
+    for group, found in (
+        ("posterior", raw.draws(["mu", "sigma"])),
+        ("sample_stats", raw.numbers()),
+    ):
+        for name, values in found.items():
+            np.testing.assert_array_equal(values, converted[group][name].values, strict=True)
 
 
 @pytest.mark.parametrize("count", [1, 2])

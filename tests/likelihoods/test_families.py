@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, interpolate, special, stats
 
 from bayescal.likelihoods import Likelihoods
+from bayescal.likelihoods.poisson import _integral
 
 
 def one(**columns):
@@ -117,6 +118,22 @@ def test_marginal_is_a_finite_mean_of_the_likelihood(k, e, mu, sigma):
     value = one(observed=k, expected=e).marginal(mu, sigma)
     assert np.isfinite(value).all()
     assert value[0] <= 1e-6
+
+
+def test_poisson_integrals_side_by_side_are_those_taken_one_by_one():
+    rng = np.random.default_rng(1)
+    expected = 10 ** rng.uniform(-4, 7, 45)
+    observed = np.floor(expected * rng.lognormal(0, 1, 45)) + rng.integers(0, 2, 45)
+    likelihoods = Likelihoods.from_columns({"observed": observed, "expected": expected})[0]
+    mu, sigma = np.r_[rng.normal(0, 2, 28), -40, 40], np.r_[0, 10 ** rng.uniform(-4, 1.5, 29)]
+    together = likelihoods.marginal(mu, sigma)
+    points = list(zip(mu, sigma, strict=True))
+    for i, row in enumerate(likelihoods.parts[0].rows):
+        want = np.transpose([_integral(row, *point) for point in points])
+        assert together[0, i] == pytest.approx(want[0], rel=1e-9, abs=2e-6)
+        assert together[1:, i] == pytest.approx(want[1:], rel=1e-3, abs=1e-3)
+        alone = likelihoods.take(i).marginal(mu[i % 30], sigma[i % 30])
+        assert alone.ravel().tolist() == together[:, i, i % 30].tolist()
 
 
 def test_each_cell_uses_its_best_likelihood():

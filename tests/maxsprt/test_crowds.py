@@ -1,0 +1,114 @@
+"""Paths thinned in crowds must behave as the same number of paths followed one by one."""
+
+import math
+
+import numpy as np
+import obvious
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from obvious import share_error
+from scipy import stats
+
+import bayescal as bc
+from bayescal.likelihoods import NO_BIAS, Mixture
+from bayescal.maxsprt import EXACT, process_of
+from bayescal.maxsprt.engines import simulation
+from bayescal.maxsprt.engines.binomial_quantile import binomial_quantile, normal_quantiles
+from bayescal.maxsprt.engines.crowd_maxima import CrowdMaxima
+from bayescal.maxsprt.engines.crowds import Crowds
+from bayescal.maxsprt.engines.engine import Case
+from bayescal.maxsprt.engines.monte_carlo import MonteCarlo
+from bayescal.maxsprt.engines.simulation import Simulation
+
+BIAS = Mixture.of(0.2, 0.2)
+NO_SCORES = np.empty(0)
+
+
+def maxima(design, mixture, paths, seed, alpha=0.05):
+    (run,) = Simulation(paths, seed).maxima(process_of(design), [Case(mixture, NO_SCORES)], alpha)
+    assert isinstance(run, CrowdMaxima)
+    return run
+
+
+@pytest.mark.parametrize("p", [1e-5, 0.03, 0.2, 0.5])
+@pytest.mark.parametrize("variance", [0.1, 5.7, 6, 12, 1000])
+def test_a_draw_is_the_binomial_quantile(p, variance):
+    n, z = math.ceil(variance / p / (1 - p)), normal_quantiles()[3::7]
+    u = stats.norm.cdf(z)
+    drawn = [binomial_quantile(float(n), p, math.log1p(-p), *at) for at in zip(u, z, strict=True)]
+    error = drawn - stats.binom.ppf(u, n, p)
+    assert np.abs(error).max() <= (variance >= 6)
+    assert np.mean(error != 0) < 0.005
+    assert abs(error.mean()) < 0.001
+
+
+@pytest.mark.parametrize(("sizes", "p"), [([1.5] * 12, None), ([60] * 5, None), ([8] * 6, 0.3)])
+def test_crossings_vary_over_seeds_as_a_binomial_count(sizes, p):
+    """Else the standard errors, and the flag of a borderline decision, would be wrong."""
+    design = bc.PoissonDesign(sizes) if p is None else bc.BinomialDesign(sizes, p=p)
+    paths, seeds, llr = 20_000, 400, np.array([1.01, 5.01])
+    shares = np.array([maxima(design, BIAS, paths, seed).tail(llr) for seed in range(seeds)])
+    chance = np.array([obvious.signal_chance(sizes, x, 0.2, 0.2, p) for x in llr])
+    assert (np.abs(shares.mean(0) - chance) < share_error(chance, paths * seeds)).all()
+    ratio = shares.var(0, ddof=1) / (chance * (1 - chance) / paths)
+    assert ratio == pytest.approx(1, abs=4 * math.sqrt(2 / seeds))
+
+
+@settings(max_examples=25)
+@given(
+    st.lists(st.integers(1, 12), min_size=1, max_size=6),
+    st.sampled_from([None, 0.2, 0.9]),
+    st.integers(1, 6),
+    st.sampled_from([NO_BIAS, BIAS, Mixture.of(-1.5, 0.1)]),
+    st.sampled_from([0.4, 0.05, 0.002]),
+    st.integers(0, 100),
+)
+def test_the_search_ends_where_a_scan_of_every_score_does(sizes, p, fewest, bias, alpha, seed):
+    design = (
+        bc.PoissonDesign(np.array(sizes) * 0.37, min_events=fewest)
+        if p is None
+        else bc.BinomialDesign(sizes, p=p, min_events=fewest)
+    )
+    process, run = process_of(design), maxima(design, bias, 5000, seed, alpha)
+    look, count = np.nonzero(np.arange(run.finals.size) <= process.most[:, None])
+    values = np.unique(process.scores(look, count.astype(float)))
+    above = maxima(design, bias, 5000, seed, alpha).tail(np.nextafter(values, np.inf))
+    assert (np.diff(above) <= 0).all()
+    first = np.argmax(above <= alpha)
+    assert run.cut(alpha) == (values[first], above[first])
+
+
+def test_room_for_few_steps_changes_no_count():
+    process = process_of(bc.PoissonDesign([30] * 8))
+    finals = np.random.default_rng(1).poisson(50, 400)
+    ample, tight = (Crowds.of(process, 1, 399, steps) for steps in (10**6, 100))
+    for cut in (1.0, 9.0, 1.0):
+        bounds = process.bounds(cut)
+        assert ample.crossing(finals, bounds) == tight.crossing(finals, bounds)
+    assert ample.used[0] > 10 * tight.steps.size
+
+
+def test_a_cut_beyond_the_counts_first_followed_is_still_found():
+    """A small, far part of the bias is not in the first guess of how high counts go."""
+    mixture, paths = Mixture.of([0.0, 3.0], 0.05, [0.94, 0.06]), 100_000
+    design = bc.PoissonDesign([10] * 4)
+    run = maxima(design, mixture, paths, 1)
+    assert run.beyond > 0.05 * paths
+    cut, attained = run.cut(0.05)
+    exact = EXACT.tails(process_of(design), Case(mixture, np.array([cut + 1e-6])), 0.05)[0]
+    assert attained == pytest.approx(exact, abs=share_error(0.05, paths))
+    assert attained == pytest.approx(0.05, abs=0.002)
+
+
+@pytest.mark.parametrize("p", [None, 0.3])
+def test_single_paths_serve_where_crowds_do_not_fit(p, monkeypatch):
+    monkeypatch.setattr(simulation, "fits", lambda *_: False)
+    sizes, paths, llr = [4, 9, 30], 100_000, np.array([0.51, 4.01])
+    design = bc.PoissonDesign(sizes) if p is None else bc.BinomialDesign(sizes, p=p)
+    cases = [Case(mixture, llr) for mixture in (NO_BIAS, BIAS)]
+    engine, process = MonteCarlo(paths, 1), process_of(design)
+    together = engine.cuts(process, cases, 0.05)[1].tails
+    assert together.tolist() == engine.tails(process, cases[1], 0.05).tolist()
+    chance = np.array([obvious.signal_chance(sizes, x, 0.2, 0.2, p) for x in llr])
+    assert (np.abs(together - chance) < share_error(chance, paths)).all()
