@@ -173,7 +173,6 @@ def test_parquet_and_saved_datasets(tmp_path):
     [
         ("rdata", "r", lambda path: rdata.write_rds(path, FRAME)),
         ("openpyxl", "excel", lambda path: FRAME.to_excel(path, engine="openpyxl")),
-        ("pyarrow.parquet", "parquet", FRAME.to_parquet),
     ],
 )
 def test_damage_and_missing_extras_are_named(tmp_path, write, monkeypatch, module, extra, save):
@@ -184,6 +183,11 @@ def test_damage_and_missing_extras_are_named(tmp_path, write, monkeypatch, modul
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"bayescal\[{extra}\]"):
         read(path)
+
+
+def test_a_damaged_parquet_file_is_named(write):
+    with pytest.raises(InputError, match="damaged"):
+        read(write(FRAME.to_parquet()[:-30], "cut"))
 
 
 def test_paths_that_hold_no_one_table(write, tmp_path):

@@ -15,6 +15,7 @@ from bayescal.likelihoods import NO_BIAS, Mixture
 from bayescal.maxsprt import EXACT, process_of
 from bayescal.maxsprt.engines import simulation
 from bayescal.maxsprt.engines.binomial_quantile import binomial_quantile, normal_quantiles
+from bayescal.maxsprt.engines.crossings import UNREACHED
 from bayescal.maxsprt.engines.crowd_maxima import CrowdMaxima
 from bayescal.maxsprt.engines.crowds import Crowds
 from bayescal.maxsprt.engines.engine import Case
@@ -77,6 +78,20 @@ def test_the_search_ends_where_a_scan_of_every_score_does(sizes, p, fewest, bias
     assert (np.diff(above) <= 0).all()
     first = np.argmax(above <= alpha)
     assert run.cut(alpha) == (values[first], above[first])
+
+
+@pytest.mark.parametrize("cases", [4, 400])
+def test_a_last_look_that_cannot_signal_loses_no_earlier_crossing(cases):
+    process = process_of(bc.BinomialDesign([cases, cases], p=0.5))
+    finals = np.random.default_rng(1).multinomial(
+        10**5, stats.binom.pmf(np.arange(2 * cases + 50), 2 * cases, 0.5)
+    )
+    bound = cases // 2 + 2
+    crossing = Crowds.of(process, 1, finals.size - 1, 10**5).crossing(
+        finals, np.array([bound, UNREACHED])
+    )
+    chance = stats.binom.sf(bound - 1, cases, 0.5)
+    assert crossing / 10**5 == pytest.approx(chance, abs=share_error(chance, 10**5))
 
 
 def test_room_for_few_steps_changes_no_count():

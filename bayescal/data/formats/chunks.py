@@ -52,7 +52,8 @@ def _opened(path: Path) -> IO[bytes]:
 
 
 def _parquet(path: Path) -> Iterator[Table]:
-    parquet = parsing.optional("pyarrow.parquet", "parquet", path.name)
+    from pyarrow import parquet  # It is slow to import.
+
     with path.open("rb") as stream:
         with parsing.reading(path.name, "Parquet"):
             file = parquet.ParquetFile(stream)

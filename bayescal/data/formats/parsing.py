@@ -188,7 +188,8 @@ def _chosen(titles: list[str], name: str, options: Options) -> str:
 
 
 def _parquet(content: bytes, name: str) -> Table:
-    parquet = optional("pyarrow.parquet", "parquet", name)
+    from pyarrow import parquet  # It is slow to import.
+
     with reading(name, "Parquet"):
         file = parquet.ParquetFile(io.BytesIO(content))
         meta = file.metadata

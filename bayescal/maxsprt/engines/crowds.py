@@ -24,6 +24,7 @@ _MAX_STEPS = 4_000_000
 _MAX_STATES = 10_000_000
 _CUT = 1e-13
 _HOPELESS = 1e-12
+_TIE = 1 + 1e-9  # Equal chances keep their order, and so their random numbers, however they round.
 _FEW_COUNTS = 150  # Under so low a boundary, to move every crowd is quicker than to choose.
 _STEP = np.dtype(
     [
@@ -108,15 +109,17 @@ def _crossing(
 @kernel
 def _floors(law: Law, bounds: Ints, top: int) -> Ints:
     """At each look, the count below which a crowd is let go: none of it will have crossed."""
-    if bounds[-1] < _FEW_COUNTS:
-        return np.zeros_like(bounds)
-    floors, window = np.minimum(bounds, top + 1), np.empty(0)
-    earlier, work = floors[0], 0
+    # `carry` starts just under a bound, which must therefore be a count that can occur.
+    capped = np.minimum(bounds, top + 1)
+    for look in range(bounds.size):
+        capped[look] = min(capped[look], law.total(look).most() + 1)
+    floors, window, work = np.zeros_like(bounds), np.empty(0), 0
+    if capped[-1] < _FEW_COUNTS:
+        return floors
     for look in range(1, bounds.size):
-        bound = floors[look]
-        window = carry(law, look, window, earlier, bound - 1)
-        floors[look], earlier = bound - np.count_nonzero(window > _HOPELESS), bound
-        work = may_stop(work + window.size * bound)
+        window = carry(law, look, window, capped[look - 1], capped[look] - 1)
+        floors[look] = capped[look] - np.count_nonzero(window > _HOPELESS)
+        work = may_stop(work + window.size * capped[look])
     return floors
 
 
@@ -128,13 +131,14 @@ def _list_steps(
     start, stop, shift = thinning_row(row, law, look, count, _CUT)
     width, rarer = stop - start, 0.0
     for place in range(width - 1, -1, -1):
-        if row[start] < row[stop - 1]:
+        if row[start] < row[stop - 1] * _TIE:
             i, start = start, start + 1
         else:
             i = stop = stop - 1
         step, bits = steps[place], hashed(stream, place)
-        step["p"], step["log_q"] = min(row[i], rarer) / (row[i] + rarer), 0.0
-        step["to"] = i + shift if row[i] <= rarer else ~(i + shift)
+        fewer_go = row[i] < rarer * _TIE
+        step["p"], step["log_q"] = (row[i] if fewer_go else rarer) / (row[i] + rarer), 0.0
+        step["to"] = i + shift if fewer_go else ~(i + shift)
         step["u"], step["z"] = (bits >> np.uint64(11)) * 2.0**-53, zs[bits >> np.uint64(48)]
         rarer += row[i]
     return width
