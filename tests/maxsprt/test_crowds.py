@@ -116,6 +116,27 @@ def test_a_cut_beyond_the_counts_first_followed_is_still_found():
     assert attained == pytest.approx(0.05, abs=0.002)
 
 
+def test_a_huge_score_changes_nothing_for_the_others():
+    process, mixture = process_of(bc.PoissonDesign([5] * 10)), Mixture.of(0, 0.3, df=4.0)
+    engine, scores = MonteCarlo(20_000, 1), np.array([3.0, 400.0, 1e7])
+    (alone,), (together,) = (
+        engine.cuts(process, [Case(mixture, x)], 0.05) for x in (scores[:2], scores)
+    )
+    assert (together.value, *together.tails[:2]) == (alone.value, *alone.tails)
+    exact = EXACT.tails(process, Case(mixture, scores[:2]), 0.05)
+    assert (np.abs(alone.tails - exact) < share_error(exact, 20_000)).all()
+
+
+def test_a_statistic_that_skips_looks_holds_alpha():
+    def z_at_even_looks(look, size, events):
+        return np.where(look % 2, -np.inf, (events - size / 2) / np.sqrt(size / 4))
+
+    design = bc.BinomialDesign([100] * 8, p=0.5)
+    found = bc.critical_value(design, boundary=z_at_even_looks, seed=1)
+    chance = obvious.boundary_curve([100] * 8, found["events_to_signal"].values, 0, 0, 0.5)[-1]
+    assert chance == pytest.approx(found["attained_alpha"].item(), abs=share_error(0.05, 10**6))
+
+
 @pytest.mark.parametrize("p", [None, 0.3])
 def test_single_paths_serve_where_crowds_do_not_fit(p, monkeypatch):
     monkeypatch.setattr(simulation, "fits", lambda *_: False)

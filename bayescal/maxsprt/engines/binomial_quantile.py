@@ -1,7 +1,7 @@
 """How many of a crowd of paths take one step: a binomial draw, made by inversion.
 
-With its random number held, a larger crowd sends no fewer paths either way. The libraries' samplers
-reject and redraw, which loses that order.
+With its random number held, a larger crowd sends no fewer paths either way (but for one path, very
+rarely, where the expansion takes over). The libraries' samplers redraw, which loses that order.
 """
 
 import math

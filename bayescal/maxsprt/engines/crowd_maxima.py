@@ -46,19 +46,19 @@ class CrowdMaxima:
     beyond: int
     """How many end higher. They are taken to pass any cut."""
     further: Callable[[], AnyMaxima]
-    """Follows higher counts, for a cut that those paths might not pass."""
+    """Follows higher counts, for a score that those paths might not reach."""
     aim: Aim
     _tried: list[_Tried] = field(default_factory=list, init=False)
 
     def tail(self, scores: Floats) -> Floats:
         distinct, place = np.unique(scores, return_inverse=True)
-        shares = [self._try(math.nextafter(x, 0)).share if x > 0 else 1.0 for x in distinct]
-        return np.array(shares)[place]
+        near, far = np.split(distinct, [distinct.searchsorted(self._highest_served, "right")])
+        shares = [self._try(math.nextafter(x, 0)).share if x > 0 else 1.0 for x in near]
+        return np.concatenate((shares, self.further().tail(far) if far.size else []))[place]
 
     def cut(self, alpha: float) -> tuple[float, float]:
         cut, share = self._search(alpha)
-        is_short = self.beyond and cut > self._last_look[0][-1]
-        return self.further().cut(alpha) if is_short else (cut, share)
+        return self.further().cut(alpha) if cut > self._highest_served else (cut, share)
 
     def _search(self, alpha: float) -> tuple[float, float]:
         least, most, attained, attempt = 0.0, math.inf, 0.0, 0
@@ -106,6 +106,10 @@ class CrowdMaxima:
     def _last_look_cut(self, share: float) -> float:
         scores, shares = self._last_look
         return float(np.interp(share, shares[::-1], scores[::-1]))
+
+    @property
+    def _highest_served(self) -> float:
+        return self._last_look[0][-1] if self.beyond else math.inf
 
     @cached_property
     def _last_look(self) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -81,7 +81,7 @@ class Simulation:
         self, process: CountProcess, cases: Sequence[Case], alpha: float, reach: int
     ) -> list[AnyMaxima]:
         """Counts are followed ``reach`` times as high as they seem to be needed."""
-        tops = [reach * _highest_needed(process, case, alpha) for case in cases]
+        tops = [reach * _top_for_cut(process, case, alpha) for case in cases]
         steps = [reach * _crowd_steps(process, case, alpha) for case in cases]
         crowded = [i for i, top in enumerate(tops) if fits(process, top, steps[i])]
         found: dict[int, AnyMaxima] = {}
@@ -89,7 +89,7 @@ class Simulation:
             top, room = max(tops[i] for i in crowded), max(steps[i] for i in crowded)
             crowds, aim = Crowds.of(process, self.seed, top, room), Aim()
             for i in crowded:
-                further = partial(self._further, process, cases[i], alpha, reach)
+                further = cache(partial(self._further, process, cases[i], alpha, reach))
                 finals, beyond = self._finals(process, cases[i].mixture, tops[i])
                 found[i] = CrowdMaxima(crowds, finals, beyond, further, aim)
         if rest := [i for i in range(len(cases)) if i not in found]:
@@ -103,7 +103,10 @@ class Simulation:
     def _singly(
         self, process: CountProcess, cases: Sequence[Case], alpha: float, reach: int
     ) -> list[AnyMaxima]:
-        tops = [reach * _highest_needed(process, case, alpha) for case in cases]
+        tops = [
+            max(reach * _top_for_cut(process, case, alpha), _top_for_scores(process, case))
+            for case in cases
+        ]
         found = self.thinned(process, [case.mixture for case in cases], tops)
         if found is None:
             if len(cases) == 1:
@@ -129,9 +132,10 @@ def _crowd_steps(process: CountProcess, case: Case, alpha: float) -> int:
     return steps_needed(process, process.final.moments(tau)[0])
 
 
-def _highest_needed(process: CountProcess, case: Case, alpha: float) -> int:
+def _top_for_cut(process: CountProcess, case: Case, alpha: float) -> int:
+    return count_ceiling(process.final, case.mixture.rough_quantile(alpha / 2)) + process.min_events
+
+
+def _top_for_scores(process: CountProcess, case: Case) -> int:
     observed = int(process.bounds(case.scores.max(initial=0.0))[-1])
-    return max(
-        count_ceiling(process.final, case.mixture.rough_quantile(alpha / 2)) + process.min_events,
-        min(observed, count_ceiling(process.final, case.mixture.extent[1])),
-    )
+    return min(observed, count_ceiling(process.final, case.mixture.extent[1]))
