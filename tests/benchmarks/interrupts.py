@@ -51,7 +51,10 @@ def calls():
         "mle, leave-one-out": lambda w: bc.calibrate(
             (given := small if w else wide), bias=bc.fit_bias(given, inference="mle", **QUIET)
         ),
-        "monte carlo": lambda w: bc.critical_value(design(w, 10, 120), **paths(w)),
+        "monte carlo, crowds": lambda w: bc.critical_value(design(w, 3000, 100), **paths(w)),
+        "monte carlo, single paths": lambda w: bc.critical_value(
+            design(w, 10, 120), alternative="two_sided", **paths(w)
+        ),
         "monte carlo, two arms": lambda w: bc.critical_value(
             bc.PoissonRegressionDesign([10] * 10, p=0.5), **paths(w)
         ),

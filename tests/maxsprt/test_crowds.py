@@ -78,6 +78,8 @@ def test_the_search_ends_where_a_scan_of_every_score_does(sizes, p, fewest, bias
     assert (np.diff(above) <= 0).all()
     first = np.argmax(above <= alpha)
     assert run.cut(alpha) == (values[first], above[first])
+    if not run.beyond:
+        assert run.cut(0.0) == (values[np.argmax(above == 0)], 0)
 
 
 @pytest.mark.parametrize("cases", [4, 400])

@@ -57,7 +57,7 @@ class CrowdMaxima:
         return np.concatenate((shares, self.further().tail(far) if far.size else []))[place]
 
     def cut(self, alpha: float) -> tuple[float, float]:
-        cut, share = self._search(alpha)
+        cut, share = self._search(max(alpha, 0.0))
         return self.further().cut(alpha) if cut > self._highest_served else (cut, share)
 
     def _search(self, alpha: float) -> tuple[float, float]:
@@ -68,13 +68,14 @@ class CrowdMaxima:
                 cut = self._between(least, most)
             else:
                 cut = self._last_look_cut(self.aim.part * alpha)
-                cut = max(least, min(cut, math.nextafter(most, 0)))
+            cut = max(least, min(cut, math.nextafter(most, 0)))
             tried = self._try(cut)
             if tried.share <= alpha:
                 most, attained = tried.least, tried.share
             else:
                 least = tried.limit
-            self.aim.part = self._last_look_share(cut) / max(tried.share, alpha / 10)
+            crossing = max(tried.share, alpha / 10, 1 / self._paths)
+            self.aim.part = self._last_look_share(cut) / crossing
         return most, attained
 
     def _try(self, cut: float) -> _Tried:

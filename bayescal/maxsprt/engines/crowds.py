@@ -2,7 +2,7 @@
 
 Against one boundary a path is only its count, so this is the same experiment as following each
 path, at a cost that hardly grows with their number. Every draw inverts a number fixed by (seed,
-look, count), so a lower boundary never has fewer crossings, and boundaries can be searched.
+look, count), so crossings fall as the boundary rises, and boundaries can be searched.
 """
 
 import math
@@ -20,7 +20,7 @@ from .binomial_quantile import binomial_quantile, normal_quantiles
 from .hashing import hashed
 from .recursion import carry
 
-_MAX_STEPS = 4_000_000
+_ROOM = 4_000_000
 _MAX_STATES = 10_000_000
 _CUT = 1e-13
 _HOPELESS = 1e-12
@@ -28,25 +28,33 @@ _TIE = 1 + 1e-9  # Equal chances keep their order, and so their random numbers, 
 _FEW_COUNTS = 150  # Under so low a boundary, to move every crowd is quicker than to choose.
 _STEP = np.dtype(
     [
-        ("p", float),  # Of the paths that no likelier step took: the share that go, or that stay.
-        ("log_q", float),  # log(1 − p), or 0 until it is needed.
+        ("p", float),  # Of the paths that no likelier step took, the smaller share:
+        ("fewer_go", bool),  # those that take this one, or else those that do not.
+        ("to", np.int32),  # The earlier count.
         ("u", float),
         ("z", np.float32),
-        ("to", np.int32),  # The earlier count; its complement if p is the share that stay.
-    ]
+        ("log_q", np.float32),  # log(1 − p), or 0 until it is needed.
+    ],
+    align=True,
 )
 _Steps = NDArray[np.void]
 
 
-def steps_needed(process: CountProcess, count: float) -> int:
-    """Roughly the steps that crowds take, if the boundary ends near this count."""
+def fits(process: CountProcess, top: int, count: float, paths: int) -> bool:
+    """Whether crowds are quicker than single paths, for a boundary that ends near ``count``."""
+    # Where a bias puts the boundary far above the expected count, few paths stay near it.
+    steps = max(_steps_near(process, process.expected[-1]), _steps_near(process, count) / 8)
+    return steps <= max(_ROOM, paths * process.looks / 8) and process.looks * top <= _MAX_STATES
+
+
+def room_for(process: CountProcess, count: float) -> int:
+    return int(min(_steps_near(process, count), _ROOM))
+
+
+def _steps_near(process: CountProcess, count: float) -> float:
+    """Roughly how many there are from the counts that lead to this final one."""
     added = np.diff(process.expected) * (count / process.expected[-1])
-    return int((10 * math.sqrt(count) + 20) * (15 * np.sqrt(added) + 8).sum())
-
-
-def fits(process: CountProcess, top: int, steps: int) -> bool:
-    """With more counts than this, crowds are so small that single paths are quicker."""
-    return steps <= _MAX_STEPS and process.looks * top <= _MAX_STATES
+    return (10 * math.sqrt(count) + 20) * float((15 * np.sqrt(added) + 8).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +146,7 @@ def _list_steps(
         step, bits = steps[place], hashed(stream, place)
         fewer_go = row[i] < rarer * _TIE
         step["p"], step["log_q"] = (row[i] if fewer_go else rarer) / (row[i] + rarer), 0.0
-        step["to"] = i + shift if fewer_go else ~(i + shift)
+        step["to"], step["fewer_go"] = i + shift, fewer_go
         step["u"], step["z"] = (bits >> np.uint64(11)) * 2.0**-53, zs[bits >> np.uint64(48)]
         rarer += row[i]
     return width
@@ -153,7 +161,7 @@ def _split(crowd: float, steps: _Steps, first: int, earlier: Floats) -> int:
         if step["log_q"] == 0:
             step["log_q"] = math.log1p(-step["p"])
         drawn = binomial_quantile(crowd, step["p"], step["log_q"], step["u"], float(step["z"]))
-        going, to = (drawn, step["to"]) if step["to"] >= 0 else (crowd - drawn, ~step["to"])
-        earlier[to] += going
+        going = drawn if step["fewer_go"] else crowd - drawn
+        earlier[step["to"]] += going
         crowd, place = crowd - going, place + 1
     return place - first

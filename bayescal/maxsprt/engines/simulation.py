@@ -14,7 +14,7 @@ from ..designs.counts import CountProcess
 from ..designs.process import Process
 from .count_chances import count_atoms, count_ceiling, count_chances
 from .crowd_maxima import Aim, CrowdMaxima
-from .crowds import Crowds, fits, steps_needed
+from .crowds import Crowds, fits, room_for
 from .engine import Case
 from .maxima import AnyMaxima, Maxima, PathMaxima
 from .thinning import count_maxima
@@ -82,12 +82,12 @@ class Simulation:
     ) -> list[AnyMaxima]:
         """Counts are followed ``reach`` times as high as they seem to be needed."""
         tops = [reach * _top_for_cut(process, case, alpha) for case in cases]
-        steps = [reach * _crowd_steps(process, case, alpha) for case in cases]
-        crowded = [i for i, top in enumerate(tops) if fits(process, top, steps[i])]
+        counts = [reach * _count_at_cut(process, case, alpha) for case in cases]
+        crowded = [i for i, top in enumerate(tops) if fits(process, top, counts[i], self.paths)]
         found: dict[int, AnyMaxima] = {}
         if crowded:
-            top, room = max(tops[i] for i in crowded), max(steps[i] for i in crowded)
-            crowds, aim = Crowds.of(process, self.seed, top, room), Aim()
+            top, count = max(tops[i] for i in crowded), max(counts[i] for i in crowded)
+            crowds, aim = Crowds.of(process, self.seed, top, room_for(process, count)), Aim()
             for i in crowded:
                 further = cache(partial(self._further, process, cases[i], alpha, reach))
                 finals, beyond = self._finals(process, cases[i].mixture, tops[i])
@@ -127,9 +127,8 @@ class Simulation:
         return drawn[:-1], int(drawn[-1])
 
 
-def _crowd_steps(process: CountProcess, case: Case, alpha: float) -> int:
-    tau = max(case.mixture.rough_quantile(alpha), 0.0)
-    return steps_needed(process, process.final.moments(tau)[0])
+def _count_at_cut(process: CountProcess, case: Case, alpha: float) -> float:
+    return process.final.moments(max(case.mixture.rough_quantile(alpha), 0.0))[0]
 
 
 def _top_for_cut(process: CountProcess, case: Case, alpha: float) -> int:
