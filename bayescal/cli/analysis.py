@@ -10,6 +10,7 @@ from .._support.errors import collected_warnings, recorded_warnings
 from ..bias import Bias, Prior
 from ..bias.fitting import MIN_CONTROLS, fit_controls, warn_of_fit
 from ..bias.options import ModelOptions
+from ..studies.simulation import Scenario, run_study, simulate, study_scenarios
 from ..surveillance import surveil
 from ..surveillance.settings import Settings
 from ..surveillance.suitability import check_first_test
@@ -39,8 +40,6 @@ def run_first(options: Options, out: Path | None) -> None:
 
 
 def run_demo(options: Options, out: Path | None) -> None:
-    from ..studies.simulation import Scenario, simulate  # `run` need not wait for these.
-
     scenario = Scenario(size=40, mu=0.3, sigma=0.2, rate_ratios=(1, 3), n_outcomes=1, n_controls=40)
     data = simulate(scenario, seed=1)
     data["outcome"] = [*data["outcome"].values[:-2], "no true effect", "true rate ratio 3"]
@@ -106,8 +105,6 @@ def _deliver(
 def run_named_study(
     name: str, replicates: int, seed: int, out: Path | None, workers: int | None
 ) -> None:
-    from ..studies.simulation import run_study, study_scenarios
-
     scenarios = study_scenarios(name.replace("-", "_"))
     if out is not None:
         files.prepare(out)
