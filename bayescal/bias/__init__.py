@@ -1,8 +1,75 @@
 """The distribution of systematic error, fitted to negative controls."""
 
-from .bias import Bias
+from .bias import Bias, checked_bias, fit_of
+from .by_outcome import MU, SIGMA
 from .checks import compare_bias, control_diagnostics, inference_data
-from .fitting import fit_bias
-from .prior import Prior
+from .covariates import Covariates
+from .fit import BiasFit, OwnModel, blank_fit
+from .fitting import (
+    MIN_CONTROLS,
+    Inference,
+    checked_prior,
+    fit_bias,
+    fit_controls,
+    fit_look,
+    warn_of_fit,
+    why_unfitted,
+    with_prior,
+)
+from .joining import joined
+from .loo import Calibrator, Calibrators, for_each_outcome
+from .mle import fit_mle
+from .options import NAMES, ModelFunction, ModelOptions, Related
+from .points import Points
+from .prior import REFERENCE, Prior, describe_family, family_only, from_json, tail_df, to_json
+from .sampler import Sampler
+from .sampling import with_function
+from .summary import OUTCOME_NAMES
+from .traits import sources_of
+from .zeros import Zeros
 
-__all__ = ["Bias", "Prior", "compare_bias", "control_diagnostics", "fit_bias", "inference_data"]
+__all__ = [
+    "MIN_CONTROLS",
+    "MU",
+    "NAMES",
+    "OUTCOME_NAMES",
+    "REFERENCE",
+    "SIGMA",
+    "Bias",
+    "BiasFit",
+    "Calibrator",
+    "Calibrators",
+    "Covariates",
+    "Inference",
+    "ModelFunction",
+    "ModelOptions",
+    "OwnModel",
+    "Points",
+    "Prior",
+    "Related",
+    "Sampler",
+    "Zeros",
+    "blank_fit",
+    "checked_bias",
+    "checked_prior",
+    "compare_bias",
+    "control_diagnostics",
+    "describe_family",
+    "family_only",
+    "fit_bias",
+    "fit_controls",
+    "fit_look",
+    "fit_mle",
+    "fit_of",
+    "for_each_outcome",
+    "from_json",
+    "inference_data",
+    "joined",
+    "sources_of",
+    "tail_df",
+    "to_json",
+    "warn_of_fit",
+    "why_unfitted",
+    "with_function",
+    "with_prior",
+]

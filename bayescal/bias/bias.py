@@ -9,10 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import check
-from .._support.errors import InputError
-from .._support.html import card
-from .._support.labels import places_in
+from .._support import InputError, card, check, places_in
 from . import summary
 from .fit import BiasFit
 from .given_draws import Draws, mu_and_sigma

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats, Ints
+from .._support import Floats, Ints
 from .points import Points
 
 MU, SIGMA, DF = "outcome_mu", "outcome_sigma", "outcome_df"

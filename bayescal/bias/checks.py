@@ -7,10 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError
-from .._support.labels import labelled
+from .._support import Floats, InputError, check, labelled
 from .bias import Bias, fit_of
 from .by_outcome import OutcomePoints
 from .fit import BiasFit

@@ -8,13 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError
-from .._support.labels import look_label
-from ..data.formats import columns, entries
-from ..data.formats.table import Options, Table
-from ..data.sources import Source, load
-from ..data.tables import looks
+from .._support import Bools, Floats, InputError, look_label
+from ..data import Options, Source, Table, columns, entries, load, looks
 
 Covariates: TypeAlias = Source | pd.Series | xr.DataArray
 """A table, "log_expected", or a list of those."""

@@ -9,11 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Floats, Ints
-from .._support.errors import InputError
-from .._support.global_state import exclusive
-from .._support.labels import labelled, look_label, look_list, places_in
-from ..data.cells import Cells, likelihood_columns
+from .._support import (
+    Floats,
+    InputError,
+    Ints,
+    exclusive,
+    labelled,
+    look_label,
+    look_list,
+    places_in,
+)
+from ..data import Cells, likelihood_columns
 from ..likelihoods import Likelihoods, Mixture
 from .by_outcome import OutcomePoints
 from .grid import grid_draws

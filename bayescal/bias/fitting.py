@@ -7,13 +7,8 @@ from typing import Literal, get_args
 import numpy as np
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError, warn
-from .._support.labels import look_list
-from .._support.threads import thread_map
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
-from ..data.tables.designs import DesignName
+from .._support import InputError, check, look_list, thread_map, warn
+from ..data import Cells, DesignName, Source, one_analysis
 from ..likelihoods import Likelihoods
 from .bias import Bias
 from .covariates import Covariates

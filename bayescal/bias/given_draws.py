@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError
-from .._support.labels import look_label
+from .._support import InputError, look_label
 from .by_outcome import DF, MU, SIGMA
 from .prior import from_json
 

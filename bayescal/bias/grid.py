@@ -7,8 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
-from .._support.arrays import Floats
-from .._support.errors import warn
+from .._support import Floats, warn
 from ..likelihoods import Likelihoods
 from .points import Points
 from .prior import Prior, largest_sigma, log_prior_mu, log_prior_sigma, scaled_to, tail_df

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError
-from .._support.labels import places_in
+from .._support import InputError, places_in
 from .bias import Bias, fit_of
 from .fit import BiasFit
 

@@ -6,11 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, Ints
-from .._support.calling_thread import on_calling_thread, stop_if_cancelled
-from .._support.errors import warn
-from .._support.labels import look_label, places_in
-from .._support.threads import thread_map
+from .._support import (
+    Bools,
+    Floats,
+    Ints,
+    look_label,
+    on_calling_thread,
+    places_in,
+    stop_if_cancelled,
+    thread_map,
+    warn,
+)
 from ..likelihoods import Mixture
 from .by_outcome import OutcomePoints
 from .fit import BiasFit

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Ints
+from .._support import Ints
 from ..likelihoods import Likelihoods
 
 

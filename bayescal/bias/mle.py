@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import optimize, special
 
-from .._support.arrays import Bools, Floats
+from .._support import Bools, Floats
 from ..likelihoods import Likelihoods
 from .points import Points
 from .ridge import MAX_SIGMA, Ridge, find_ridge

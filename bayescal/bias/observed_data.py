@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..likelihoods import Likelihoods, Listed
-from ..likelihoods.collection import Part
+from ..likelihoods import Likelihoods, Listed, Part
 from .predictive import estimates
 
 

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, TypeAlias, get_args
 
 import numpy as np
 
-from .._support import check
-from .._support.errors import InputError
-from ..data.sources import Source
+from .._support import InputError, check
+from ..data import Source
 from .covariates import Covariate, Covariates, read_covariates
 from .prior import Prior
 from .related import Series, read_related

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.arrays import Floats, floats
+from .._support import Floats, floats
 from ..likelihoods import Likelihoods, Mixture
 
 

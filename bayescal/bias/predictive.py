@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support.arrays import Floats
+from .._support import Floats
 from ..likelihoods import Likelihoods, Listed, Mixture
 from .shrinkage import draw_tau
 

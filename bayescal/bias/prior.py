@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError
+from .._support import Floats, InputError, check
 from ..likelihoods import Likelihoods
 
 PRIOR_DF = 3

@@ -11,11 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, Ints
-from .._support.errors import InputError
-from .._support.labels import places_in
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
+from .._support import Bools, Floats, InputError, Ints, places_in
+from ..data import Cells, Source, one_analysis
 from ..likelihoods import Likelihoods
 from .shrinkage import normal_moments
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._support.arrays import Floats
+from .._support import Floats
 from ..likelihoods import Likelihoods
 from .prior import Prior, log_prior_mu
 

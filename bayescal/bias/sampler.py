@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support import check
-from .._support.errors import warn
-from .._support.labels import look_list
+from .._support import check, look_list, warn
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400

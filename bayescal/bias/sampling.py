@@ -6,11 +6,8 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError, warn
-from .._support.global_state import exclusive
-from .._support.labels import look_label
-from .._support.threads import thread_map
-from ..data.limits import check_limit
+from .._support import InputError, exclusive, look_label, thread_map, warn
+from ..data import check_limit
 from .by_outcome import MU, SIGMA, OutcomePoints
 from .fit import BiasFit, OwnModel
 from .points import Points

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support.arrays import Floats, Ints
+from .._support import Floats, Ints
 from ..likelihoods import Likelihoods, normal_scales
 from .points import Points
 

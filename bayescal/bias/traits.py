@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._support.errors import warn
-from ..data.cells import Cells
+from .._support import warn
+from ..data import Cells
 from .covariates import LOG_EXPECTED, Covariate, standardised
 from .options import ModelOptions
 from .related import check_related, related_biases

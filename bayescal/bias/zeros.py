@@ -6,13 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from .._support.arrays import Bools
-from .._support.errors import InputError, warn
-from .._support.labels import look_label
-from ..data.cells import Cells
-from ..data.tables.draft import BOUNDS, CENSORED
-from ..likelihoods import Likelihoods, Listed
-from ..likelihoods.any_event import MANY_CASES
+from .._support import Bools, InputError, look_label, warn
+from ..data import BOUNDS, CENSORED, Cells
+from ..likelihoods import MANY_CASES, Likelihoods, Listed
 
 Zeros = Literal["included", "omitted"]
 _TO_INCLUDE_ZEROS = {

@@ -5,15 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import warn
-from .._support.labels import look_list
-from .._support.threads import thread_map
-from ..bias.fit import BiasFit
-from ..bias.fitting import why_unfitted
-from ..bias.loo import Calibrator, Calibrators
-from ..bias.summary import OUTCOME_NAMES
-from ..data.cells import CELL, Cells
+from .._support import Bools, Floats, look_list, thread_map, warn
+from ..bias import OUTCOME_NAMES, BiasFit, Calibrator, Calibrators, why_unfitted
+from ..data import CELL, Cells
 from ..likelihoods import NO_BIAS, Likelihoods
 from .p_values import calibrated_interval
 

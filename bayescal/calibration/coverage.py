@@ -5,15 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError
-from .._support.labels import labelled
-from ..bias.bias import Bias, fit_of
-from ..bias.fitting import MIN_CONTROLS
-from ..bias.loo import Calibrators
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
+from .._support import Floats, InputError, check, labelled
+from ..bias import MIN_CONTROLS, Bias, Calibrators, fit_of
+from ..data import Cells, Source, one_analysis
 from .cellwise import warn_uncalibrated
 from .error_model import fit_coefficients, model_p, positive_and_negative, true_effects
 from .p_values import calibrated_p, two_sided

@@ -6,17 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError, warn
-from .._support.labels import labelled, look_label
-from .._support.progress import track
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
-from ..bias.fitting import MIN_CONTROLS
-from ..bias.mle import fit_mle
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
+from .._support import Floats, InputError, check, labelled, look_label, track, warn
+from ..bias import MIN_CONTROLS, Bias, BiasFit, fit_mle, fit_of
+from ..data import Cells, Source, one_analysis
 from ..likelihoods import Likelihoods, normal_scales
 
 LONG_NAMES = {

@@ -6,13 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import integrate, special
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.labels import labelled
-from ..bias.bias import Bias, fit_of
-from ..bias.loo import Calibrator
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
+from .._support import Floats, check, labelled
+from ..bias import Bias, Calibrator, fit_of
+from ..data import Cells, Source, one_analysis
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
 from .p_values import with_atoms

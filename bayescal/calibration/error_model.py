@@ -4,13 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError, warn
-from .._support.labels import labelled, look_label, look_list
-from ..bias.fitting import MIN_CONTROLS
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
+from .._support import Floats, InputError, check, labelled, look_label, look_list, warn
+from ..bias import MIN_CONTROLS
+from ..data import Cells, Source, one_analysis
 from ..likelihoods import Likelihoods
 from .p_values import interval_targets, invert, p_given
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import special, stats
 
-from .._support.arrays import Floats, Ints
+from .._support import Floats, Ints
 from ..likelihoods import Likelihoods, Mixture, normal_scales
 
 _REACH = 40.0  # On the log ratio scale, nothing changes further out than this.

@@ -3,15 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError, collected_warnings
-from .._support.labels import labelled
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
-from ..bias.loo import Calibrator
-from ..data.cells import CELL, Cells, one_analysis
-from ..data.sources import Source
+from .._support import Floats, InputError, check, collected_warnings, labelled
+from ..bias import Bias, BiasFit, Calibrator, fit_of
+from ..data import CELL, Cells, Source, one_analysis
 from ..likelihoods import Likelihoods, Mixture
 from . import cellwise
 from .error_model import coefficients_at, model_interval

@@ -5,16 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support import check
-from .._support.errors import collected_warnings, recorded_warnings
-from ..bias import Bias, Prior
-from ..bias.fitting import MIN_CONTROLS, fit_controls, warn_of_fit
-from ..bias.options import ModelOptions
-from ..studies.simulation import Scenario, run_study, simulate, study_scenarios
-from ..surveillance import surveil
-from ..surveillance.settings import Settings
-from ..surveillance.suitability import check_first_test
-from ..surveillance.verdicts import with_warnings
+from .._support import check, collected_warnings, recorded_warnings
+from ..bias import MIN_CONTROLS, Bias, ModelOptions, Prior, fit_controls, warn_of_fit
+from ..studies import Scenario, run_study, simulate, study_scenarios
+from ..surveillance import Settings, check_first_test, surveil, with_warnings
 from . import files, inputs, tables
 from .boundaries import boundary_of
 from .options import Options, picked

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._support.errors import InputError, collected_warnings
+from .._support import InputError, collected_warnings
 from .._version import __version__
 from . import flags
 from .messages import complain

@@ -5,12 +5,16 @@ from typing import Any, get_args
 
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError
-from ..maxsprt import AlphaSpending, BayesianBoundary, BoundaryOptions, OptimalSpending
-from ..maxsprt.boundaries.options import BoundaryName
-from ..maxsprt.boundaries.shapes import SHAPES
-from ..surveillance.evidence import ESTIMATE, STAND_IN
+from .._support import InputError, check
+from ..maxsprt import (
+    SHAPES,
+    AlphaSpending,
+    BayesianBoundary,
+    BoundaryName,
+    BoundaryOptions,
+    OptimalSpending,
+)
+from ..surveillance import ESTIMATE, STAND_IN
 from .options import BOUNDARY_PARAMETERS, Options, picked
 
 _BELONGS_TO = {

@@ -10,12 +10,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support.errors import InputError, warn
+from .._support import InputError, warn
 from ..bias import Bias
 from ..data import atomic_path, write_csv
 from ..reports import report
-from ..storage.folders import changing, held
-from ..storage.saving import save
+from ..storage import changing, held, save
 from ..surveillance import error_rates, exclusions, to_frame
 from .options import Options
 from .plot_files import possible_plots, write_plots

@@ -4,9 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from .._support.errors import InputError
-from ..data import read
-from ..data.paths import is_export
+from .._support import InputError
+from ..data import is_export, read
 from . import raw_tables
 from .options import Options, picked
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..data import split_groups
-from ..surveillance.verdicts import NO_SIGNAL, SIGNAL
+from ..surveillance import NO_SIGNAL, SIGNAL
 from .repeats import analysed_looks
 from .tables import say
 from .text import plain

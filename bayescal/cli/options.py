@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .._support.errors import InputError
+from .._support import InputError
 from .settings_file import read_settings
 
 Options: TypeAlias = dict[str, Any]

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.errors import InputError
-from .._support.labels import look_label, look_list
-from ..bias import Bias
-from ..bias.bias import fit_of
+from .._support import InputError, look_label, look_list
+from ..bias import Bias, fit_of
 from ..storage import load
 from .files import BIAS
 from .options import Options, picked

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support import check
-from .._support.errors import InputError, collected_warnings
+from .._support import InputError, check, collected_warnings
 from ..data import read
 from ..maxsprt import (
+    MAX_DESIGN_LOOKS,
     BinomialDesign,
     ConditionalPoissonDesign,
     ContinuousConditionalDesign,
@@ -19,8 +19,7 @@ from ..maxsprt import (
     PoissonDesign,
     PoissonRegressionDesign,
 )
-from ..maxsprt.designs.design import MAX_DESIGN_LOOKS
-from ..programme.windows import DEFAULT, by_outcome, window_pairs
+from ..programme import DEFAULT, by_outcome, window_pairs
 from . import raw_tables
 from .options import Options, picked, without
 

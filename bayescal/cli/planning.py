@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError
+from .._support import InputError, check
 from ..data import write_csv
 from ..maxsprt import Design, Hypothesis
 from ..planning import power, sample_size

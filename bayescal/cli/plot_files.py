@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from .._support.errors import InputError, warn
+from .._support import InputError, warn
 from ..bias import Bias
 from ..data import atomic_path, safe_filename, split_groups
 from .boundaries import in_events

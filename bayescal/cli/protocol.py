@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError
-from .._support.labels import look_list
-from ..data.tables.designs import design_of
+from .._support import InputError, look_list
+from ..data import design_of
 from ..maxsprt import AlphaSpending, BayesianBoundary, OptimalSpending, recorded_options
-from ..programme.windows import DEFAULT
-from ..surveillance.settings import Settings
+from ..programme import DEFAULT
+from ..surveillance import Settings
 from .options import Options, picked
 from .raw_tables import checked, definitions
 from .record import Record

@@ -5,11 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError
+from .._support import InputError, check
 from ..data import limits, read
-from ..programme import expected_counts, observed_counts, reporting_delay, risk_sets
-from ..programme.windows import by_outcome
+from ..programme import by_outcome, expected_counts, observed_counts, reporting_delay, risk_sets
 from .options import Options, picked
 
 _OF_FILES = ("columns", "date_format", "encoding", "sheet")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support.errors import InputError
+from .._support import InputError
 from ..data import atomic_path
 from .inputs import READING
 from .options import Options, picked

@@ -4,13 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Ints
-from .._support.errors import InputError
-from .._support.labels import look_label, places_in
-from ..data import split_groups
-from ..data.cells import CELL, Cells
-from ..surveillance.kept_out import still_excluded
-from ..surveillance.new_looks import find_revisions
+from .._support import InputError, Ints, look_label, places_in
+from ..data import CELL, Cells, split_groups
+from ..surveillance import find_revisions, still_excluded
 
 
 def analysed_looks(result: xr.Dataset) -> np.ndarray:

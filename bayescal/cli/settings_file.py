@@ -8,7 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from .._support.errors import InputError
+from .._support import InputError
 
 
 @dataclass(frozen=True)

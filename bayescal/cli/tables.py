@@ -11,10 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from .._support.labels import look_label
+from .._support import look_label
 from ..data import split_groups
-from ..surveillance import error_rates, exclusions
-from ..surveillance.verdicts import NO_SIGNAL, SIGNAL
+from ..surveillance import NO_SIGNAL, SIGNAL, error_rates, exclusions
 from .boundaries import described, in_events
 from .text import plain
 

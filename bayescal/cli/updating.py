@@ -5,19 +5,19 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support.errors import InputError, collected_warnings, recorded_warnings, warn
-from .._support.labels import look_label, look_list
-from ..bias import Bias
-from ..bias.bias import fit_of
-from ..bias.fitting import warn_of_fit
-from ..bias.joining import joined
-from ..data.tables.designs import design_of
-from ..reports.biases import check_is_own
-from ..storage import load
-from ..storage.folders import is_unfinished
-from ..surveillance.rates import checked_result
-from ..surveillance.updating import update_with_fit
-from ..surveillance.verdicts import with_warnings
+from .._support import (
+    InputError,
+    collected_warnings,
+    look_label,
+    look_list,
+    recorded_warnings,
+    warn,
+)
+from ..bias import Bias, fit_of, joined, warn_of_fit
+from ..data import design_of
+from ..reports import check_is_own
+from ..storage import is_unfinished, load
+from ..surveillance import checked_result, update_with_fit, with_warnings
 from . import files, inputs, news, protocol, tables
 from .options import Options
 from .record import Record, digest

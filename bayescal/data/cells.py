@@ -6,14 +6,20 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, Ints
-from .._support.errors import InputError
-from ..likelihoods import FAMILIES, Likelihoods
-from ..likelihoods.agreement import estimate_is_own, profile_is_own
-from ..likelihoods.beyond_grid import ADDED_KNOTS, continued, rising_side
-from ..likelihoods.censored import cumulative_knots, null_level
-from ..likelihoods.look_shares import LookShares
-from ..likelihoods.strata import condensed
+from .._support import Bools, Floats, InputError, Ints
+from ..likelihoods import (
+    ADDED_KNOTS,
+    FAMILIES,
+    Likelihoods,
+    LookShares,
+    condensed,
+    continued,
+    cumulative_knots,
+    estimate_is_own,
+    null_level,
+    profile_is_own,
+    rising_side,
+)
 from .reader import read
 from .sources import Source
 from .tables.designs import DesignName, design_of

@@ -1,6 +1,6 @@
 """Sizes past which input is refused, all well above real use."""
 
-from .._support.errors import InputError
+from .._support import InputError
 
 MAX_ROWS = 5_000_000
 MAX_LOOKS = 10_000

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support.errors import InputError, collected_warnings, warn
+from .._support import InputError, collected_warnings, warn
 from . import folders
 from .folders import Member
 from .formats import columns, parsing, sqlite, wide

@@ -6,9 +6,7 @@ from typing import Any, get_args
 
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError
-from .._support.labels import look_label
+from .._support import InputError, check, look_label
 from .formats.columns import check_mapping
 from .formats.table import Options
 from .sources import Source, load

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import pandas as pd
 import xarray as xr
 
-from .._support.errors import InputError
+from .._support import InputError
 from . import limits
 from .formats import parsing
 from .formats.columns import key

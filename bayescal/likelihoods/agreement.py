@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
+from .._support import Bools, Floats
 from .collection import Likelihoods
 
 _FAILED_FIT = 7.0  # A regression reports such a log ratio where the true maximum is infinite.

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy.special import logsumexp
 
-from .._support.arrays import Bools, Floats
-from .._support.compiling import hot, kernel
+from .._support import Bools, Floats, hot, kernel
 from .binomial import log_odds_estimate
 from .family import COMMON, Family, Triple, evaluate_rows, integrate_concave, marginal_rows
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
+from .._support import Bools, Floats
 
 _RISING, _FALLING = 16, 32
 ADDED_KNOTS = _RISING + _FALLING

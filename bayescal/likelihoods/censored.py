@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit, gammaln, logit, softmax
 
-from .._support.arrays import Floats
+from .._support import Floats
 from .look_shares import LookShares
 from .profile import PROFILE
 

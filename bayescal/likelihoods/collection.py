@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Bools, Floats, Ints, floats
-from .._support.calling_thread import stop_if_cancelled
+from .._support import Bools, Floats, Ints, floats, stop_if_cancelled
 from .binomial import BINOMIAL
 from .censored import CENSORED
 from .conditional import CONDITIONAL

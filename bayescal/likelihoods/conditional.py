@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from .._support.arrays import Bools, Floats, floats
+from .._support import Bools, Floats, floats
 from .binomial import BINOMIAL, log_odds_estimate
 
 _HISTORICAL, _OBSERVED, _LOG_ODDS = -3, -2, -1  # After a binomial's columns.

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.arrays import Floats
-from .._support.compiling import kernel
+from .._support import Floats, kernel
 
 EXCESS = 1 + 1e-12
 """A count must pass its expected number by this factor, lest rounding make an excess."""

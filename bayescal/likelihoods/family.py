@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
-from .._support.compiling import hot, inlined
+from .._support import Bools, Floats, hot, inlined
 
 MODE = 0  # where L peaks; infinite if it levels off instead
 CENTRE = 1  # the mode if finite, else about where L starts to fall

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.arrays import Floats
-from .._support.compiling import hot, kernel
+from .._support import Floats, hot, kernel
 
 _HERMITE_Z, _HERMITE_W = np.polynomial.hermite_e.hermegauss(12)
 _HERMITE_W = _HERMITE_W / _HERMITE_W.sum()

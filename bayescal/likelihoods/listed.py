@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Floats, floats
+from .._support import Floats, floats
 from .any_event import ANY_EVENT
 from .collection import Likelihoods, Part
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
+from .._support import Bools, Floats
 from .strata import fewer_strata
 
 _SAME = 1e-9

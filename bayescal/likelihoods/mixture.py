@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, stdtr, stdtrit
 
-from .._support.arrays import Floats, floats
-from .._support.compiling import hot
+from .._support import Floats, floats, hot
 from .conditional import rate_error
 from .lattice import condense, discretise
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
-from .._support.compiling import hot, kernel
+from .._support import Bools, Floats, hot, kernel
 from .family import CENTRE, WIDTH, Family, Triple, evaluate_rows, marginal_rows
 
 

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy.special import xlogy
 
-from .._support.arrays import Bools, Floats, floats
-from .._support.compiling import hot, kernel
+from .._support import Bools, Floats, floats, hot, kernel
 from .count_llr import poisson_llrs
 from .family import (
     CENTRE,

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.arrays import Floats
-from .._support.compiling import hot, kernel
+from .._support import Floats, hot, kernel
 from .family import LAST_DROP, exp_of_drop
 
 _LANES = 32

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats, floats
-from .._support.compiling import hot, kernel
+from .._support import Bools, Floats, floats, hot, kernel
 from .family import (
     CENTRE,
     COMMON,

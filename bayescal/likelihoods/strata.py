@@ -8,8 +8,7 @@ import math
 import numpy as np
 from scipy.special import expit, logit
 
-from .._support.arrays import Floats
-from .._support.compiling import kernel
+from .._support import Floats, kernel
 from .count_llr import EXCESS
 
 _MAX_NODES = 16

@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError
+from .._support import Floats, InputError, check
 from .designs.counts import CountProcess
 from .designs.design import Design, process_of
 from .designs.process import Process

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Floats
-from .._support.threads import thread_map
+from .._support import Floats, thread_map
 from ..likelihoods import Mixture
 
 

@@ -3,12 +3,17 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.arrays import Floats
-from .._support.errors import InputError
-from ..maxsprt import BoundaryOptions, CountProcess, Design, Solution
-from ..maxsprt.boundaries.boundary import counts_of
-from ..maxsprt.designs.process import Process
-from ..maxsprt.designs.walk import Corridor, Walk
+from .._support import Floats, InputError
+from ..maxsprt import (
+    BoundaryOptions,
+    Corridor,
+    CountProcess,
+    Design,
+    Process,
+    Solution,
+    Walk,
+    counts_of,
+)
 
 
 def is_events(boundary: object) -> bool:

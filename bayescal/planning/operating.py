@@ -8,13 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError, warn
-from ..bias.bias import Bias
-from ..bias.fit import BiasFit
+from .._support import Floats, InputError, check, warn
+from ..bias import Bias, BiasFit
 from ..likelihoods import Mixture
 from ..maxsprt import (
+    MAX_SEARCHED_SIZE,
     Alternative,
     BoundaryLike,
     BoundaryOptions,
@@ -22,16 +20,17 @@ from ..maxsprt import (
     Engine,
     Hypothesis,
     Method,
+    NormalWalk,
     Solution,
     SpendingLike,
     boundary_attributes,
     checked_engine,
     has_exact,
+    limiting_power,
     process_of,
+    smallest_design,
+    warn_if_wald_shortened,
 )
-from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
-from ..maxsprt.designs.information import NormalWalk
-from ..maxsprt.sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
 from . import given, solutions
 from .per_look import per_look
 

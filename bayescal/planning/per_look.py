@@ -6,13 +6,8 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools
-from .._support.errors import InputError, warn
-from .._support.labels import labelled, look_list
-from .._support.threads import thread_map
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
-from ..bias.loo import for_each_outcome
+from .._support import Bools, InputError, labelled, look_list, thread_map, warn
+from ..bias import Bias, BiasFit, fit_of, for_each_outcome
 from ..maxsprt import Design
 
 _UNBIASED = Bias.normal(0, 0)

@@ -6,14 +6,19 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats
-from .._support.errors import InputError, warn
+from .._support import Floats, InputError, warn
 from ..likelihoods import Mixture
-from ..maxsprt import BoundaryOptions, Design, Hypothesis, Solution
-from ..maxsprt.designs.information import NormalWalk
-from ..maxsprt.designs.process import Process
-from ..maxsprt.designs.walk import DOWN, Walk
-from ..maxsprt.engines.passed import exits_on
+from ..maxsprt import (
+    DOWN,
+    BoundaryOptions,
+    Design,
+    Hypothesis,
+    NormalWalk,
+    Process,
+    Solution,
+    Walk,
+    exits_on,
+)
 
 LONG_NAMES = {
     "cv": "critical value: a signal is an LLR strictly above it",

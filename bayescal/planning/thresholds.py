@@ -4,10 +4,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import check
-from .._support.errors import InputError
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
+from .._support import InputError, check
+from ..bias import Bias, BiasFit, fit_of
 from ..likelihoods import Mixture
 from ..maxsprt import (
     EXACT,
@@ -20,10 +18,10 @@ from ..maxsprt import (
     SpendingLike,
     boundary_attributes,
     checked_engine,
+    per_draw,
     process_of,
+    warn_if_wald_shortened,
 )
-from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
-from ..maxsprt.per_draw import per_draw
 from . import solutions
 from .per_look import per_look
 

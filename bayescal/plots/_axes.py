@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator, PercentFormatter
 
-from .._support.errors import InputError
-from .._support.labels import look_label
+from .._support import InputError, look_label
 from ._text import short_names
 
 _MAX_INCHES = 100  # Beyond this an image is unwieldy; labels are thinned instead.

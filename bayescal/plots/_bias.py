@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._support.errors import InputError
-from ..bias.bias import Bias, checked_bias
+from .._support import InputError
+from ..bias import Bias, checked_bias
 from . import _style as style
 from ._axes import axes, legend, look_axis, look_inches
 from ._statuses import shade_looks

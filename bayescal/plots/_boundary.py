@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._support.errors import InputError
-from ..surveillance.evidence import STAND_IN
+from .._support import InputError
+from ..surveillance import STAND_IN
 from . import _style as style
 from ._axes import axes, legend, look_axis, look_inches, ratio_axis
 from ._inputs import checked, outcome_index

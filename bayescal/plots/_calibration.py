@@ -8,11 +8,8 @@ from matplotlib import transforms
 from matplotlib.axes import Axes
 from scipy import special
 
-from .._support import check
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError
-from ..bias.bias import Bias
-from ..bias.by_outcome import MU, SIGMA
+from .._support import Bools, Floats, InputError, check
+from ..bias import MU, SIGMA, Bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis
 from ._inputs import at_look, checked

@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._support import check
-from .._support.errors import InputError
+from .._support import InputError, check
 from . import _style as style
 from ._axes import axes, legend, look_axis, percent_ticks
 from ._inputs import checked, setting

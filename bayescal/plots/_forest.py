@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._support.arrays import Floats
-from .._support.errors import InputError
+from .._support import Floats, InputError
 from . import _style as style
 from ._axes import legend, ratio_axis, row_axes
 from ._inputs import at_look, checked, outcome_index, setting

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.errors import InputError
-from .._support.labels import look_label, look_list
+from .._support import InputError, look_label, look_list
 
 
 def checked(

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from .._support.errors import InputError
+from .._support import InputError
 from . import _style as style
 from ._axes import axes, legend, percent_ticks
 from ._inputs import at_look, checked

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._support.arrays import Bools, Floats
+from .._support import Bools, Floats
 from ..maxsprt import Hypothesis
 from . import _style as style
 from ._axes import axes, look_axis, look_inches, plain_ticks

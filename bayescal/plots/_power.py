@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._support.errors import InputError
+from .._support import InputError
 from ..maxsprt import Hypothesis
 from . import _style as style
 from ._axes import axes, legend, percent_ticks, ratio_axis

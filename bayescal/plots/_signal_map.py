@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
-from .._support.arrays import Bools
+from .._support import Bools
 from . import _style as style
 from ._axes import legend, look_axis, look_inches, row_axes
 from ._inputs import checked

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special, stats
 
-from .._support.arrays import Floats
-from ..bias.bias import Bias, fit_of
+from .._support import Floats
+from ..bias import Bias, fit_of
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from .._support import check
-from .._support.errors import InputError
+from .._support import InputError, check
 from . import _style as style
 from ._axes import axes, legend, percent_ticks, row_axes
 from ._inputs import checked, setting

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import xarray as xr
 
-from .._support.labels import look_label
+from .._support import look_label
 
 
 def literal(text: object) -> str:

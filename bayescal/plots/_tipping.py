@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._support.errors import InputError
-from ..bias.bias import Bias, checked_bias
+from .._support import InputError
+from ..bias import Bias, checked_bias
 from . import _style as style
 from ._axes import axes, legend, ratio_axis
 from ._inputs import at_look, checked, outcome_index

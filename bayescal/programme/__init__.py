@@ -4,5 +4,14 @@ from .comparators import risk_sets
 from .delays import reporting_delay
 from .expected import expected_counts
 from .observed import observed_counts
+from .windows import DEFAULT, by_outcome, window_pairs
 
-__all__ = ["expected_counts", "observed_counts", "reporting_delay", "risk_sets"]
+__all__ = [
+    "DEFAULT",
+    "by_outcome",
+    "expected_counts",
+    "observed_counts",
+    "reporting_delay",
+    "risk_sets",
+    "window_pairs",
+]

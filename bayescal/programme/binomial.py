@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
-from ..data import limits
-from ..data.cells import CELL
-from ..data.tables.draft import STRATA, dims_of
+from .._support import Bools, Floats
+from ..data import CELL, STRATA, dims_of, limits
 from .cases import standing
 from .datasets import Tally, with_planned
 from .shares import fewer_shares

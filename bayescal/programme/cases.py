@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Bools, Floats, Ints
-from .._support.errors import InputError
-from ..data.formats import entries
+from .._support import Bools, Floats, InputError, Ints
+from ..data import entries
 from .dates import NEVER, Calendar, written
 from .raw import Part
 

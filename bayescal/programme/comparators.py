@@ -9,12 +9,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 import xarray as xr
 
-from .._support import check
-from .._support.arrays import Bools, Floats, Ints
-from .._support.errors import InputError, warn
-from ..data import Source
-from ..data.cells import CELL
-from ..data.formats import entries
+from .._support import Bools, Floats, InputError, Ints, check, warn
+from ..data import CELL, Source, entries
 from . import doubts, shares
 from .binomial import binomial_counts
 from .cases import Cases, read_cases

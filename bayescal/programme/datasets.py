@@ -9,11 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, Ints
-from .._support.errors import InputError
-from ..data import read
-from ..data.cells import CELL
-from ..data.tables.draft import REMOVED
+from .._support import Bools, Floats, InputError, Ints
+from ..data import CELL, REMOVED, read
 from .cases import Cases, standing
 from .dates import written
 

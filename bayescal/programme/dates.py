@@ -9,11 +9,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Ints
-from .._support.errors import InputError
-from ..data import limits
-from ..data.formats import entries
-from ..data.tables import looks
+from .._support import InputError, Ints
+from ..data import entries, limits, looks
 from .raw import Part
 
 Date: TypeAlias = str | date | np.datetime64

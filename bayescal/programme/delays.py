@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
-from .._support.errors import InputError, warn
+from .._support import Floats, InputError, Ints, warn
 from ..data import Source
 from .cases import read_cases
 from .dates import Date, day_of, written

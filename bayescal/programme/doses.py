@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._support.arrays import Floats, Ints
-from .._support.errors import InputError, warn
+from .._support import Floats, InputError, Ints, warn
 from ..data import limits
 from .dates import Calendar
 from .raw import Part

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Ints
-from .._support.errors import warn
+from .._support import Bools, Ints, warn
 from .cases import Cases
 from .dates import as_days, day_of, written
 from .doses import Doses

@@ -6,10 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from .._support import check
-from .._support.errors import warn
-from ..data import Source
-from ..data.cells import CELL
+from .._support import check, warn
+from ..data import CELL, Source
 from .datasets import described, outcome_axis
 from .dates import Date, as_dates, look_days, written
 from .doses import sum_doses

@@ -5,10 +5,8 @@ import os
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools
-from .._support.errors import InputError
-from ..data import Source, read_netcdf
-from ..data.cells import CELL
+from .._support import Bools, InputError
+from ..data import CELL, Source, read_netcdf
 from . import doubts
 from .cases import Cases, read_cases
 from .datasets import ControlsLike, Tally, checked, with_planned

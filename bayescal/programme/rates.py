@@ -6,10 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError, warn
-from ..data import limits
-from ..data.formats import entries
+from .._support import Bools, Floats, InputError, warn
+from ..data import entries, limits
 from .doses import Doses
 from .raw import Part
 from .strata import Strata

@@ -12,13 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError
-from ..data import Source, folders, read_netcdf
-from ..data.formats import chunks, entries
-from ..data.formats.columns import find, key
-from ..data.formats.table import Options, Table
-from ..data.sources import load
+from .._support import Bools, Floats, InputError
+from ..data import Options, Source, Table, chunks, entries, find, folders, key, load, read_netcdf
 
 Columns: TypeAlias = Mapping[str, str | None]
 Sheet: TypeAlias = str | Mapping[str, str]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support.arrays import Floats, Ints
+from .._support import Floats, Ints
 from .doses import Doses
 from .windows import Delay, Windows
 

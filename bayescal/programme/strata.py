@@ -7,10 +7,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from .._support.arrays import Ints
-from .._support.errors import InputError
-from ..data.formats import entries
-from ..data.formats.columns import key
+from .._support import InputError, Ints
+from ..data import entries, key
 from .raw import Part
 
 

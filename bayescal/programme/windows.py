@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._support import check
-from .._support.arrays import Bools, Floats, Ints
-from .._support.errors import InputError
-from ..data.formats import entries
+from .._support import Bools, Floats, InputError, Ints, check
+from ..data import entries
 
 WindowLike: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
 _Shares: TypeAlias = Sequence[float] | Floats | None

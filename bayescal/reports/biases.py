@@ -5,15 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Ints
-from .._support.errors import InputError
-from .._support.labels import look_label
-from ..bias.fit import BiasFit, blank_fit
-from ..bias.fitting import fit_look
-from ..bias.loo import Calibrators
-from ..bias.points import Points
-from ..bias.prior import from_json, tail_df
-from ..bias.traits import sources_of
+from .._support import InputError, Ints, look_label
+from ..bias import BiasFit, Calibrators, Points, blank_fit, fit_look, from_json, sources_of, tail_df
 from ..likelihoods import Mixture
 from .recovered import Recovered
 

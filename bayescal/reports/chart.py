@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support.arrays import Floats
-from ..surveillance.evidence import ESTIMATE, STAND_IN
+from .._support import Floats
+from ..surveillance import ESTIMATE, STAND_IN
 from . import wording
 from .rows import Row
 

@@ -9,15 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.errors import InputError
-from .._support.labels import look_label
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
-from ..data import split_groups
-from ..data.tables.groups import own_part
+from .._support import InputError, look_label
+from ..bias import Bias, BiasFit, fit_of
+from ..data import own_part, split_groups
 from ..maxsprt import Hypothesis
-from ..surveillance import format_1
-from ..surveillance.rates import checked_result
+from ..surveillance import checked_result, format_1
 from . import provenance
 from .biases import check_is_own
 from .chart import Chart, chart_of

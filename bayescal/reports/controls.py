@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ..bias.prior import from_json, tail_df
-from ..surveillance import error_rates
-from ..surveillance.verdicts import APPLIED
+from ..bias import from_json, tail_df
+from ..surveillance import APPLIED, error_rates
 from . import wording
 
 _RULES = {"calibrated_maxsprt": "Allowing for bias, as in this report", "maxsprt": "Ignoring bias"}

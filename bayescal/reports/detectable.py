@@ -7,16 +7,10 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special
 
-from .._support.errors import InputError
+from .._support import InputError
 from ..likelihoods import Mixture
-from ..maxsprt import EXACT, Crossings
-from ..maxsprt.designs.walk import DOWN, UP, Corridor
-from ..maxsprt.engines.crossings import ExactFirstSignal
-from ..maxsprt.engines.passed import passed
-from ..surveillance.corridor_ledger import CorridorLedger
-from ..surveillance.evidence import Evidence
-from ..surveillance.ledger import Ledger
-from ..surveillance.record import Record
+from ..maxsprt import DOWN, EXACT, UP, Corridor, Crossings, ExactFirstSignal, passed
+from ..surveillance import CorridorLedger, Evidence, Ledger, Record
 
 POWER = 0.8
 FURTHEST = math.log(1000)

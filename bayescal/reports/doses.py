@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import check
-from .._support.errors import InputError, warn
+from .._support import InputError, check, warn
 from .rows import Row
 
 Doses = float | Mapping[Any, float]

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats, Ints
-from ..bias.fit import BiasFit
-from ..data.tables.draft import BOUNDS
+from .._support import Floats, Ints
+from ..bias import BiasFit
+from ..data import BOUNDS
 from ..likelihoods import Likelihoods, Mixture
-from ..surveillance.evidence import Evidence, recorded_evidence
-from ..surveillance.information import FEW_EVENTS
-from ..surveillance.record import Record
+from ..surveillance import FEW_EVENTS, Evidence, Record, recorded_evidence
 from .biases import Served, biases_at
 from .detectable import detectable
 from .excess import excess_cases

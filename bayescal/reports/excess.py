@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from .._support.arrays import Floats
-from ..calibration.p_values import interval_targets
+from .._support import Floats
+from ..calibration import interval_targets
 from ..likelihoods import Likelihoods, Mixture
 from .intervals import scores
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._support.arrays import Floats
-from ..maxsprt.designs.walk import DOWN, UP
-from ..surveillance.evidence import COUNTS, ESTIMATE, STAND_IN
+from .._support import Floats
+from ..maxsprt import DOWN, UP
+from ..surveillance import COUNTS, ESTIMATE, STAND_IN
 from . import wording
 from .estimates import Estimates
 from .rows import Row

@@ -8,8 +8,8 @@ of 3.
 import numpy as np
 from scipy import special
 
-from .._support.arrays import Bools, Floats
-from ..calibration.p_values import calibrated_interval, interval_targets, invert, with_atoms
+from .._support import Bools, Floats
+from ..calibration import calibrated_interval, interval_targets, invert, with_atoms
 from ..likelihoods import Likelihoods, Mixture
 
 

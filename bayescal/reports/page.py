@@ -4,7 +4,7 @@ import os
 
 import xarray as xr
 
-from .._support.errors import InputError
+from .._support import InputError
 from ..bias import Bias
 from ..data import atomic_path
 from .contents import Look, contents_of

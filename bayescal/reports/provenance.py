@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from .._support.labels import look_label, look_list
+from .._support import look_label, look_list
 from .._version import __version__
-from ..bias.prior import describe_family, from_json
+from ..bias import describe_family, from_json
 from ..surveillance import exclusions
 from . import wording
 

@@ -6,12 +6,9 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support.arrays import Bools, Floats
-from ..data.cells import CELL, Cells
-from ..data.tables.draft import BOUNDS, PER_OUTCOME, STRATA
-from ..surveillance.evidence import COUNTS, POOLED
-from ..surveillance.plan_history import plan_at
-from ..surveillance.plans import KEPT_COLUMNS
+from .._support import Bools, Floats
+from ..data import BOUNDS, CELL, PER_OUTCOME, STRATA, Cells
+from ..surveillance import COUNTS, KEPT_COLUMNS, POOLED, plan_at
 
 _AGREES, _NEARLY = 0.02, 0.25
 """In standard errors. The second is for a self-controlled profile against its pooled counts."""

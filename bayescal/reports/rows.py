@@ -3,8 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools
-from .._support.labels import look_label
+from .._support import Bools, look_label
 from . import wording
 
 

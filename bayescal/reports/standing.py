@@ -5,9 +5,9 @@ from enum import Enum
 
 import numpy as np
 
-from .._support.labels import look_list
-from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
-from ..surveillance.verdicts import CANNOT_SIGNAL, CENSORED, NO_DESIGN, NO_SIGNAL, PLANNED, SIGNAL
+from .._support import look_list
+from ..calibration import NOT_CALIBRATED, NOT_TESTED
+from ..surveillance import CANNOT_SIGNAL, CENSORED, NO_DESIGN, NO_SIGNAL, PLANNED, SIGNAL
 from . import wording
 from .rows import Row
 

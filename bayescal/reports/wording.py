@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from .._support.labels import look_label
+from .._support import look_label
 
 # Controls, marks that reorder or hide text, and what UTF-8 cannot hold. Joiners are left alone,
 # since Persian and Indic words need them.

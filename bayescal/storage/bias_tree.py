@@ -3,9 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..bias.fit import BiasFit, OwnModel
-from ..bias.points import Points
-from ..bias.prior import from_json, to_json
+from ..bias import BiasFit, OwnModel, Points, from_json, to_json
 
 _FIELDS = ("mu", "sigma", "log_weight")
 _PARTS = ("controls", "sampling", "traits", "parameters")

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._support.errors import InputError, warn
+from .._support import InputError, warn
 from ..data import atomic_path
 
 _LOCK, _WRITING, _READY = ".bayescal-lock", ".bayescal-writing", ".bayescal-ready"

@@ -4,10 +4,8 @@ import os
 
 import xarray as xr
 
-from .._support.errors import InputError
-from ..bias.bias import Bias, fit_of
-from ..bias.options import ModelFunction
-from ..bias.sampling import with_function
+from .._support import InputError
+from ..bias import Bias, ModelFunction, fit_of, with_function
 from ..data import read_netcdf, write_netcdf
 from .bias_tree import from_tree, to_tree
 

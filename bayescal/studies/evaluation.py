@@ -9,28 +9,37 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._support import check
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError, collected_warnings, warn
-from .._support.labels import labelled
-from .._support.progress import track
-from .._support.workers import distribute
-from ..bias.fit import BiasFit
-from ..bias.fitting import warn_of_fit
-from ..bias.loo import Calibrators
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
-from ..data.tables.draft import VALUES
-from ..surveillance.approximations import warn_of_approximations
-from ..surveillance.evidence import Evidence
-from ..surveillance.extras import Extras
-from ..surveillance.gathering import gather_evidence
-from ..surveillance.loop import Detail, Rule, decide
-from ..surveillance.margins import against
-from ..surveillance.plans import planned_sizes, reshared_looks, size_column
-from ..surveillance.rates import with_interval
-from ..surveillance.settings import Settings
-from ..surveillance.suitability import check_evidence, check_first_test, check_statistic
+from .._support import (
+    Bools,
+    Floats,
+    InputError,
+    check,
+    collected_warnings,
+    distribute,
+    labelled,
+    track,
+    warn,
+)
+from ..bias import BiasFit, Calibrators, warn_of_fit
+from ..data import VALUES, Cells, Source, one_analysis
+from ..surveillance import (
+    Detail,
+    Evidence,
+    Extras,
+    Rule,
+    Settings,
+    against,
+    check_evidence,
+    check_first_test,
+    check_statistic,
+    decide,
+    gather_evidence,
+    planned_sizes,
+    reshared_looks,
+    size_column,
+    warn_of_approximations,
+    with_interval,
+)
 from .rules import Rules, StudyRule, checked_rules, described, naming
 
 if TYPE_CHECKING:

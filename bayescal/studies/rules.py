@@ -8,22 +8,18 @@ from typing import Any, get_args
 
 import xarray as xr
 
-from .._support import check
-from .._support.errors import InputError
-from ..bias.bias import fit_of
-from ..bias.fit import BiasFit
-from ..bias.options import NAMES, ModelOptions
-from ..bias.prior import family_only, to_json
-from ..bias.sampler import Sampler
-from ..data import read
-from ..data.tables.designs import DESIGN, DesignName
+from .._support import InputError, check
+from ..bias import NAMES, BiasFit, ModelOptions, Sampler, family_only, fit_of, to_json
+from ..data import DESIGN, DesignName, read
 from ..maxsprt import BoundaryOptions
-from ..surveillance.analysis import fit_for
-from ..surveillance.information import with_information
-from ..surveillance.plans import size_column
-from ..surveillance.settings import Settings
-from ..surveillance.suitability import check_bias
-from ..surveillance.verdicts import NEEDS_DESIGN
+from ..surveillance import (
+    NEEDS_DESIGN,
+    Settings,
+    check_bias,
+    fit_for,
+    size_column,
+    with_information,
+)
 
 Rules = Mapping[str, Mapping[str, Any]]
 _BOUNDARY = ("boundary", "spending", "first_test")

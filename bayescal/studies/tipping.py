@@ -9,30 +9,23 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import interpolate, optimize
 
-from .._support import check
-from .._support.arrays import Floats
-from .._support.errors import InputError, warn
-from .._support.labels import labelled, look_label
-from .._support.threads import thread_map
-from ..bias.bias import Bias, fit_of
-from ..bias.loo import Calibrator, Calibrators
-from ..data.cells import CELL
+from .._support import Floats, InputError, check, labelled, look_label, thread_map, warn
+from ..bias import Bias, Calibrator, Calibrators, fit_of
+from ..data import CELL
 from ..likelihoods import Mixture
 from ..maxsprt import (
     EXACT,
+    UP,
     Boundary,
     BoundaryLike,
+    CountWalk,
     SpendingLike,
+    Test,
     WalkTest,
     boundary_attributes,
     recorded_options,
 )
-from ..maxsprt.boundaries.boundary import Test
-from ..maxsprt.designs.walk import UP, CountWalk
-from ..surveillance import format_1
-from ..surveillance.evidence import recorded_evidence
-from ..surveillance.plan_history import plan_at
-from ..surveillance.rates import checked_result
+from ..surveillance import checked_result, format_1, plan_at, recorded_evidence
 
 LONG_NAMES = {
     "mu_tipping": "the signal vanishes if mu is above this",

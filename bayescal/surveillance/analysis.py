@@ -3,19 +3,27 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools
-from .._support.errors import InputError, warn
-from .._support.labels import labelled
-from ..bias.fit import BiasFit
-from ..bias.fitting import fit_controls, warn_of_fit
-from ..bias.loo import Calibrator, Calibrators
-from ..calibration.cellwise import OwnBiases, outline, warn_uncalibrated
-from ..calibration.p_values import calibrated_log_p, two_sided, uncalibrated_p
-from ..data.cells import CELL, Cells
-from ..data.reader import ACCEPT_FALLS, KEEP_EXTREME
-from ..data.tables.designs import design_attribute, design_of
-from ..data.tables.draft import CARRIED, STRATA
-from ..maxsprt.designs.walk import DOWN
+from .._support import Bools, InputError, labelled, warn
+from ..bias import BiasFit, Calibrator, Calibrators, fit_controls, warn_of_fit
+from ..calibration import (
+    OwnBiases,
+    calibrated_log_p,
+    outline,
+    two_sided,
+    uncalibrated_p,
+    warn_uncalibrated,
+)
+from ..data import (
+    ACCEPT_FALLS,
+    CARRIED,
+    CELL,
+    KEEP_EXTREME,
+    STRATA,
+    Cells,
+    design_attribute,
+    design_of,
+)
+from ..maxsprt import DOWN
 from .approximations import warn_of_approximations, warn_of_few_events, warn_of_risen_bias
 from .extras import Extras
 from .falls import with_falls

@@ -3,12 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools
-from .._support.errors import warn
-from .._support.labels import look_label
-from ..data.cells import Cells
-from ..data.tables.designs import design_of
-from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
+from .._support import Bools, look_label, warn
+from ..data import Cells, design_of
+from ..maxsprt import MAX_TABULATED_CASES
 from .evidence import COUNTS, STAND_IN, Evidence
 from .information import FEW_EVENTS, USUAL_BOUNDARY, as_normal
 from .loop import Rule

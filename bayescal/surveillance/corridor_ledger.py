@@ -3,9 +3,7 @@
 import numpy as np
 
 from ..likelihoods import Mixture
-from ..maxsprt import WalkTest
-from ..maxsprt.designs.walk import DOWN, UP, Corridor, Walk
-from ..maxsprt.engines.passed import Passed, first_exit, further, passed
+from ..maxsprt import DOWN, UP, Corridor, Passed, Walk, WalkTest, first_exit, further, passed
 from .evidence import Evidence
 from .ledger import last_recorded
 from .record import Record

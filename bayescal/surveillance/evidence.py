@@ -6,15 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from ..data.cells import CELL
-from ..data.tables.designs import design_of
-from ..data.tables.draft import BOUNDS, STRATA
+from .._support import Bools, Floats
+from ..data import BOUNDS, CELL, STRATA, design_of
 from ..likelihoods import Mixture
-from ..maxsprt import CountProcess, Hypothesis, LookTest, WalkTest
-from ..maxsprt.boundaries.boundary import Test
-from ..maxsprt.designs.poisson import poisson_process
-from ..maxsprt.designs.walk import CountWalk
+from ..maxsprt import CountProcess, CountWalk, Hypothesis, LookTest, Test, WalkTest, poisson_process
 from .information import TESTED_NAMES, InformationPlans
 from .margins import against
 from .plans import BinomialPlans, Plans

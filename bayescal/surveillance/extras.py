@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError
-from ..bias.loo import Calibrator
+from .._support import Bools, Floats, InputError
+from ..bias import Calibrator
 from .loop import Rule
 from .multiplicity import Family
 from .settings import Settings

@@ -3,13 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, any_from_here
-from .._support.errors import warn
-from .._support.labels import look_label
-from ..data.cells import CELL
-from ..data.reader import ACCEPT_FALLS
-from ..data.tables.draft import REMOVED
-from ..data.tables.growth import ROUNDING, has_fallen, previous
+from .._support import Bools, Floats, any_from_here, look_label, warn
+from ..data import ACCEPT_FALLS, CELL, REMOVED, ROUNDING, has_fallen, previous
 from .evidence import count_limits
 from .plans import size_column
 from .verdicts import SIGNAL

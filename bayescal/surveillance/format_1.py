@@ -5,18 +5,11 @@ import json
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats
-from .._support.errors import warn
-from ..bias.fit import BiasFit
-from ..bias.loo import Calibrators
-from ..bias.prior import tail_df
-from ..data.cells import CELL, Cells
+from .._support import Floats, warn
+from ..bias import BiasFit, Calibrators, tail_df
+from ..data import CELL, Cells
 from ..likelihoods import NO_BIAS, Mixture
-from ..maxsprt import CountProcess
-from ..maxsprt.boundaries.attributes import PLANNED_SIZE
-from ..maxsprt.designs.binomial import whole_totals
-from ..maxsprt.designs.constant_share import ConstantShareLaw
-from ..maxsprt.designs.poisson import poisson_process
+from ..maxsprt import PLANNED_SIZE, ConstantShareLaw, CountProcess, poisson_process, whole_totals
 from .evidence import (
     COUNTS,
     STAND_IN,

@@ -4,13 +4,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import InputError
-from ..data.cells import Cells
-from ..data.tables.designs import design_of
-from ..likelihoods.count_llr import binomial_llrs
-from ..maxsprt import Hypothesis
-from ..maxsprt.designs.walk import DOWN, UP
+from .._support import Bools, Floats, InputError
+from ..data import Cells, design_of
+from ..likelihoods import binomial_llrs
+from ..maxsprt import DOWN, UP, Hypothesis
 from .evidence import (
     COUNTS,
     ESTIMATE,

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError, collected_warnings, warn
-from .._support.progress import track
-from .._support.workers import distribute
+from .._support import InputError, collected_warnings, distribute, track, warn
 from ..data import stack_groups
 
 

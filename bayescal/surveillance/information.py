@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats
-from ..data.cells import CELL, Cells
-from ..data.tables.designs import design_of
+from .._support import Floats
+from ..data import CELL, Cells, design_of
 from ..likelihoods import Likelihoods
-from ..maxsprt.designs.information import NormalWalk, walk_of
+from ..maxsprt import NormalWalk, walk_of
 from .plans import Plans
 
 FEW_EVENTS = 20.0

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools
-from ..data import read
-from ..data.tables.reasons import excluded_by_user
+from .._support import Bools
+from ..data import excluded_by_user, read
 
 _EXCLUSION = "exclusion"
 

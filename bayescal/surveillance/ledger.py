@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from .._support.arrays import Floats
+from .._support import Floats
 from ..likelihoods import Mixture
-from ..maxsprt import Crossings, Engine, LookTest, WalkTest
-from ..maxsprt.boundaries.boundary import alpha_spent_by
-from ..maxsprt.designs.walk import Corridor
+from ..maxsprt import Corridor, Crossings, Engine, LookTest, WalkTest, alpha_spent_by
 from .evidence import Evidence
 from .record import Record
 from .stand_in import carried_bound

@@ -9,16 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.arrays import Bools, Ints
-from .._support.global_state import interrupts_kept
-from .._support.progress import track
-from .._support.threads import thread_map
-from ..bias.loo import Calibrator, Calibrators
-from ..bias.points import Points
+from .._support import Bools, Ints, interrupts_kept, thread_map, track
+from ..bias import Calibrator, Calibrators, Points
 from ..likelihoods import NO_BIAS, Mixture
-from ..maxsprt import Batch, Boundary, Engine, WalkTest
-from ..maxsprt.boundaries.boundary import Decision, Test
-from ..maxsprt.designs.process import Process
+from ..maxsprt import Batch, Boundary, Decision, Engine, Process, Test, WalkTest
 from .corridor_ledger import CorridorLedger
 from .evidence import Evidence
 from .ledger import Ledger

@@ -4,11 +4,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from .._support.arrays import Floats
-from ..data.cells import CELL, Cells
-from ..data.tables.draft import CENSORED, ESTIMATE, STRATA, dims_of
-from ..likelihoods.look_shares import LookShares
-from ..likelihoods.strata import odds_times
+from .._support import Floats
+from ..data import CELL, CENSORED, ESTIMATE, STRATA, Cells, dims_of
+from ..likelihoods import LookShares, odds_times
 from .own_profiles import profiles_of_counts
 
 

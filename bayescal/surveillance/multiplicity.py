@@ -7,11 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from .._support.arrays import Bools, Floats, any_from_here
-from ..bias.loo import Calibrator
-from ..data.cells import CELL
-from ..maxsprt.designs.walk import DOWN, UP, Corridor
-from ..maxsprt.engines.passed import first_exit, passed
+from .._support import Bools, Floats, any_from_here
+from ..bias import Calibrator
+from ..data import CELL
+from ..maxsprt import DOWN, UP, Corridor, first_exit, passed
 from .loop import Rule
 
 LONG_NAMES = {

@@ -4,18 +4,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, any_from_here
-from .._support.errors import InputError, warn
-from .._support.labels import look_label, look_list
-from ..data.cells import CELL, Cells
-from ..data.reader import ACCEPT_FALLS
-from ..data.tables.designs import design_of
-from ..data.tables.draft import BOUNDS, CARRIED, CENSORED, ESTIMATE, PROFILE, STRATA
-from ..data.tables.growth import IF_REMOVED
-from ..data.tables.strata import LISTED_FROM
-from ..likelihoods.look_shares import LookShares
-from ..maxsprt import Hypothesis
-from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
+from .._support import Bools, Floats, InputError, any_from_here, look_label, look_list, warn
+from ..data import (
+    ACCEPT_FALLS,
+    BOUNDS,
+    CARRIED,
+    CELL,
+    CENSORED,
+    ESTIMATE,
+    IF_REMOVED,
+    LISTED_FROM,
+    PROFILE,
+    STRATA,
+    Cells,
+    design_of,
+)
+from ..likelihoods import LookShares
+from ..maxsprt import ALPHA_SPENDING, Hypothesis
 from .evidence import STAND_IN, count_limits
 from .plans import kept_columns, size_column
 

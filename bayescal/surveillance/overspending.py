@@ -5,14 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from .._support.errors import warn
-from ..bias.loo import Calibrator
-from ..maxsprt.boundaries.boundary import alpha_spent_by
-from ..maxsprt.designs.walk import Corridor
-from ..maxsprt.engines import sharpest
-from ..maxsprt.engines.engine import MARGIN
-from ..maxsprt.engines.passed import exits_on
+from .._support import Bools, Floats, warn
+from ..bias import Calibrator
+from ..maxsprt import MARGIN, Corridor, alpha_spent_by, exits_on, sharpest
 from .corridor_ledger import CorridorLedger
 from .evidence import ESTIMATE, STAND_IN
 from .loop import Rule

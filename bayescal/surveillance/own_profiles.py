@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._support.arrays import Bools, Floats
-from ..data.cells import Cells
-from ..likelihoods.agreement import profile_is_own, same_excess
+from .._support import Bools, Floats
+from ..data import Cells
+from ..likelihoods import profile_is_own, same_excess
 
 
 def profiles_of_counts(cells: Cells) -> tuple[Bools, Bools, Floats]:

@@ -10,10 +10,8 @@ import json
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats
-from .._support.labels import look_label
-from ..data.cells import CELL
-from ..data.tables.designs import design_attribute, design_of
+from .._support import Floats, look_label
+from ..data import CELL, design_attribute, design_of
 from .plans import KEPT_COLUMNS, size_column
 
 PLAN_THEN = "plan_then"

@@ -6,16 +6,18 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats, Ints, any_from_here
-from .._support.errors import InputError, warn
-from ..data.tables.designs import OWN_COLUMN, design_of
-from ..data.tables.draft import BOUNDS, STRATA
-from ..data.tables.growth import previous
-from ..likelihoods.look_shares import LookShares
-from ..maxsprt import AlphaSpending, CountProcess
-from ..maxsprt.designs.binomial import ROUNDED, binomial_process, whole_totals
-from ..maxsprt.designs.changing_share import MAX_TABULATED_CASES
-from ..maxsprt.designs.conditional import conditional_process
+from .._support import Bools, Floats, InputError, Ints, any_from_here, warn
+from ..data import BOUNDS, OWN_COLUMN, STRATA, design_of, previous
+from ..likelihoods import LookShares
+from ..maxsprt import (
+    MAX_TABULATED_CASES,
+    ROUNDED,
+    AlphaSpending,
+    CountProcess,
+    binomial_process,
+    conditional_process,
+    whole_totals,
+)
 
 KEPT_COLUMNS = {n: n for n in ("observed", *BOUNDS, "expected", "total", *OWN_COLUMN.values())}
 KEPT_COLUMNS |= {"p": "null_share"}

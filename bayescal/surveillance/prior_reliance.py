@@ -9,12 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Ints
-from .._support.errors import collected_warnings, warn
-from ..bias.fitting import with_prior
-from ..bias.loo import Calibrator, Calibrators
-from ..bias.prior import REFERENCE, Prior
-from ..maxsprt.engines import sharpest
+from .._support import Bools, Ints, collected_warnings, warn
+from ..bias import REFERENCE, Calibrator, Calibrators, Prior, with_prior
+from ..maxsprt import sharpest
 from .loop import Rule
 
 _DEFAULT = Prior()

@@ -4,10 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support import check
-from .._support.errors import InputError
-from .._support.labels import labelled
-from ..data.tables.draft import PER_OUTCOME
+from .._support import InputError, check, labelled
+from ..data import PER_OUTCOME
 from .verdicts import APPLIED, NO_SIGNAL, SIGNAL
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")

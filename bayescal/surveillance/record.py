@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, Floats
-from ..data.cells import CELL
-from ..maxsprt.engines.engine import MARGIN
+from .._support import Bools, Floats
+from ..data import CELL
+from ..maxsprt import MARGIN
 
 CARRIED = ("events_to_signal", "estimate_to_signal", "alpha_spent")
 """All that a later look needs of an earlier one's decision."""

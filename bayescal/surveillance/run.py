@@ -6,16 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError, recorded_warnings
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
-from ..bias.fitting import Inference
-from ..bias.options import ModelOptions
-from ..bias.prior import Prior
-from ..bias.zeros import Zeros
-from ..data import read, split_groups
-from ..data.sources import Source
-from ..data.tables.designs import DesignName
+from .._support import InputError, recorded_warnings
+from ..bias import Bias, BiasFit, Inference, ModelOptions, Prior, Zeros, fit_of
+from ..data import DesignName, Source, read, split_groups
 from ..maxsprt import Alternative, BoundaryLike, BoundaryOptions, Method, NullRatio, SpendingLike
 from .analysis import analyse
 from .groups import for_each_group

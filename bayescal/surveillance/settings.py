@@ -4,13 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
-from .._support import check
-from .._support.errors import InputError
-from ..bias.fit import BiasFit
-from ..bias.fitting import MIN_CONTROLS, checked_prior
-from ..bias.options import ModelOptions
-from ..bias.prior import Prior, from_json
-from ..bias.sampler import Sampler
+from .._support import InputError, check
+from ..bias import MIN_CONTROLS, BiasFit, ModelOptions, Prior, Sampler, checked_prior, from_json
 from ..maxsprt import (
     Alternative,
     BoundaryOptions,

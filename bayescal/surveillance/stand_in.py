@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._support.arrays import Floats
-from ..likelihoods import Likelihoods
-from ..likelihoods.count_llr import poisson_llr
+from .._support import Floats
+from ..likelihoods import Likelihoods, poisson_llr
 from ..maxsprt import CountProcess
 
 _AS_GOOD_AS_NORMAL = 400

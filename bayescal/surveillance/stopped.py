@@ -14,12 +14,10 @@ import numpy as np
 import xarray as xr
 from scipy import optimize
 
-from .._support.arrays import Bools, Floats
-from ..bias.loo import Calibrator
+from .._support import Bools, Floats
+from ..bias import Calibrator
 from ..likelihoods import Mixture
-from ..maxsprt import WalkTest
-from ..maxsprt.designs.walk import UP, Corridor
-from ..maxsprt.engines.passed import first_exit, passed
+from ..maxsprt import UP, Corridor, WalkTest, first_exit, passed
 from .loop import Rule
 
 NAME = "estimate_sequential"

@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Floats, Ints, any_from_here
-from .._support.errors import InputError
-from ..data.tables.draft import REMOVED, STRATA
-from ..likelihoods.look_shares import LookShares
-from ..likelihoods.strata import odds_times
-from ..maxsprt import CountProcess
-from ..maxsprt.designs.stratified import NO_STRATA, Strata, stratified_process, whole_strata
+from .._support import Floats, InputError, Ints, any_from_here
+from ..data import REMOVED, STRATA
+from ..likelihoods import LookShares, odds_times
+from ..maxsprt import NO_STRATA, CountProcess, Strata, stratified_process, whole_strata
 from .plans import BinomialPlans
 
 _SPECK = 1e-6

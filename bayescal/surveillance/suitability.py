@@ -5,12 +5,10 @@ import math
 import numpy as np
 import xarray as xr
 
-from .._support.errors import InputError, warn
-from .._support.labels import look_label
-from ..bias.fit import BiasFit
-from ..data.tables.designs import design_of
-from ..maxsprt import BoundaryOptions, OptimalSpending
-from ..maxsprt.boundaries.shapes import warn_if_wald_shortened
+from .._support import InputError, look_label, warn
+from ..bias import BiasFit
+from ..data import design_of
+from ..maxsprt import BoundaryOptions, OptimalSpending, warn_if_wald_shortened
 from .evidence import STAND_IN, Evidence
 
 

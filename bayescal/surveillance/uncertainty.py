@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from .._support.arrays import Floats
-from ..bias.loo import Calibrator
+from .._support import Floats
+from ..bias import Calibrator
 from ..likelihoods import Mixture
-from ..maxsprt import EXACT, Batch
-from ..maxsprt.engines import sharpest
-from ..maxsprt.per_draw import per_draw
+from ..maxsprt import EXACT, Batch, per_draw, sharpest
 from .loop import Rule
 
 DRAW_NAMES = ("cv_calibrated_lower", "cv_calibrated_upper", "probability_above_cv")

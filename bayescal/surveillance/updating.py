@@ -6,21 +6,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support.arrays import Bools, any_from_here
-from .._support.errors import InputError, recorded_warnings, warn
-from .._support.labels import look_label
-from ..bias.bias import Bias, fit_of
-from ..bias.fit import BiasFit
-from ..calibration.cellwise import NOT_TESTED
-from ..data import read, split_groups
-from ..data.cells import CELL, Cells
-from ..data.reader import ACCEPT_FALLS, KEEP_EXTREME
-from ..data.sources import Source
-from ..data.tables.designs import DesignName, design_of
-from ..data.tables.draft import COUNTS
-from ..data.tables.reasons import excluded_by_user
-from ..maxsprt import BoundaryLike, SpendingLike, recorded_options
-from ..maxsprt.boundaries.attributes import PLANNED_SIZE
+from .._support import Bools, InputError, any_from_here, look_label, recorded_warnings, warn
+from ..bias import Bias, BiasFit, fit_of
+from ..calibration import NOT_TESTED
+from ..data import (
+    ACCEPT_FALLS,
+    CELL,
+    COUNTS,
+    KEEP_EXTREME,
+    Cells,
+    DesignName,
+    Source,
+    design_of,
+    excluded_by_user,
+    read,
+    split_groups,
+)
+from ..maxsprt import PLANNED_SIZE, BoundaryLike, SpendingLike, recorded_options
 from . import format_1
 from .analysis import fit_for, run_tests
 from .falls import with_falls

@@ -3,12 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from .._support.arrays import Bools, any_from_here
-from .._support.labels import labelled
-from ..calibration import cellwise
-from ..calibration.cellwise import NOT_CALIBRATED, NOT_TESTED
-from ..data.tables.draft import BOUNDS
-from ..maxsprt.boundaries.attributes import ALPHA_SPENDING
+from .._support import Bools, any_from_here, labelled
+from ..calibration import NOT_CALIBRATED, NOT_TESTED, cellwise
+from ..data import BOUNDS
+from ..maxsprt import ALPHA_SPENDING
 from . import multiplicity, stopped
 from .evidence import STAND_IN_NAMES
 from .loop import Rule

@@ -96,7 +96,7 @@ def test_the_key_follows_what_is_compiled_and_nothing_else(tmp_path):
     assert matters("maxsprt/designs/poisson.py")  # Methods of arguments.
     assert matters("likelihoods/collection.py")  # Compiles nothing, but the PyMC graph reads it.
     assert matters("bias/models/marginal_op.py")
-    assert matters("likelihoods/new.py", "from .._support.compiling import kernel")
+    assert matters("likelihoods/new.py", "@kernel\ndef new(): ...")
     for name in ("data/reader.py", "plots/_llr.py", "cli/app.py", "surveillance/loop.py"):
         assert not matters(name), name
 

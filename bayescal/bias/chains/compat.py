@@ -8,8 +8,7 @@ import arviz
 import numpy as np
 import xarray as xr
 
-from ..._support.arrays import Floats
-from ..._support.global_state import exclusive
+from ..._support import Floats, exclusive
 
 az: Any = arviz
 _OLD = az.__version__.startswith("0.")

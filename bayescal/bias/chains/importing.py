@@ -12,8 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..._support.errors import InputError
-from ..._support.kernel_cache import note_uncached, warn_once_if_uncached
+from ..._support import InputError, note_uncached, warn_once_if_uncached
 
 
 def import_arviz() -> None:

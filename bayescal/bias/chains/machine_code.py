@@ -12,7 +12,7 @@ import numpy as np
 from numba.core.codegen import JITCPUCodegen
 from numba.core.registry import cpu_target
 
-from ..._support.kernel_cache import keep_file, kept_file
+from ..._support import keep_file, kept_file
 
 _FUNCTIONS = ("compiled_logp_func", "compiled_expand_func")
 _COMPILERS = ("llvmlite", "numba", "numpy", "nutpie", "pymc", "pytensor")

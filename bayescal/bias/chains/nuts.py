@@ -8,11 +8,7 @@ import numpy as np
 import nutpie
 import xarray as xr
 
-from ..._support.calling_thread import stop_if_cancelled
-from ..._support.errors import InputError
-from ..._support.global_state import exclusive
-from ..._support.labels import look_label
-from ..._support.threads import thread_count
+from ..._support import InputError, exclusive, look_label, stop_if_cancelled, thread_count
 from ..by_outcome import MU, SIGMA
 from ..look import Look
 from ..options import ModelFunction

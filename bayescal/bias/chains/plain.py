@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.global_state import exclusive
+from ..._support import Floats, exclusive
 from ..look import Look
 from ..observed_data import observed_data
 from ..prior import REFERENCE, REFERENCE_LIMIT, Prior, prior_data, scaled_to, tail_df

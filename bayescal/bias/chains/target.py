@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.arrays import Bools, Floats
+from ..._support import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

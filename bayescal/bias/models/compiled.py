@@ -12,7 +12,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import graph_inputs
 
-from ..._support.global_state import exclusive
+from ..._support import exclusive
 from ..chains.machine_code import data_names
 from ..chains.target import Target, starts_near
 from .own import Built

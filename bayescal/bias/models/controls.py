@@ -9,11 +9,8 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
-from ..._support import check
-from ..._support.errors import InputError
-from ..._support.labels import look_label
-from ...data.cells import one_analysis
-from ...data.sources import Source
+from ..._support import InputError, check, look_label
+from ...data import Source, one_analysis
 from ..by_outcome import DF, MU, SIGMA
 from ..covariates import Covariates
 from ..fit import blank_fit

@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ..fit import BiasFit
 from ..grid import fit_grid
 from ..look import Look

@@ -12,10 +12,8 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from ..._support.arrays import Floats
-from ..._support.kernel_cache import loaded_source_key
-from ...likelihoods import FAMILIES, normal_scales
-from ...likelihoods.any_event import ANY_EVENT
+from ..._support import Floats, loaded_source_key
+from ...likelihoods import ANY_EVENT, FAMILIES, normal_scales
 
 _KERNELS = {family.name: family.marginal for family in (*FAMILIES, ANY_EVENT)}
 

@@ -8,7 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.raise_op import Assert
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Likelihoods
 from ..observed_data import observed_data, signed_parts
 from ..predictive import OBSERVED, replicated

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 
-from ..._support.arrays import Bools
-from ..._support.errors import InputError
-from ..._support.global_state import exclusive
+from ..._support import Bools, InputError, exclusive
 from ..by_outcome import MU, SIGMA
 from ..fit import BiasFit
 from ..look import Look

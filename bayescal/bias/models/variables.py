@@ -4,8 +4,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from ..._support.arrays import Floats
-from ..._support.global_state import exclusive
+from ..._support import Floats, exclusive
 
 
 def constant_data(model: pm.Model) -> xr.Dataset:

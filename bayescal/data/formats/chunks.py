@@ -8,7 +8,7 @@ from typing import IO
 
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from . import delimited, parsing
 from .table import Options, Table
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .entries import is_blank, texts
 from .table import Table
 

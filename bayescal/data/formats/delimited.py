@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from .. import limits
 from . import columns, entries, wide
 from .table import Options, Table

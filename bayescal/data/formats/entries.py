@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .table import Table
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a", "#num!", "#div/0!", ".", "-"}

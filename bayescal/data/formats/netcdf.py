@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from ..._version import FORMAT_VERSION, __version__
 from .. import limits
 from .netcdf_contents import (

@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import BinaryIO, cast, get_args
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from ..._version import FORMAT_VERSION
 from .. import limits
 from . import netcdf_contents

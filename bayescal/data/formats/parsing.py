@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .. import limits
 from . import columns, statistical
 from .delimited import read_delimited, to_frame

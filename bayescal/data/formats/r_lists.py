@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .columns import key
 from .table import Options, Table
 from .wide import grid_point, is_grid

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from ..folders import Member
 from ..formats.columns import key
 from ..formats.table import Options, Table

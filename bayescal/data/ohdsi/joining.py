@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from ..formats import entries
 from ..formats.columns import key
 from ..formats.table import Table

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from ..formats.columns import key
 from ..formats.table import Table
 from .joining import column, filled, join, required

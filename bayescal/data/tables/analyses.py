@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .. import limits
 from ..formats import entries
 from .other_columns import EXPOSURES, OTHER, is_id, other, others, subject

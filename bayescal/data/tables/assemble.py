@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .. import limits
 from ..formats import entries
 from .draft import COUNTS, ESTIMATE, PROFILE, Draft

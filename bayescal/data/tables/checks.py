@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .counts import check_counts, check_strata
 from .designs import check_design
 from .draft import BOUNDS, CARRIED, CENSORED, ESTIMATE, STRATA, VALUES, Draft

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from ..folders import file_bytes, starts_with
 from ..formats import columns, entries, parsing, sqlite
 from ..formats.delimited import decode

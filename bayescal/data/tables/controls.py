@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from ..formats import entries
 from .control_list import ControlList
 from .other_columns import EXPOSURES, is_id, is_separating, other, others, subject

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._support.arrays import any_from_here
+from ..._support import any_from_here
 from .. import limits
 from .censoring import keep_increments
 from .draft import BOUNDS, CENSORED, COUNTS, STRATA, VALUES, Draft

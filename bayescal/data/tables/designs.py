@@ -5,8 +5,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from ..._support.arrays import any_from_here
-from ..._support.errors import InputError, warn
+from ..._support import InputError, any_from_here, warn
 from .. import limits
 from .draft import BOUNDS, ESTIMATE, PROFILE, Draft
 

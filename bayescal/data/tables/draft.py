@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from . import looks
 from .reasons import PARTLY, is_ours
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .. import limits
 from ..formats import entries
 from . import controls, looks

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from .. import limits
 from ..formats import columns, entries
 from ..formats.table import Options, Table

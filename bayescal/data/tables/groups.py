@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from .. import limits
 from . import looks
 from .draft import EXCLUSIONS, VALUES, without_empty_exclusions

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._support.arrays import Bools, Floats
-from ...likelihoods.look_shares import LookShares
+from ..._support import Bools, Floats
+from ...likelihoods import LookShares
 from .draft import Draft
 
 # Sums of fractional sizes differ in their last digits with the order of addition.

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import xarray as xr
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .. import limits
 from ..formats.entries import number, text
 

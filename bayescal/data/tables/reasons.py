@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from ..._support.errors import warn
+from ..._support import warn
 
 EXTREME = "the control's ratio is wrong by a factor of over 100, as when a model fails to fit"
 FAILED = "the control failed a diagnostic"

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._support.errors import InputError, warn
+from ..._support import InputError, warn
 from .. import limits
 from ..formats import columns, entries, wide
 from ..formats.table import Options, Table

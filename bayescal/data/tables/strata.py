@@ -5,9 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._support.arrays import any_from_here
-from ..._support.errors import InputError
-from ...likelihoods.look_shares import LookShares
+from ..._support import InputError, any_from_here
+from ...likelihoods import LookShares
 from .. import limits
 from ..formats import entries
 from .assemble import assemble, per_outcome

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.errors import InputError
+from ..._support import InputError
 from .bayesian import BayesianBoundary
 from .optimal import OptimalSpending
 from .options import BoundaryLike, BoundaryOptions, SpendingLike

@@ -8,8 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ..._support import check
-from ..._support.arrays import Floats
+from ..._support import Floats, check
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.information import NormalWalk

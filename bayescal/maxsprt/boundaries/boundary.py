@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.errors import InputError
+from ..._support import Floats, InputError
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process

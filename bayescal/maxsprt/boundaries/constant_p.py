@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.information import NormalWalk

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process

@@ -14,9 +14,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..._support import check
-from ..._support.arrays import Floats, Ints
-from ..._support.errors import warn
+from ..._support import Floats, Ints, check, warn
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..engines.backwards import best_bounds, tabled_curves

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Literal, get_args
 
-from ..._support import check
-from ..._support.errors import InputError
+from ..._support import InputError, check
 from ..designs.counts import CountProcess
 from ..designs.design import Design
 from ..designs.process import Process

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.calling_thread import stop_if_cancelled
-from ..._support.errors import InputError
+from ..._support import Floats, InputError, stop_if_cancelled
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.information import NormalWalk

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._support.arrays import Ints
-from ..._support.errors import InputError
+from ..._support import InputError, Ints
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..engines.count_chances import count_ceiling

@@ -8,8 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from ..._support import check
-from ..._support.errors import InputError, warn
+from ..._support import InputError, check, warn
 from ...likelihoods import Mixture
 from .boundary import LookTest
 from .spending import Allowance

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from ...likelihoods import Mixture
 from ..designs.information import NormalWalk
 from ..designs.rescored import RescoredProcess, as_score, from_score

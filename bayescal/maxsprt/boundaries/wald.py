@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from ...likelihoods import NO_BIAS, Mixture
 from ..designs.constant_share import ConstantShareLaw
 from ..designs.continuous import ContinuousProcess

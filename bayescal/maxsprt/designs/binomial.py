@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import check
-from ..._support.arrays import Bools, Floats, floats
-from ..._support.errors import InputError, warn
-from ...likelihoods.strata import odds_times
+from ..._support import Bools, Floats, InputError, check, floats, warn
+from ...likelihoods import odds_times
 from .changing_share import MAX_TABULATED_CASES, changing_share_law
 from .constant_share import ConstantShareLaw
 from .counts import CountProcess, Law

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._support.arrays import Bools, Floats, Ints, floats
-from ..._support.compiling import kernel, with_kernel_methods
-from ...likelihoods.strata import strata_estimate, strata_llr, strata_moments
+from ..._support import Bools, Floats, Ints, floats, kernel, with_kernel_methods
+from ...likelihoods import strata_estimate, strata_llr, strata_moments
 from .constant_share import BinomialCount
 from .rows import row_buffer, thinning_row
 

@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import check
-from ..._support.arrays import Floats, floats
-from ..._support.compiling import with_kernel_methods
-from ...likelihoods.count_llr import binomial_llr, conditional_llr
+from ..._support import Floats, check, floats, with_kernel_methods
+from ...likelihoods import binomial_llr, conditional_llr
 from .counts import CountProcess
 from .design import MAX_DESIGN_SIZE, Design
 from .poisson import poisson_process

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._support.arrays import Floats
-from ..._support.compiling import with_kernel_methods
-from ...likelihoods.count_llr import binomial_llr
+from ..._support import Floats, with_kernel_methods
+from ...likelihoods import binomial_llr
 from .counts import out_of_reach
 
 

@@ -7,12 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from ..._support import check
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import kernel
-from ..._support.errors import InputError
-from ..._support.stopping import may_stop
-from ...likelihoods.count_llr import conditional_llr
+from ..._support import Floats, InputError, Ints, check, kernel, may_stop
+from ...likelihoods import conditional_llr
 from .conditional import checked_historical, conditional_process
 from .design import Design
 from .process import Process

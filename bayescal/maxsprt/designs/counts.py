@@ -11,9 +11,8 @@ from typing import NamedTuple, Protocol, Self, cast
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import brief, kernel, with_kernel_methods
-from ...likelihoods.count_llr import EXCESS
+from ..._support import Floats, Ints, brief, kernel, with_kernel_methods
+from ...likelihoods import EXCESS
 from .process import Process
 
 

@@ -9,10 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._support import check
-from ..._support.arrays import Floats
-from ..._support.errors import InputError
-from ..._support.html import card
+from ..._support import Floats, InputError, card, check
 from .counts import CountProcess
 from .process import Process
 from .walk import Walk

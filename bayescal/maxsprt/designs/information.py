@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from ...likelihoods import Mixture
 from .design import Design
 from .walk import UP, Walk

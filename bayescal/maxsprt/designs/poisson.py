@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arrays import Floats, floats
-from ..._support.compiling import with_kernel_methods
-from ...likelihoods.count_llr import poisson_llr
+from ..._support import Floats, floats, with_kernel_methods
+from ...likelihoods import poisson_llr
 from .counts import CountProcess, out_of_reach
 from .design import Design
 

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Mixture
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from .counts import CountProcess
 
 Compute = Callable[[int, int, int], Floats]

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.compiling import hot, kernel, with_kernel_methods
+from ..._support import Floats, hot, kernel, with_kernel_methods
 from .counts import Count, Law
 
 

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..._support.arrays import Bools, Floats, Ints
+from ..._support import Bools, Floats, Ints
 from .process import Process
 from .walk import DOWN, UP, Corridor, CountWalk, Walk
 

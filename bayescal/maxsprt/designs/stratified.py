@@ -9,11 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints, floats
-from ..._support.compiling import hot, kernel, with_kernel_methods
-from ..._support.errors import InputError
-from ..._support.stopping import may_stop
-from ...likelihoods.strata import condensed
+from ..._support import Floats, InputError, Ints, floats, hot, kernel, may_stop, with_kernel_methods
+from ...likelihoods import condensed
 from .changing_share import MAX_TABULATED_CASES, StrataCount
 from .constant_share import BinomialCount
 from .counts import CountProcess, Law

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support.arrays import Floats
-from ...likelihoods.count_llr import binomial_llrs
+from ..._support import Floats
+from ...likelihoods import binomial_llrs
 from .design import Design, null_share
 from .process import Process
 

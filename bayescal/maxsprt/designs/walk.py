@@ -11,7 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..._support.arrays import Bools, Floats, Ints
+from ..._support import Bools, Floats, Ints
 from ...likelihoods import Mixture
 from .counts import CountProcess
 from .process import Process

@@ -3,8 +3,7 @@
 import math
 from typing import Literal, get_args
 
-from ..._support import check
-from ..._support.errors import InputError
+from ..._support import InputError, check
 from ..designs.counts import CountProcess
 from ..designs.process import Process
 from .crossings import affordable

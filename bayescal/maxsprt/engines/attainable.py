@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 
 
 class Tried(NamedTuple):

@@ -7,9 +7,7 @@ stopping by the thinned advantage of the next look's quiet counts, less the m₁
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import hot, kernel
-from ..._support.stopping import may_stop
+from ..._support import Floats, Ints, hot, kernel, may_stop
 from ..designs.counts import Law
 from ..designs.rows import row_buffer, thinning_row
 from .recursion import carry

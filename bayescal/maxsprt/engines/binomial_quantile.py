@@ -10,8 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from ..._support.arrays import Floats
-from ..._support.compiling import hot
+from ..._support import Floats, hot
 
 _EXPANDS_FROM = 6.0
 """From this variance up, the expansion is out by at most one path, in under 0.5% of draws."""

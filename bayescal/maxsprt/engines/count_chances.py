@@ -4,11 +4,7 @@ import math
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.calling_thread import stop_if_cancelled
-from ..._support.compiling import brief, hot, kernel
-from ..._support.errors import InputError
-from ..._support.stopping import may_stop
+from ..._support import Floats, InputError, brief, hot, kernel, may_stop, stop_if_cancelled
 from ...likelihoods import Mixture
 from ..designs.counts import Count, Law
 

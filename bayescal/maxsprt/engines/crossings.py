@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.calling_thread import stop_if_cancelled
-from ..._support.compiling import kernel
+from ..._support import Floats, kernel, stop_if_cancelled
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess, Law
 from .count_chances import count_atoms, count_ceiling

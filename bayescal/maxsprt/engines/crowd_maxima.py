@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from .crossings import UNREACHED
 from .crowds import Crowds
 from .maxima import AnyMaxima

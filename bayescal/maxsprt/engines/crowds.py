@@ -11,9 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import hot, kernel
-from ..._support.stopping import may_stop
+from ..._support import Floats, Ints, hot, kernel, may_stop
 from ..designs.counts import CountProcess, Law
 from ..designs.rows import row_buffer, thinning_row
 from .binomial_quantile import binomial_quantile, normal_quantiles

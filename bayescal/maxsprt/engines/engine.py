@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Mixture
 from ..designs.process import Process
 from ..designs.walk import Corridor, Walk

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.errors import InputError
+from ..._support import Floats, InputError
 from ...likelihoods import Mixture
 from ..designs.continuous import ContinuousProcess, UntilEvents
 from ..designs.counts import CountProcess

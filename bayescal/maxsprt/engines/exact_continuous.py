@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Mixture
 from ..designs.continuous import ContinuousProcess, UntilEvents
 from ..designs.poisson import PoissonCount, PoissonLaw

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import optimize, special
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 from ...likelihoods import Mixture
 from ..designs.scored_walk import ScoredWalk
 from ..designs.walk import DOWN, UP, Corridor, Walk

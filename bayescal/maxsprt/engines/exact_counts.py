@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess, Law
 from .count_chances import at_least, count_atoms, count_ceiling

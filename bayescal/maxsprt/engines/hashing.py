@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._support.compiling import hot
+from ..._support import hot
 
 
 @hot

@@ -6,8 +6,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
-from ..._support.threads import thread_map
+from ..._support import Floats, Ints, thread_map
 
 _RUN = 2**21
 

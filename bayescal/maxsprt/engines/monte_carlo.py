@@ -8,9 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import with_kernel_methods
-from ..._support.errors import InputError
+from ..._support import Floats, InputError, Ints, with_kernel_methods
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process

@@ -5,8 +5,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.errors import InputError
+from ..._support import Floats, InputError
 from ...likelihoods import Mixture
 from ..designs.information import NormalWalk, UnevenWalk
 from ..designs.walk import UP, Corridor, CountWalk, Walk

@@ -10,9 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.compiling import kernel, with_kernel_methods
-from ..._support.stopping import may_stop
+from ..._support import Floats, kernel, may_stop, with_kernel_methods
 from ...likelihoods import Mixture
 from ..designs.counts import Law
 from ..designs.rows import row_buffer, thinning_row

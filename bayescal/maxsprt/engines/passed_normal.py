@@ -10,9 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._support.arrays import Floats
-from ..._support.calling_thread import stop_if_cancelled
-from ..._support.compiling import hot, kernel
+from ..._support import Floats, hot, kernel, stop_if_cancelled
 from ...likelihoods import Mixture
 from ..designs.information import NormalWalk
 

@@ -11,9 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from ..._support.arrays import Bools, Floats, Ints
-from ..._support.calling_thread import stop_if_cancelled
-from ..._support.compiling import hot, kernel
+from ..._support import Bools, Floats, Ints, hot, kernel, stop_if_cancelled
 from ...likelihoods import Mixture
 from ..designs.information import UnevenWalk
 

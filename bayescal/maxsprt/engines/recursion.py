@@ -10,9 +10,7 @@ import math
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import hot, kernel
-from ..._support.stopping import may_stop
+from ..._support import Floats, Ints, hot, kernel, may_stop
 from ..designs.counts import Law, Statistic, bounds_at
 from ..designs.rows import count_row, row_buffer
 from .count_chances import at_least, count_chances

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
+from ..._support import Floats, Ints
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.scored_walk import ScoredWalk

@@ -7,8 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._support.arrays import Floats, Ints
-from ..._support.threads import thread_map
+from ..._support import Floats, Ints, thread_map
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
 from ..designs.process import Process

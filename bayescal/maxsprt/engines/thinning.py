@@ -9,10 +9,7 @@ among threads changes any result.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._support.arrays import Floats, Ints
-from ..._support.compiling import kernel
-from ..._support.stopping import may_stop
-from ..._support.threads import thread_count, thread_map
+from ..._support import Floats, Ints, kernel, may_stop, thread_count, thread_map
 from ..designs.counts import CountProcess, Law
 from ..designs.rows import row_buffer, thinning_row
 from .hashing import hashed

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._support.arrays import Floats
-from ..._support.errors import InputError
+from ..._support import Floats, InputError
 from ...data import read_netcdf, write_netcdf
 
 _KIND = "study checkpoint"

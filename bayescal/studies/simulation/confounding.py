@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..._support import check
-from ..._support.errors import InputError
+from ..._support import InputError, check
 from ...data import read
 
 _MAX_PEOPLE = 50_000_000

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import expit, logit
 
-from ..._support.arrays import Floats
+from ..._support import Floats
 
 Generator = Callable[[Floats, Floats, np.random.Generator], Mapping[str, ArrayLike]]
 """(log ratios over outcome, cumulative sizes over (outcome, look), rng) -> cumulative columns."""

@@ -5,23 +5,26 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..._support.arrays import Bools, Floats, Ints
-from ..._support.errors import InputError
-from ...bias.fit import BiasFit
-from ...bias.fitting import fit_controls
-from ...bias.loo import Calibrator, Calibrators
-from ...bias.prior import Prior, family_only
-from ...calibration.p_values import calibrated_p, uncalibrated_p
-from ...data.cells import Cells
+from ..._support import Bools, Floats, InputError, Ints
+from ...bias import BiasFit, Calibrator, Calibrators, Prior, family_only, fit_controls
+from ...calibration import calibrated_p, uncalibrated_p
+from ...data import Cells
 from ...maxsprt import EXACT, BoundaryOptions, Hypothesis
-from ...surveillance.extras import Extras
-from ...surveillance.gathering import gather_evidence
-from ...surveillance.information import with_information
-from ...surveillance.loop import Detail, Rule, decide
-from ...surveillance.plans import planned_sizes, reshared_looks, size_column
-from ...surveillance.settings import Settings
-from ...surveillance.suitability import check_evidence, check_first_test
-from ...surveillance.verdicts import NEEDS_DESIGN
+from ...surveillance import (
+    NEEDS_DESIGN,
+    Detail,
+    Extras,
+    Rule,
+    Settings,
+    check_evidence,
+    check_first_test,
+    decide,
+    gather_evidence,
+    planned_sizes,
+    reshared_looks,
+    size_column,
+    with_information,
+)
 from ..rules import Rules, StudyRule, checked_rules, naming
 from .scenario import Scenario
 from .simulating import simulate

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from ..._support import check
-from ..._support.errors import InputError
+from ..._support import InputError, check
 from ...data import limits
-from ...maxsprt.designs.conditional import checked_historical
+from ...maxsprt import checked_historical
 from . import generators
 from .generators import DESIGNS, Generator
 

@@ -6,12 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from ..._support import check
-from ..._support.arrays import Floats
-from ..._support.errors import InputError
-from ...data import limits, read
-from ...data.tables.designs import DesignName
-from ...data.tables.draft import VALUES, dims_of
+from ..._support import Floats, InputError, check
+from ...data import VALUES, DesignName, dims_of, limits, read
 from ...likelihoods import Mixture
 from .scenario import Scenario, generator_of
 

@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ..._support import check
-from ..._support.arrays import Floats
-from ..._support.errors import InputError, collected_warnings, warn
-from ..._support.labels import labelled
-from ..._support.progress import track
-from ..._support.workers import distribute
-from ...bias.fitting import checked_prior
-from ...bias.prior import Prior, to_json
-from ...data.tables.draft import VALUES
+from ..._support import (
+    Floats,
+    InputError,
+    check,
+    collected_warnings,
+    distribute,
+    labelled,
+    track,
+    warn,
+)
+from ...bias import Prior, checked_prior, to_json
+from ...data import VALUES
 from ...maxsprt import checked_engine
 from ..rules import Rules, StudyRule, checked_rules, described
 from .checkpoint import Checkpoint

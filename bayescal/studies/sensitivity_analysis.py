@@ -9,27 +9,23 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import check
-from .._support.arrays import Bools
-from .._support.errors import InputError, warn
-from .._support.labels import labelled
-from .._support.progress import track
-from ..bias.covariates import Covariates
-from ..bias.fit import BiasFit
-from ..bias.fitting import (
+from .._support import Bools, InputError, check, labelled, track, warn
+from ..bias import (
     MIN_CONTROLS,
+    BiasFit,
+    Calibrators,
+    Covariates,
+    ModelOptions,
+    Prior,
+    Related,
+    Zeros,
     checked_prior,
+    family_only,
     fit_controls,
     warn_of_fit,
     with_prior,
 )
-from ..bias.loo import Calibrators
-from ..bias.options import ModelOptions, Related
-from ..bias.prior import Prior, family_only
-from ..bias.zeros import Zeros
-from ..data.cells import Cells, one_analysis
-from ..data.sources import Source
-from ..data.tables.designs import DesignName, design_attribute, design_of
+from ..data import Cells, DesignName, Source, design_attribute, design_of, one_analysis
 from ..maxsprt import (
     Alternative,
     BoundaryLike,
@@ -40,14 +36,20 @@ from ..maxsprt import (
     boundary_attributes,
     checked_engine,
 )
-from ..surveillance.approximations import warn_of_approximations
-from ..surveillance.gathering import gather_evidence
-from ..surveillance.information import with_information
-from ..surveillance.loop import Detail, Rule, decide
-from ..surveillance.plans import planned_sizes, reshared_looks
-from ..surveillance.run import known_outcomes
-from ..surveillance.suitability import check_evidence, check_first_test
-from ..surveillance.verdicts import NEEDS_DESIGN
+from ..surveillance import (
+    NEEDS_DESIGN,
+    Detail,
+    Rule,
+    check_evidence,
+    check_first_test,
+    decide,
+    gather_evidence,
+    known_outcomes,
+    planned_sizes,
+    reshared_looks,
+    warn_of_approximations,
+    with_information,
+)
 
 _PRIORS = {
     "default": Prior(),
