@@ -46,6 +46,7 @@ from .studies import simulate as simulate
 from .studies import simulate_confounding as simulate_confounding
 from .studies import study_scenarios as study_scenarios
 from .studies import tipping_point as tipping_point
+from .surveillance import Protocol as Protocol
 from .surveillance import error_rates as error_rates
 from .surveillance import exclusions as exclusions
 from .surveillance import surveil as surveil

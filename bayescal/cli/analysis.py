@@ -5,31 +5,27 @@ from pathlib import Path
 
 import xarray as xr
 
-from .._support import check, collected_warnings, recorded_warnings
-from ..bias import MIN_CONTROLS, Bias, ModelOptions, Prior, fit_controls, warn_of_fit
+from .._support import recorded_warnings
+from ..bias import Bias
 from ..studies import Scenario, run_study, simulate, study_scenarios
-from ..surveillance import Settings, check_first_test, surveil, with_warnings
+from ..surveillance import (
+    Protocol,
+    check_first_test,
+    hypothesis_of,
+    surveil_with_fit,
+    with_warnings,
+)
 from . import files, inputs, tables
-from .boundaries import boundary_of
-from .options import Options, picked
-from .record import Record
-
-_OF_TESTS = ("null_ratio", "alternative", "multiplicity", "sequential_interval")
-_USUAL: Options = {
-    "alpha": 0.05,
-    "method": "monte_carlo",
-    "simulations": None,
-    "min_events": 1,
-    "min_controls": MIN_CONTROLS,
-    "leave_one_out": True,
-}
+from .options import Options
+from .protocol import protocol_of
+from .record import FolderRecord
 
 
 def run_first(options: Options, out: Path | None) -> None:
-    boundary_of(options)  # Its mistakes should show before a long read.
+    protocol = protocol_of(options)  # Its mistakes should show before a long read.
     with recorded_warnings() as messages:
         data = inputs.read_data(options)
-        result, bias = _analyse(data, options, out)
+        result, bias = _analyse(data, protocol, out)
     _deliver(with_warnings(result, messages), bias, data, options, inputs.named(options), out)
 
 
@@ -38,24 +34,18 @@ def run_demo(options: Options, out: Path | None) -> None:
     data = simulate(scenario, seed=1)
     data["outcome"] = [*data["outcome"].values[:-2], "no true effect", "true rate ratio 3"]
     with recorded_warnings() as messages:
-        result, bias = _analyse(data, options, out)
+        result, bias = _analyse(data, protocol_of(options), out)
     title = f"SIMULATED data ({scenario})"
     _deliver(with_warnings(result, messages), bias, data, options, title, out)
 
 
 def _analyse(
-    data: xr.Dataset, options: Options, out: Path | None
+    data: xr.Dataset, protocol: Protocol, out: Path | None
 ) -> tuple[xr.Dataset, Bias | None]:
-    # Mistakes should show now, not after the fit.
-    seed, boundary = check.seed_or_fresh(options.get("seed")), boundary_of(options)
-    inference, zeros = options.get("inference", "nuts"), options.get("zeros", "included")
-    prior = Prior(**picked(options, "sigma_scale", "sigma_distribution"))
-    tests: Options = _USUAL | picked(options, *_USUAL, *_OF_TESTS) | {"seed": seed}
-    settings = Settings.checked(None, boundary, inference=inference, prior=prior, **tests)
-    settings.hypothesis.check_outcomes(data["outcome"].values)
+    # Mistakes should show before the folder is made.
+    hypothesis_of(protocol).check_outcomes(data["outcome"].values)
     if "group" not in data.dims:
-        with collected_warnings():  # surveil gives them.
-            check_first_test(boundary, data)
+        check_first_test(protocol, data)
     if out is not None:
         files.prepare(out)
     if sys.stderr.isatty():
@@ -63,16 +53,7 @@ def _analyse(
             "Working. The first run after installing also compiles, for a minute or so.",
             file=sys.stderr,
         )
-    tests |= vars(boundary)
-    bias = None
-    if "group" in data.dims:
-        result = surveil(data, inference=inference, prior=prior, zeros=zeros, **tests)
-    else:
-        model, fewest = ModelOptions.checked(zeros=zeros), settings.min_controls
-        fit = fit_controls(data, inference, prior, fewest, seed, progress=True, options=model)
-        warn_of_fit(fit, data)
-        bias = Bias(fit)
-        result = surveil(data, bias=bias, **tests)
+    result, bias = surveil_with_fit(data, protocol)
     if "simulated" in data.attrs:
         result.attrs["simulated"] = data.attrs["simulated"]
     return result, bias
@@ -90,7 +71,7 @@ def _deliver(
         tables.show_result(result, title)
         return
     with files.in_use(out):
-        kept = files.write_results(result, bias, Record.of(options, data), out)
+        kept = files.write_results(result, bias, FolderRecord.of(options, data), out)
         files.write_views(result, bias, options, out)
     tables.show_result(result, title)
     tables.say(f"\n{files.whereabouts(out, kept)}")

@@ -34,6 +34,7 @@ def _start(
 
 def _given(context: typer.Context, arguments: dict[str, Any]) -> dict[str, Any]:
     """The flags that were typed. One that repeats its default still overrides a settings file."""
+    arguments = arguments | arguments.get("protocol", {})
     sources = {name: context.get_parameter_source(name) for name in arguments}
     typed = [name for name, source in sources.items() if source and source.name != "DEFAULT"]
     apart = ("settings", "out", "results")
@@ -41,36 +42,13 @@ def _given(context: typer.Context, arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 @app.command()
+@flags.of_protocol(after="as_of")
 def run(
     context: typer.Context,
     data: flags.Files = None,
     out: flags.Out = None,
     settings: flags.Settings = None,
     as_of: flags.AsOf = None,
-    inference: flags.Inference = "nuts",
-    method: flags.Method = "monte_carlo",
-    seed: flags.Seed = None,
-    alpha: flags.Alpha = 0.05,
-    simulations: flags.Simulations = None,
-    boundary: flags.Boundary = "flat",
-    spending: flags.Spending = None,
-    rho: flags.Rho = None,
-    gamma: flags.Gamma = None,
-    planned_size: flags.PlannedSize = None,
-    rate_ratio: flags.OptimalRatio = None,
-    effect_location: flags.EffectLocation = None,
-    effect_scale: flags.EffectScale = None,
-    first_test: flags.FirstTest = None,
-    design: flags.Design = None,
-    null_ratio: flags.NullRatio = None,
-    alternative: flags.Alternative = "greater",
-    multiplicity: flags.Multiplicity = None,
-    sequential_interval: flags.SequentialInterval = None,
-    min_events: flags.MinEvents = 1,
-    sigma_scale: flags.SigmaScale = None,
-    sigma_distribution: flags.SigmaDistribution = None,
-    zeros: flags.Zeros = "included",
-    min_controls: flags.MinControls = 5,
     negative_controls: flags.NegativeControls = None,
     exclude: flags.Exclude = None,
     strata: flags.Strata = None,
@@ -86,6 +64,7 @@ def run(
     accept_falls: flags.AcceptFalls = False,
     title: flags.Title = None,
     plots: flags.Plots = True,
+    **protocol: Any,
 ) -> None:
     """Test every outcome in FILE at every look."""
     options = stated(settings, _given(context, locals()))
@@ -133,6 +112,7 @@ def update(
 
 
 @app.command()
+@flags.of_protocol(after="bias_outcome", planning=True)
 def plan(
     context: typer.Context,
     settings: flags.Settings = None,
@@ -153,25 +133,13 @@ def plan(
     bias: flags.SavedBias = None,
     bias_look: flags.BiasLook = None,
     bias_outcome: flags.BiasOutcome = None,
-    alpha: flags.Alpha = 0.05,
-    boundary: flags.Boundary = "flat",
-    spending: flags.Spending = None,
-    rho: flags.Rho = None,
-    gamma: flags.Gamma = None,
-    planned_size: flags.PlannedSize = None,
     optimal_ratio: flags.OptimalRatio = None,
-    effect_location: flags.EffectLocation = None,
-    effect_scale: flags.EffectScale = None,
     cv: flags.Cv = None,
     events_to_signal: flags.EventsToSignal = None,
     first_test: flags.PlanFirstTest = None,
-    null_ratio: flags.NullRatio = None,
-    alternative: flags.Alternative = "greater",
-    min_events: flags.MinEvents = 1,
     method: flags.PlanMethod = None,
-    simulations: flags.Simulations = None,
-    seed: flags.Seed = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the tables, as CSV.")] = None,
+    **protocol: Any,
 ) -> None:
     """Find a design's power, and the size that it needs."""
     given = _given(context, locals())
@@ -181,16 +149,18 @@ def plan(
 
 
 @app.command()
+@flags.of_protocol("inference", "method", after="out")
 def demo(
+    context: typer.Context,
     out: flags.Out = None,
-    inference: flags.Inference = "nuts",
-    method: flags.Method = "monte_carlo",
-    seed: flags.Seed = 1,
+    seed: Annotated[int, typer.Option(help="Makes the run repeatable.")] = 1,
+    **protocol: Any,
 ) -> None:
     """Analyse simulated data that hold bias and one true effect."""
+    options = stated(None, _given(context, locals()) | {"seed": seed})
     from .analysis import run_demo
 
-    run_demo(stated(None, {"inference": inference, "method": method, "seed": seed}), out)
+    run_demo(options, out)
 
 
 @app.command()

@@ -1,9 +1,15 @@
-"""The commands' flags, with their help."""
+"""The commands' flags, with their help. Those of the protocol come from its declarations."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar, cast
 
 from typer import Argument, Option
+
+from ..surveillance import OPTIONS, Flag
+
+_F = TypeVar("_F", bound=Callable[..., None])
 
 Files = Annotated[
     list[Path] | None,
@@ -30,51 +36,6 @@ Title = Annotated[str | None, Option(help="Of the report.")]
 Plots = Annotated[
     bool, Option("--plots/--no-plots", help="Whether to write PNG plots beside the report.")
 ]
-
-# The protocol
-Inference = Annotated[str, Option(help="How to fit the bias: nuts, grid or mle.")]
-Method = Annotated[str, Option(help="How to find thresholds: monte_carlo or exact.")]
-Seed = Annotated[int | None, Option(help="Makes the run repeatable.")]
-Alpha = Annotated[float, Option(help="Chance of a false signal per outcome.")]
-Simulations = Annotated[int | None, Option(help="Monte Carlo paths (a million).")]
-Boundary = Annotated[str, Option(help="flat, constant_p (signals sooner under bias) or bayesian.")]
-Spending = Annotated[
-    str | None, Option(help="Instead: power, pocock, obrien_fleming, gamma, wald or optimal.")
-]
-Rho = Annotated[float | None, Option(help="Of power spending (1).")]
-Gamma = Annotated[float | None, Option(help="Of gamma spending (1).")]
-PlannedSize = Annotated[
-    float | None, Option(help="Size at which all of alpha is spent (the last look's).")
-]
-OptimalRatio = Annotated[float | None, Option(help="Optimal spending's target.")]
-EffectLocation = Annotated[
-    float | None, Option(help="Prior mean log ratio, for the Bayesian boundary (0).")
-]
-EffectScale = Annotated[float | None, Option(help="Its prior SD (1).")]
-FirstTest = Annotated[int | None, Option(help="Make no test before this look, counted from 1.")]
-Design = Annotated[
-    str | None,
-    Option(help="counts, conditional (reads historical_events) or information (estimates)."),
-]
-NullRatio = Annotated[
-    list[str] | None, Option(help="A margin to test against: 1.5, or outcome=1.5.")
-]
-Alternative = Annotated[str, Option(help="greater, less or two_sided.")]
-Multiplicity = Annotated[
-    str | None, Option(help="Over the outcomes of interest: holm or benjamini_hochberg.")
-]
-SequentialInterval = Annotated[
-    float | None, Option(help="Level of intervals that allow for stopping, as in 0.95.")
-]
-MinEvents = Annotated[int, Option(help="Fewest events that may signal.")]
-SigmaScale = Annotated[float | None, Option(help="Of the prior on the bias's spread (0.5).")]
-SigmaDistribution = Annotated[
-    str | None, Option(help="Of that prior (half_normal); reference suits few controls.")
-]
-Zeros = Annotated[
-    str, Option(help="included, or omitted if controls appear from their first event.")
-]
-MinControls = Annotated[int, Option(help="Fewest controls that may calibrate.")]
 
 # Reading
 NegativeControls = Annotated[
@@ -103,6 +64,7 @@ AcceptFalls = Annotated[
 ]
 
 # Planning
+OptimalRatio = Annotated[float | None, Option(help="Optimal spending's target.")]
 TrueRatios = Annotated[list[str] | None, Option(help="True effects, joined by commas (1.5,2,3).")]
 Size = Annotated[float | None, Option(help="In all: expected events, cases, or information.")]
 Looks = Annotated[int | None, Option(help="Of equal size.")]
@@ -145,3 +107,37 @@ PlanFirstTest = Annotated[
 PlanMethod = Annotated[
     str | None, Option(help="exact (where the design allows it) or monte_carlo.")
 ]
+
+
+def of_protocol(*only: str, after: str, planning: bool = False) -> Callable[[_F], _F]:
+    """Give a command the flags that `OPTIONS` declares, which reach it as keywords.
+
+    They are those named, or else all, or all that bear on ``planning``; but for any that the
+    command has a flag of its own for. In the help they follow the parameter ``after``.
+    """
+
+    def decorate(command: _F) -> _F:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        added = [
+            _parameter(flag, option.default if flag.name == name else None)
+            for name, option in OPTIONS.items()
+            if (not only or name in only) and (option.in_planning or not planning)
+            for flag in option.flags
+            if flag.name not in signature.parameters
+        ]
+        place = list(signature.parameters).index(after) + 1
+        cast(Any, command).__signature__ = signature.replace(
+            parameters=own[:place] + added + own[place:]
+        )
+        return command
+
+    return decorate
+
+
+def _parameter(flag: Flag, default: object) -> inspect.Parameter:
+    # A list is repeated on the command line, so the option's own default cannot stand for it.
+    default = default if isinstance(flag.kind, type) else None
+    annotation = Annotated[flag.kind | None, Option(help=flag.help)]  # type: ignore[name-defined]
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Parameter(flag.name, kind, default=default, annotation=annotation)

@@ -1,10 +1,8 @@
-"""Errors and warnings, in the command line's own terms."""
+"""Errors and warnings in the command line's own terms, and text that is harmless in a terminal."""
 
 import re
 import shlex
 import sys
-
-from .text import plain
 
 _FLAGS = "negative_controls|by|columns|exclude|look_order|date_format|decimal|encoding|sheet|strata"
 
@@ -34,3 +32,10 @@ def complain(kind: str, message: str) -> None:
     message = message.replace("cumulative=False", "--incremental")
     message = message.replace("bayescal.exclusions(data)", "With --out, exclusions.csv")
     print(f"{kind}: {plain(' '.join(message.splitlines()))}", file=sys.stderr)
+
+
+def plain(value: object) -> str:
+    """The text with control characters spelled out, so that none can act on the terminal."""
+    return "".join(
+        c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(value)
+    )

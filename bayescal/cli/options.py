@@ -9,28 +9,16 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from .._support import InputError
+from ..surveillance import OPTIONS
 from .settings_file import read_settings
 
 Options: TypeAlias = dict[str, Any]
 
-BOUNDARY_PARAMETERS = (
-    "rho",
-    "gamma",
-    "planned_size",
-    "rate_ratio",
-    "effect_location",
-    "effect_scale",
-)
-_CHOICES = (
-    "method",
-    "boundary",
-    "spending",
-    "design",
-    "alternative",
-    "multiplicity",
-    "sigma_distribution",
-    "comparator",
-)
+FLAGS = {flag.name: name for name, option in OPTIONS.items() for flag in option.flags}
+"""The option of the protocol that each flag sets."""
+BOUNDARY_FLAGS = tuple(flag for flag, name in FLAGS.items() if name in ("boundary", "spending"))
+_CHOICES = {flag.name for each in OPTIONS.values() for flag in each.flags if flag.kind is str}
+_CHOICES.add("comparator")
 
 
 def stated(settings: Path | None, flags: Mapping[str, Any]) -> Options:
@@ -40,7 +28,7 @@ def stated(settings: Path | None, flags: Mapping[str, Any]) -> Options:
     kind = given.get("spending", given.get("boundary"))
     if kind is not None and kind != options.get("spending", options.get("boundary", "flat")):
         # Another kind of boundary has no use for the parameters of the file's.
-        options = without(options, "boundary", "spending", *BOUNDARY_PARAMETERS)
+        options = without(options, *BOUNDARY_FLAGS)
     if settings is not None:
         options["in_file"] = list(options)
     return options | given

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ..maxsprt import BinomialDesign, ContinuousConditionalDesign, Design, InformationDesign
-from .boundaries import described
-from .tables import number, say, show_table
+from .tables import described, number, say, show_table
 
 
 def show(

@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import InputError, check
+from .._support import InputError, check, look_label, look_list
+from ..bias import Bias, fit_of
 from ..data import write_csv
-from ..maxsprt import Design, Hypothesis
+from ..maxsprt import Design
 from ..planning import power, sample_size
-from . import files, plan_bias, plan_designs, plan_tables
-from .boundaries import boundary_of
-from .options import BOUNDARY_PARAMETERS, Options, picked, stated, without
+from ..storage import load
+from ..surveillance import OPTIONS, boundary_options_of, hypothesis_of
+from . import files, plan_designs, plan_tables
+from .options import BOUNDARY_FLAGS, FLAGS, Options, picked, stated, without
+from .protocol import protocol_of
 from .settings_file import KEYS
 
-_SHARED = ("alpha", "null_ratio", "alternative", "method", "simulations", "seed")
+STATED, SAVED = ("mu", "sigma", "df"), ("bias", "bias_look", "bias_outcome")
+_OF_PROTOCOL = [flag for flag, name in FLAGS.items() if OPTIONS[name].in_planning]
 _LISTS = ("rate_ratio", "sizes", "p", "z", "cv", "events_to_signal")
 _OWN_BOUNDARY = ("cv", "events_to_signal")
 _USUAL_RATIOS = np.array([1.5, 2, 3])
@@ -27,35 +31,101 @@ _DISPLACES = (
     (("looks", "sizes"), ("continuous",)),
     (("p",), ("z",)),
     (("cv",), ("events_to_signal",)),
-    (plan_bias.STATED, plan_bias.SAVED),
+    (STATED, SAVED),
 )
 """Two ways to say one thing. A flag of either kind overrides the file's keys of the other."""
+
+
+@dataclass(frozen=True)
+class PlannedBias:
+    """The bias that ``plan`` allows for."""
+
+    bias: Bias | None
+    words: str
+
+    def of_outcome(self, outcome: str) -> Bias | None:
+        if self.bias is None or self.bias.outcomes is None:
+            return self.bias
+        if not outcome:
+            raise InputError("This bias differs by outcome: choose one with --bias-outcome.")
+        return _bias_of_outcome(self.bias, outcome)
+
+
+def bias_of(plan: Options) -> PlannedBias:
+    stated, saved = list(picked(plan, *STATED)), list(picked(plan, *SAVED))
+    if stated and saved:
+        raise InputError("Give a saved --bias, or state one with --mu and --sigma, not both.")
+    if saved:
+        return _saved(plan)
+    if not stated:
+        return PlannedBias(None, "no bias")
+    if "sigma" not in plan:
+        raise InputError("A stated bias needs --sigma, which may be 0.")
+    mu, sigma = plan.get("mu", 0), plan["sigma"]
+    words = f"bias mu {mu:g}, sigma {sigma:g}"
+    if "df" in plan:
+        return PlannedBias(Bias.student_t(mu, sigma, df=plan["df"]), f"{words}, df {plan['df']:g}")
+    return PlannedBias(Bias.normal(mu, sigma), words)
+
+
+def _saved(plan: Options) -> PlannedBias:
+    if "bias" not in plan:
+        raise InputError("--bias-look and --bias-outcome need --bias.")
+    path = plan["bias"] / files.BIAS if plan["bias"].is_dir() else plan["bias"]
+    bias, words = load(path), f"bias from {path}"
+    if not isinstance(bias, Bias):
+        raise InputError(
+            f"{path} holds a Dataset. --bias takes a saved bias, such as {files.BIAS}."
+        )
+    if (looks := bias.looks) is not None:
+        fitted = looks[[points is not None for points in fit_of(bias).points]]
+        if not fitted.size:
+            raise InputError(f"The bias in {path} was not fitted at any look.")
+        labels = {look_label(look): look for look in fitted}
+        label = str(plan.get("bias_look", look_label(fitted[-1])))
+        if label not in labels:
+            raise InputError(f"The bias has no fit at look {label}; it has {look_list(fitted)}.")
+        bias, words = bias.sel(look=labels[label]), f"{words} at look {label}"
+    elif "bias_look" in plan:
+        raise InputError(f"The bias in {path} has no looks, so leave --bias-look out.")
+    if "bias_outcome" in plan:
+        outcome = str(plan["bias_outcome"])
+        bias, words = _bias_of_outcome(bias, outcome), f"{words} for outcome {outcome}"
+    return PlannedBias(bias, words)
+
+
+def _bias_of_outcome(bias: Bias, outcome: str) -> Bias:
+    """By its spelling, since a flag cannot tell the id 7 from the name "7"."""
+    known = np.array([]) if bias.outcomes is None else bias.outcomes
+    return bias.sel(outcome={str(each): each for each in known}.get(outcome, outcome))
 
 
 @dataclass(frozen=True)
 class _Question:
     plan: Options
     options: Options
-    bias: plan_bias.PlannedBias
+    bias: PlannedBias
 
     def arguments(self, outcome: str, *, searching: bool) -> Options:
         options = _of_outcome(self.options, outcome)
         if searching:  # Each size that is tried is its own planned size.
             options = without(options, "planned_size")
-        given = picked(options, *_SHARED) | vars(boundary_of(options))
-        given |= {"bias": self.bias.of_outcome(outcome), **picked(self.plan, "cv")}
+        if "events_to_signal" in self.plan and options.get("boundary") == "flat":
+            options = without(options, "boundary")  # The events take its place.
+        protocol = protocol_of(picked(options, *_OF_PROTOCOL))
+        given: Options = {"protocol": protocol, "bias": self.bias.of_outcome(outcome)}
+        given |= picked(self.plan, "cv")
         if "events_to_signal" in self.plan:
-            if not boundary_of(options).is_flat:
+            if not boundary_options_of(protocol).is_flat:
                 raise InputError("Give only one of --boundary, --spending and --events-to-signal.")
             given["boundary"] = np.atleast_1d(self.plan["events_to_signal"])
-        margin = Hypothesis(options.get("null_ratio", 1.0)).margins[0]
-        side = -1 if options.get("alternative") == "less" else 1
+        margin, side = hypothesis_of(protocol).margins[0], max(hypothesis_of(protocol).sides)
         return given | {"rate_ratio": self.plan.get("rate_ratio", margin * _USUAL_RATIOS**side)}
 
 
 def show_plan(settings: Path | None, flags: Options, out: Path | None) -> None:
     plan, options = _asked(settings, flags)
-    question = _Question(plan, options, plan_bias.bias_of(plan))
+    question = _Question(plan, options, bias_of(plan))
     designs: dict[str, Design]
     if "raw" in options and not picked(plan, *plan_designs.OF_DESIGN):
         designs, notes = plan_designs.raw_designs(options | picked(plan, "design"))
@@ -107,7 +177,7 @@ def _asked(settings: Path | None, flags: Options) -> tuple[Options, Options]:
     if picked(shared, "boundary", "spending"):
         plan = without(plan, *_OWN_BOUNDARY)
     elif picked(own, *_OWN_BOUNDARY):
-        options = without(options, "boundary", "spending", *BOUNDARY_PARAMETERS)
+        options = without(options, *BOUNDARY_FLAGS)
     return plan | own, options
 
 

@@ -1,77 +1,113 @@
-"""Refusing settings that would change a programme's protocol on the way."""
+"""A `Protocol` from flags and settings, and back; and refusing settings that would change one."""
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 
-from .._support import InputError, look_list
+from .._support import InputError, check, look_list
+from ..bias import Prior
 from ..data import design_of
-from ..maxsprt import AlphaSpending, BayesianBoundary, OptimalSpending, recorded_options
+from ..maxsprt import SHAPES, AlphaSpending, BayesianBoundary, BoundaryName, OptimalSpending
 from ..programme import DEFAULT
-from ..surveillance import Settings
-from .options import Options, picked
-from .raw_tables import checked, definitions
-from .record import Record
-from .repeats import look_places
-
-_WHY_TESTS = (
-    "The earlier looks spent alpha under that rule, and a rule that changes does not hold it"
+from ..surveillance import (
+    OPTIONS,
+    WHY_BIAS_IS_FIXED,
+    WHY_RULE_IS_FIXED,
+    Protocol,
+    look_places,
+    reading_of,
 )
-_WHY_BIAS = "The earlier looks were calibrated that way, and a choice made since has seen the data"
-_WHY_NOISE = "Trying again with other random numbers or arithmetic is another chance to signal"
+from .options import FLAGS, Options, picked
+from .raw_tables import checked, definitions
+from .record import FolderRecord
+
+_BELONGS_TO = {
+    "rho": ("--spending", ["power"]),
+    "gamma": ("--spending", ["gamma"]),
+    "planned_size": ("--spending", SHAPES),
+    "rate_ratio": ("--spending", ["optimal"]),
+    "effect_location": ("--boundary", ["bayesian"]),
+    "effect_scale": ("--boundary", ["bayesian"]),
+}
 _WHY_COUNTS = "The new counts would not continue those that the earlier looks were decided on"
-_OF_BIAS = ("inference", "sigma_scale", "sigma_distribution", "zeros", "min_controls")
-_WHY = dict.fromkeys((*_OF_BIAS, "keep_extreme"), _WHY_BIAS)
-_WHY |= dict.fromkeys(("seed", "method", "simulations"), _WHY_NOISE)
 
 
-def protocol_of(result: xr.Dataset) -> Options:
-    """A result's settings under the command line's names; None where one has no part in it."""
-    chosen = recorded_options(result.attrs)
-    settings = Settings.from_attributes(result.attrs, chosen)
-    boundary, spending = chosen.boundary, chosen.spending
-    found: Options = {
-        "spending": None,
-        "boundary": boundary,
-        **dict.fromkeys(("rho", "gamma", "planned_size", "rate_ratio")),
-        **dict.fromkeys(vars(BayesianBoundary())),
-    }
+def protocol_of(options: Options) -> Protocol:
+    """It states the options that were stated. Most have one flag, of their own name."""
+    values = picked(options, *OPTIONS) | _boundary_of(options)
+    if of_prior := picked(options, *(flag.name for flag in OPTIONS["prior"].flags)):
+        values["prior"] = Prior(**of_prior)
+    return Protocol(**values)
+
+
+def _boundary_of(options: Options) -> Options:
+    """``boundary`` or ``spending`` as an object, where flags give it parameters."""
+    boundary, spending = options.get("boundary", "flat"), options.get("spending")
+    given = picked(options, *_BELONGS_TO)
+    name: Any = check.choice("--boundary", boundary, get_args(BoundaryName))
+    shape: Any = spending
+    if spending is not None:
+        shape = check.choice("--spending", spending, (*SHAPES, "optimal"))
+        if name != "flat":
+            raise InputError("Give --boundary or --spending, not both.")
+    for key in given:
+        flag, owners = _BELONGS_TO[key]
+        if (shape or name) not in owners:
+            raise InputError(f"--{key.replace('_', '-')} needs {flag} {' or '.join(owners)}.")
+    if shape == "optimal":
+        if not given:
+            raise InputError("--spending optimal needs --rate-ratio, the effect to find soonest.")
+        return {"spending": OptimalSpending(**given)}
+    if shape:
+        return {"spending": AlphaSpending(shape=shape, **given)}
+    return {"boundary": BayesianBoundary(**given)} if given else {}
+
+
+def flags_of(protocol: Protocol) -> Options:
+    """A result's protocol under the command line's names; None where a flag has no part in it."""
+    found = dict.fromkeys(FLAGS) | picked(vars(protocol), *FLAGS)
+    boundary, spending = protocol.boundary, protocol.spending
+    for part in (protocol.prior, boundary, spending):
+        found |= picked(getattr(part, "__dict__", {}), *FLAGS)
     if isinstance(spending, AlphaSpending):
-        found |= {"spending": spending.shape, **picked(vars(spending), *found)}
+        found["spending"] = spending.shape
     elif isinstance(spending, OptimalSpending):
-        found |= {"spending": "optimal", "rate_ratio": spending.rate_ratio}
+        found["spending"] = "optimal"
     elif isinstance(boundary, BayesianBoundary):
-        found |= {"boundary": "bayesian", **vars(boundary)}
-    plain = ("alpha", "seed", "min_events", "multiplicity", "sequential_interval")
-    return {
-        **found,
-        **picked(vars(settings), *plain, "inference", "min_controls"),
-        **picked(vars(settings.prior), "sigma_scale", "sigma_distribution"),
-        **vars(settings.hypothesis),
-        "first_test": chosen.first_test,
-        "method": result.attrs["method"],
-        "simulations": settings.engine.simulations,
-        "zeros": settings.model.zeros,
-        "design": design_of(result),
-        "keep_extreme": bool(result.attrs.get("keep_extreme")),
-    }
+        found["boundary"] = "bayesian"
+    return found
 
 
-def check_settings(options: Options, result: xr.Dataset, record: Record) -> None:
-    """A setting that was never in the file, such as a seed that was drawn, need not be there."""
-    then = protocol_of(result)
-    if "boundary" in options and "spending" not in options and then["spending"]:
-        raise _changed("spending", then["spending"], None, _WHY_TESTS)
-    for key, now in picked(options, *then).items():
-        if now != then[key]:
-            raise _changed(key, then[key], now, _WHY.get(key, _WHY_TESTS))
-    dropped = [key for key in record.options.get("in_file", ()) if key not in options]
-    if "in_file" in options and (gone := picked(then, *dropped)):
-        key = next(iter(gone))
-        raise _changed(key, then[key], None, _WHY.get(key, _WHY_TESTS))
+def amended_protocol(options: Options, result: xr.Dataset, record: FolderRecord) -> Protocol | None:
+    """The result's protocol, if the settings amend it. Any change that is not allowed is refused.
+
+    A setting that was never in the file, such as a seed that was drawn, need not be there.
+    """
+    protocol = Protocol.of(result)
+    then = flags_of(protocol) | picked(reading_of(result), "keep_extreme")
+    why = {flag: OPTIONS[name].fixed_because for flag, name in FLAGS.items()}
+    why["keep_extreme"] = WHY_BIAS_IS_FIXED
+    now = picked(options, *then)
+    if "boundary" in options and "spending" not in options:
+        now = {"spending": None} | now
+    changes = {key: value for key, value in now.items() if value != then[key]}
+    if "in_file" in options:
+        dropped = [key for key in record.options.get("in_file", ()) if key not in options]
+        changes |= dict.fromkeys(picked(then, *dropped))
+    for key, value in changes.items():
+        if (reason := why[key]) is not None:
+            raise _changed(key, then[key], value, reason)
+    _check_definitions(options, result, record)
+    values = {key: OPTIONS[key].default if x is None else x for key, x in changes.items()}
+    return replace(protocol, **values) if values else None
+
+
+def _check_definitions(options: Options, result: xr.Dataset, record: FolderRecord) -> None:
+    """Raw tables must be counted as they were."""
     if record.raw is None:
         return
     if "raw" not in options:
@@ -79,7 +115,7 @@ def check_settings(options: Options, result: xr.Dataset, record: Record) -> None
             "These results were counted from raw tables. Give the programme's --settings, and "
             "--as-of."
         )
-    checked(options | {"design": then["design"]}, "cases")
+    checked(options | {"design": design_of(result)}, "cases")
     stated = definitions(record.options | options)
     for key in dict.fromkeys([*record.raw, *stated]):
         _check_definition(key, record.raw.get(key), stated.get(key), result["outcome"].values)
@@ -88,7 +124,7 @@ def check_settings(options: Options, result: xr.Dataset, record: Record) -> None
 def _check_definition(key: str, was: Any, now: Any, outcomes: np.ndarray) -> None:
     """Outcome by outcome, so that one may join with a window of its own."""
     name = key if key == "strata" else f"raw.{key}"
-    why = _WHY_TESTS if key == "planned_cases" else _WHY_COUNTS
+    why = WHY_RULE_IS_FIXED if key == "planned_cases" else _WHY_COUNTS
     by_outcome = isinstance(was, Mapping) or isinstance(now, Mapping)
     for outcome in outcomes.astype(str).tolist():
         before, after = (

@@ -17,7 +17,7 @@ RECORD = "bayescal.json"
 
 
 @dataclass(frozen=True)
-class Record:
+class FolderRecord:
     options: Options = field(default_factory=dict)
     """Those that carry over to the next week, unless they are stated again."""
     raw: Options | None = None
@@ -26,14 +26,14 @@ class Record:
     """A digest of the last data, by which a repeat is known."""
 
     @classmethod
-    def of(cls, options: Options, data: xr.Dataset) -> "Record":
+    def of(cls, options: Options, data: xr.Dataset) -> "FolderRecord":
         carried = picked(options, *READING, "title", "plots", "in_file")
         if isinstance(path := carried.get("negative_controls"), Path):
             carried["negative_controls"] = str(path.absolute())
         return cls(carried, definitions(options) if "raw" in options else None, digest(data))
 
     @classmethod
-    def read(cls, folder: Path) -> "Record":
+    def read(cls, folder: Path) -> "FolderRecord":
         """Empty for results that an earlier release, or `save`, wrote."""
         try:
             record = cls(**json.loads((folder / RECORD).read_text(encoding="utf-8")))

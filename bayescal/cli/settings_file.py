@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._support import InputError
+from ..surveillance import OPTIONS, Flag
 
 
 @dataclass(frozen=True)
@@ -60,14 +61,15 @@ def _all(names: str, kind: _Kind) -> dict[str, _Kind]:
     return dict.fromkeys(names.split(), kind)
 
 
+def _of_flag(flag: Flag) -> _Kind:
+    kinds = {str: _TEXT, int: _WHOLE, float: _NUMBER, bool: _SWITCH}
+    return _by_outcome(_NUMBER) if flag.by_outcome else kinds[flag.kind]
+
+
 KEYS: dict[str, dict[str, _Kind]] = {
     "": {
-        **_all("title inference method boundary spending design alternative multiplicity", _TEXT),
-        **_all("sigma_distribution zeros date_format decimal encoding", _TEXT),
-        **_all("seed simulations first_test min_events min_controls", _WHOLE),
-        **_all("alpha rho gamma rate_ratio effect_location effect_scale", _NUMBER),
-        **_all("sequential_interval sigma_scale", _NUMBER),
-        **_all("null_ratio planned_size", _by_outcome(_NUMBER)),
+        **{flag.name: _of_flag(flag) for option in OPTIONS.values() for flag in option.flags},
+        **_all("title date_format decimal encoding", _TEXT),
         **_all("cumulative keep_extreme accept_falls plots", _SWITCH),
         **_all("strata by", _TEXT | _NAMES),
         "data": _PATHS,

@@ -1,7 +1,8 @@
 """Results as terminal tables."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from .._support import look_label
-from ..data import split_groups
-from ..surveillance import NO_SIGNAL, SIGNAL, error_rates, exclusions
-from .boundaries import described, in_events
-from .text import plain
+from ..surveillance import ESTIMATE, NO_SIGNAL, SIGNAL, STAND_IN, error_rates, exclusions, groups_of
+from .messages import plain
 
 _MAX_ROWS = 40
+_NAMED = ("design", "alternative", "null_ratio", "multiplicity")
 _IN_EVENTS = {"observed": "events", "events_to_signal_calibrated": "calibrated boundary"}
 _FORMS = {"p": ".2g", "p_calibrated": ".2g", **dict.fromkeys(_IN_EVENTS, ".0f")}
 _FORMS["events_to_signal_decrease_calibrated"] = ".0f"
@@ -52,6 +52,22 @@ def number(value: float, form: str) -> str:
     return "-" if np.isnan(value) else format(value, form)
 
 
+def described(attrs: Mapping[str, Any]) -> str:
+    """A result's boundary in a few words."""
+    text = attrs["boundary"].replace("_", " ")
+    if "spending_shape" in attrs:
+        text += f" ({attrs['spending_shape']})"
+    text += f" from look {attrs['first_test']:g}" if "first_test" in attrs else ""
+    asked = (name for name in _NAMED if name in attrs)
+    return ", ".join([text, *(f"{name} {attrs[name]}".replace("_", " ") for name in asked)])
+
+
+def in_events(result: xr.Dataset) -> bool:
+    """Whether counts show the boundary better than an LLR does."""
+    by_counts = "observed" in result and not result["decided_by"].isin([STAND_IN, ESTIMATE]).any()
+    return by_counts and result.attrs["boundary"] != "flat"
+
+
 def show_result(result: xr.Dataset, title: str) -> None:
     attrs = result.attrs
     say(plain(title), "bold")
@@ -59,7 +75,7 @@ def show_result(result: xr.Dataset, title: str) -> None:
         f"alpha {attrs['alpha']:g}, boundary {described(attrs)}, bias by {attrs['inference']}, "
         f"thresholds by {attrs['method']}, seed {attrs['seed']}"
     )
-    parts = split_groups(result) if "group" in result.dims else {"": result}
+    parts = groups_of(result)
     for label, part in parts.items():
         if label:
             say(f"\n== {plain(label)}", "bold")

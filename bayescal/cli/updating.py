@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from .._support import (
@@ -14,14 +15,31 @@ from .._support import (
     warn,
 )
 from ..bias import Bias, fit_of, joined, warn_of_fit
-from ..data import design_of
 from ..reports import check_is_own
 from ..storage import is_unfinished, load
-from ..surveillance import checked_result, update_with_fit, with_warnings
-from . import files, inputs, news, protocol, tables
+from ..surveillance import (
+    NO_SIGNAL,
+    SIGNAL,
+    BiasRecord,
+    Protocol,
+    State,
+    analysed_looks,
+    boundary_options_of,
+    first_change,
+    groups_of,
+    has_new_look,
+    look_places,
+    reading_of,
+    update_with_fit,
+    with_warnings,
+)
+from . import files, inputs, tables
+from .messages import plain
 from .options import Options
-from .record import Record, digest
-from .repeats import analysed_looks, check_is_repeat, has_new_look, look_places
+from .protocol import amended_protocol, check_looks
+from .record import FolderRecord, digest
+
+_NAMED = 10
 
 
 def update_folder(results: Path, stated: Options) -> None:
@@ -38,25 +56,25 @@ def update_folder(results: Path, stated: Options) -> None:
 
 def _update(folder: Path, stated: Options) -> None:
     with recorded_warnings() as messages:
-        old, record = _saved_result(folder), Record.read(folder)
-        protocol.check_settings(stated, old, record)
+        old, record = _saved_result(folder), FolderRecord.read(folder)
+        protocol = amended_protocol(stated, old, record)
         options = _with_carried(stated, old, record)
         with collected_warnings() as of_reading:
             data = inputs.read_data(options)
-        protocol.check_looks(options, old, data, analysed_looks(old))
+        check_looks(options, old, data, analysed_looks(old))
         if not has_new_look(old, data):
             if digest(data) != record.data:
-                check_is_repeat(old, data)
+                _check_is_repeat(old, data)
             _say_up_to_date(folder, old, options)
             return
         for message in of_reading:
             warn(message)
-        result, bias = update_with_fit(old, data)
+        result, bias = update_with_fit(old, data, protocol)
         if bias is not None:
             bias = _over_all_looks(bias, old, folder)
             warn_of_fit(fit_of(bias), data)
     result = with_warnings(result, messages)
-    kept = files.write_results(result, bias, Record.of(options, data), folder)
+    kept = files.write_results(result, bias, FolderRecord.of(options, data), folder)
     since = look_label(reported[-1]) if (reported := analysed_looks(old)).size else None
     files.write_views(result, bias, options, folder, since)
     tables.show_result(result, inputs.named(options))
@@ -65,7 +83,7 @@ def _update(folder: Path, stated: Options) -> None:
     tables.say(
         f"\nAdded {look_list(added)}." if added.size else "\nAdded to the last look.", "bold"
     )
-    news.show_news(old, result)
+    _show_news(old, result)
     tables.say(files.whereabouts(folder, kept))
 
 
@@ -73,9 +91,8 @@ def _saved_result(folder: Path) -> xr.Dataset:
     result = load(folder / files.RESULTS)
     if not isinstance(result, xr.Dataset):
         raise InputError(f"{folder / files.RESULTS} holds a bias, not results.")
-    attrs = checked_result(result).attrs
-    own = attrs["inference"] == "stated" or not attrs["bias_per_look"] or attrs.get("bias_model")
-    if own or "own_function_values" in attrs:
+    lacks_function = boundary_options_of(Protocol.of(result)).lacks_function
+    if lacks_function or BiasRecord.of(result.attrs).why_not_refittable:
         raise InputError(
             "These results rest on a bias or a function that was made in Python, and that the "
             "command line cannot make again. Give it to bayescal.update there."
@@ -83,10 +100,20 @@ def _saved_result(folder: Path) -> xr.Dataset:
     return result
 
 
-def _with_carried(stated: Options, result: xr.Dataset, record: Record) -> Options:
-    options = record.options | stated | {"design": design_of(result)}
-    options |= {name: True for name in ("keep_extreme", "accept_falls") if result.attrs.get(name)}
-    return options
+def _with_carried(stated: Options, result: xr.Dataset, record: FolderRecord) -> Options:
+    """The settings as stated, the last ones where they are not, and how the result was read."""
+    return record.options | stated | {name: x for name, x in reading_of(result).items() if x}
+
+
+def _check_is_repeat(result: xr.Dataset, data: xr.Dataset) -> None:
+    """New counts under an old look's label must not pass for a quiet week."""
+    if change := first_change(result, data):
+        raise InputError(
+            f"The data have no new look, but differ from those that were analysed: {change}. "
+            "Nothing was changed. Past decisions stand, and revisions are listed with the next "
+            "look. If these are a new look's data, label them so; a file without a column of "
+            "looks needs --look."
+        )
 
 
 def _saved_bias(folder: Path, result: xr.Dataset) -> Bias:
@@ -94,7 +121,7 @@ def _saved_bias(folder: Path, result: xr.Dataset) -> Bias:
     if not isinstance(bias, Bias):
         raise InputError(f"{folder / files.BIAS} holds no bias.")
     try:
-        check_is_own(fit_of(bias), result)
+        check_is_own(fit_of(bias), State.of(result))
     except InputError:
         raise InputError(f"{folder / files.BIAS} is not the bias of these results.") from None
     return bias
@@ -128,3 +155,51 @@ def _say_up_to_date(folder: Path, result: xr.Dataset, options: Options) -> None:
     tables.show_result(result, str(folder))
     tables.say(f"\n{text} The results are unchanged, but had no report.")
     tables.say(files.whereabouts(folder, None))
+
+
+def _show_news(old: xr.Dataset, result: xr.Dataset) -> None:
+    """What the update adds to last week's findings."""
+    olds, news = groups_of(old), groups_of(result)
+    for label, part in news.items():
+        before = olds[label]
+        where = f"{plain(label)}: " if label else ""
+        if isinstance(part, str) or isinstance(before, str):
+            tables.say(f"{where}FAILED, so nothing was tested.")
+            continue
+        for line in _news(before, part):
+            tables.say(where + line, "bold")
+
+
+def _signals(result: xr.Dataset, name: str) -> list[str]:
+    """Each side is a finding of its own."""
+    crossed = result[name].values
+    down = np.zeros_like(crossed)
+    if "signal_decrease_calibrated" in result:
+        down = result["signal_decrease_calibrated"].values
+    if name != "signal_calibrated":  # An adjusted signal has the side of the first crossing.
+        first = result["signal_calibrated"].values.argmax(1)
+        down = np.take_along_axis(down, first[:, None], 1)
+    controls = np.where(result["negative_control"].values, " (control)", "")
+    return [
+        f"{plain(result['outcome'].values[i])}{controls[i]}{side}"
+        for side, flags in (("", crossed & ~down), (" (decrease)", crossed & down))
+        for i in np.flatnonzero(flags.any(1))
+    ]
+
+
+def _news(old: xr.Dataset, result: xr.Dataset) -> list[str]:
+    lines = []
+    for name, words in (
+        ("signal_calibrated", "New calibrated signals"),
+        ("signal_adjusted_calibrated", "New signals, allowing for the number of outcomes"),
+    ):
+        if name in result:
+            known = set(_signals(old, name))
+            fresh = [each for each in _signals(result, name) if each not in known]
+            lines.append(f"{words}: {', '.join(fresh) or 'none'}.")
+    latest = result[["status", "negative_control"]].sel(look=analysed_looks(result)[-1])
+    missed = ~latest["status"].isin([SIGNAL, NO_SIGNAL]) & ~latest["negative_control"]
+    if (names := latest["outcome"].values[missed.values]).size:
+        more = f" and {names.size - _NAMED} more" * (names.size > _NAMED)
+        lines.append(f"Could not be tested: {', '.join(map(plain, names[:_NAMED]))}{more}.")
+    return lines

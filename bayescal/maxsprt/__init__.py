@@ -1,50 +1,52 @@
 """MaxSPRT: any design, with any boundary, on either engine."""
 
-from .boundaries.attributes import (
-    ALPHA_SPENDING,
-    PLANNED_SIZE,
-    boundary_attributes,
-    recorded_options,
-)
-from .boundaries.bayesian import BayesianBoundary
-from .boundaries.boundary import (
+from .boundaries.base import (
     Batch,
     Boundary,
     Decision,
     LookTest,
     Solution,
-    Test,
-    WalkTest,
-    alpha_spent_by,
-    counts_of,
+    region_cv,
+    statistic_process,
 )
+from .boundaries.bayesian import BayesianBoundary
 from .boundaries.optimal import OptimalSpending
-from .boundaries.options import BoundaryLike, BoundaryName, BoundaryOptions, SpendingLike
-from .boundaries.shapes import SHAPES, AlphaSpending, warn_if_wald_shortened
+from .boundaries.options import (
+    PLANNED_SIZE,
+    BoundaryLike,
+    BoundaryName,
+    BoundaryOptions,
+    SpendingLike,
+    boundary_attributes,
+    recorded_options,
+    with_functions,
+)
+from .boundaries.spending_functions import SHAPES, AlphaSpending, warn_if_wald_shortened
 from .designs.binomial import ROUNDED, BinomialDesign, binomial_process, whole_totals
-from .designs.changing_share import MAX_TABULATED_CASES
-from .designs.conditional import ConditionalPoissonDesign, checked_historical, conditional_process
-from .designs.constant_share import ConstantShareLaw
 from .designs.continuous import ContinuousConditionalDesign, ContinuousPoissonDesign
-from .designs.counts import CountProcess
-from .designs.design import MAX_DESIGN_LOOKS, Design, process_of
-from .designs.information import InformationDesign, NormalWalk, walk_of
-from .designs.poisson import PoissonDesign, poisson_process
-from .designs.process import Process
+from .designs.counts import CountProcess, is_rising_count
+from .designs.design import MAX_DESIGN_LOOKS, Design, process_of, under_options
+from .designs.information import InformationDesign, NormalProcess, normal_process
+from .designs.poisson import (
+    ConditionalPoissonDesign,
+    PoissonDesign,
+    checked_historical,
+    conditional_process,
+    poisson_process,
+)
+from .designs.process import DOWN, UP, ContinuationRegion, Process, StatisticProcess
+from .designs.shares import MAX_TABULATED_CASES, ConstantShareLaw
 from .designs.stratified import NO_STRATA, Strata, stratified_process, whole_strata
 from .designs.two_arm import PoissonRegressionDesign
-from .designs.walk import DOWN, UP, Corridor, CountWalk, Walk
-from .engines import Method, checked_engine, sharpest
-from .engines.crossings import Crossings, ExactFirstSignal
-from .engines.engine import MARGIN, Engine
-from .engines.exact import EXACT, has_exact
-from .engines.passed import Passed, exits_on, first_exit, further, passed
+from .engines.base import MARGIN, CrossingState, Engine
+from .engines.choice import SIMULATIONS, Method, alpha_spent_by, checked_engine, sharpest
+from .engines.exact.engine import EXACT, has_exact
+from .engines.exact.states import crossing_state, first_signals_on, region_state, signal_chance
 from .hypothesis import Alternative, Hypothesis, NullRatio
 from .per_draw import per_draw
 from .sizing import MAX_SEARCHED_SIZE, limiting_power, smallest_design
 
 __all__ = [
-    "ALPHA_SPENDING",
     "DOWN",
     "EXACT",
     "MARGIN",
@@ -55,6 +57,7 @@ __all__ = [
     "PLANNED_SIZE",
     "ROUNDED",
     "SHAPES",
+    "SIMULATIONS",
     "UP",
     "AlphaSpending",
     "Alternative",
@@ -67,55 +70,54 @@ __all__ = [
     "BoundaryOptions",
     "ConditionalPoissonDesign",
     "ConstantShareLaw",
+    "ContinuationRegion",
     "ContinuousConditionalDesign",
     "ContinuousPoissonDesign",
-    "Corridor",
     "CountProcess",
-    "CountWalk",
-    "Crossings",
+    "CrossingState",
     "Decision",
     "Design",
     "Engine",
-    "ExactFirstSignal",
     "Hypothesis",
     "InformationDesign",
     "LookTest",
     "Method",
-    "NormalWalk",
+    "NormalProcess",
     "NullRatio",
     "OptimalSpending",
-    "Passed",
     "PoissonDesign",
     "PoissonRegressionDesign",
     "Process",
     "Solution",
     "SpendingLike",
+    "StatisticProcess",
     "Strata",
-    "Test",
-    "Walk",
-    "WalkTest",
     "alpha_spent_by",
     "binomial_process",
     "boundary_attributes",
     "checked_engine",
     "checked_historical",
     "conditional_process",
-    "counts_of",
-    "exits_on",
-    "first_exit",
-    "further",
+    "crossing_state",
+    "first_signals_on",
     "has_exact",
+    "is_rising_count",
     "limiting_power",
-    "passed",
+    "normal_process",
     "per_draw",
     "poisson_process",
     "process_of",
     "recorded_options",
+    "region_cv",
+    "region_state",
     "sharpest",
+    "signal_chance",
     "smallest_design",
+    "statistic_process",
     "stratified_process",
-    "walk_of",
+    "under_options",
     "warn_if_wald_shortened",
     "whole_strata",
     "whole_totals",
+    "with_functions",
 ]

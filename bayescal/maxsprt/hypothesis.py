@@ -1,6 +1,5 @@
 """The options ``null_ratio`` and ``alternative``: what is tested, and against what."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
@@ -10,10 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._support import Floats, InputError, check
-from .designs.counts import CountProcess
 from .designs.design import Design, process_of
-from .designs.process import Process
-from .designs.walk import DOWN, UP, CountWalk, Walk
+from .designs.process import DOWN, UP, Process, StatisticProcess
 
 Alternative = Literal["greater", "less", "two_sided"]
 NullRatio = float | Mapping[Any, float]
@@ -23,7 +20,7 @@ _DIRECTIONS = {"greater": "above", "less": "below", "two_sided": "away from"}
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """They are checked when they are made."""
+    """The null that is tested against, and the sides that are tested. Both are checked here."""
 
     null_ratio: NullRatio = 1.0
     alternative: Alternative = "greater"
@@ -82,31 +79,14 @@ class Hypothesis:
             raise InputError("A design has no outcomes, so null_ratio must be one number.")
         process = process_of(design, self.null_ratio)
         self.check_min_events(design.min_events)
-        if isinstance(process, Walk):
-            return replace(process, sides=self.sides)
         if self.alternative == "greater":
             return process
-        if not isinstance(process, CountProcess):
+        if not isinstance(process, StatisticProcess):
             raise InputError(
                 f"{type(design).__name__} tests only for an increase. For "
                 f'alternative="{self.alternative}" use a design of counts at planned looks.'
             )
-        return CountWalk.of(process, self.sides)
-
-    def attributes(self) -> dict[str, object]:
-        """Those that are not the defaults."""
-        ratio = self.null_ratio
-        attrs = {
-            "null_ratio": json.dumps(ratio) if isinstance(ratio, Mapping) else ratio,
-            "alternative": self.alternative,
-        }
-        return {name: value for name, value in attrs.items() if value != getattr(Hypothesis, name)}
-
-    @classmethod
-    def from_attributes(cls, attrs: Mapping[str, Any]) -> "Hypothesis":
-        ratio = attrs.get("null_ratio", 1.0)
-        ratio = json.loads(ratio) if isinstance(ratio, str) else ratio
-        return cls(ratio, attrs.get("alternative", "greater"))
+        return replace(process, sides=self.sides)
 
 
 def _margin(name: str, value: object) -> float:

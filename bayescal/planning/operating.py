@@ -1,8 +1,9 @@
 """Power, time to signal and sample size."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -15,26 +16,23 @@ from ..maxsprt import (
     MAX_SEARCHED_SIZE,
     Alternative,
     BoundaryLike,
-    BoundaryOptions,
     Design,
-    Engine,
-    Hypothesis,
     Method,
-    NormalWalk,
+    NormalProcess,
+    NullRatio,
     Solution,
     SpendingLike,
-    boundary_attributes,
-    checked_engine,
     has_exact,
     limiting_power,
     process_of,
     smallest_design,
     warn_if_wald_shortened,
 )
-from . import given, solutions
-from .per_look import per_look
+from ..surveillance import Protocol, protocol_from, takes_protocol
+from .given import given_solution, is_events
+from .planned_test import LONG_NAMES, PlannedTest, over_planned_looks, per_look, warn_if_futile
 
-LONG_NAMES = solutions.LONG_NAMES | {
+_LONG_NAMES = LONG_NAMES | {
     "power": "chance of a signal",
     "power_se": "Monte Carlo standard error of power",
     "power_cap": "power at infinite size, which bias limits",
@@ -47,12 +45,15 @@ LONG_NAMES = solutions.LONG_NAMES | {
 _SEARCHED_WITHOUT_CAP = 2**15
 
 
-def _engine(
-    design: Design, method: str | None, simulations: int | None, seed: int | None, alpha: float
-) -> Engine:
-    if method is None:
-        method = "monte_carlo" if simulations or not has_exact(process_of(design)) else "exact"
-    return checked_engine(method, simulations, seed, alpha)
+def _planned_test(design: Design, arguments: Mapping[str, Any], **changes: Any) -> PlannedTest:
+    """Unless the method is given, it is exact where the design allows it."""
+    if arguments["method"] is None:
+        simulated = arguments["simulations"] or not has_exact(process_of(design))
+        changes["method"] = "monte_carlo" if simulated else "exact"
+    protocol = protocol_from({**arguments, **changes}, "design")
+    if protocol.multiplicity:
+        warn("This is each outcome's own power. The protocol's multiplicity lowers it.")
+    return PlannedTest.of(design, protocol)
 
 
 def _ratios(rate_ratio: ArrayLike) -> Floats:
@@ -61,18 +62,20 @@ def _ratios(rate_ratio: ArrayLike) -> Floats:
     return ratios
 
 
+@takes_protocol("design")
 def power(
     design: Design,
     *,
     rate_ratio: ArrayLike,
     bias: Bias | None = None,
-    alpha: float = 0.05,
-    boundary: BoundaryLike | ArrayLike = "flat",
+    protocol: Protocol | None = None,
+    alpha: float = Protocol.alpha,
+    boundary: BoundaryLike | ArrayLike = Protocol.boundary,
     cv: ArrayLike | None = None,
     spending: SpendingLike | None = None,
     first_test: float | None = None,
-    null_ratio: float = 1.0,
-    alternative: Alternative = "greater",
+    null_ratio: NullRatio = Protocol.null_ratio,
+    alternative: Alternative = Protocol.alternative,
     method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -84,7 +87,7 @@ def power(
     design : Design
     rate_ratio : float or array_like
         True effects, before bias. At ``null_ratio``, power is the attained alpha.
-    bias, alpha, spending, first_test, null_ratio, alternative, simulations, seed
+    bias, protocol, alpha, spending, first_test, null_ratio, alternative, simulations, seed
         As for `critical_value`.
     boundary
         As for `critical_value`; or a boundary of your own, as the events to signal at each look
@@ -105,26 +108,22 @@ def power(
         ``power_cap``, nor has a flat two-sided one, and a statistic of your own may not reach it.
         Two-sided power counts signals on either side.
     """
-    events = cast(ArrayLike, boundary) if given.is_events(boundary) else None
-    named = cast(BoundaryLike, boundary) if events is None else "flat"
-    options = BoundaryOptions(named, spending, first_test)
-    hypothesis = Hypothesis(null_ratio, alternative)
-    process, ratios = solutions.checked_process(design, options, hypothesis), _ratios(rate_ratio)
-    engine = _engine(design, method, simulations, seed, alpha)
-    stated = given.solution(design, process, options, events, cv)
-    solver, size = options.at(alpha), solutions.planned_size(design, process, options)
+    events = cast(ArrayLike, boundary) if is_events(boundary) else None
+    test = _planned_test(design, locals(), boundary=boundary if events is None else "flat")
+    design, process, engine, options = test.design, test.process, test.engine, test.options
+    size, ratios = test.planned_size(), _ratios(rate_ratio)
+    stated = given_solution(design, process, options, events, cv)
     effects, futile = np.log(ratios / process.null_ratio), []
-    warn_if_wald_shortened(options.by_accrual, size)
 
     def solve(mixture: Mixture) -> Solution:
         if stated is None:
-            return solver.solve(engine, process, mixture, size)
+            return test.boundary.solve(engine, process, mixture, size)
         return replace(stated, attained_alpha=engine.stopping(process, mixture, stated.boundary)[0])
 
     def cap(mixture: Mixture, effect: float) -> float:
         if stated:
             return math.nan
-        return limiting_power(mixture, alpha, effect, options.is_flat, hypothesis.sides)
+        return limiting_power(mixture, alpha, effect, options.is_flat, test.hypothesis.sides)
 
     def compute(fit: BiasFit, index: int) -> xr.Dataset:
         mixture = process.null_under(fit.mixture(index))
@@ -146,29 +145,30 @@ def power(
         if engine.simulations:
             curves["power_se"] = [engine.standard_error(x) for x in chance]
         out = xr.Dataset({k: ("rate_ratio", v) for k, v in curves.items()}, {"rate_ratio": ratios})
-        return out.assign(solutions.as_dataset(design, found, {})[["cv", "attained_alpha"]])
+        return out.assign(test.as_dataset(found, {}))
 
-    settings = {"alpha": alpha, **engine.attributes(), **boundary_attributes(options)}
-    settings |= hypothesis.attributes()
+    settings = {"alpha": alpha, **test.attributes()}
     if stated:
         settings |= {"alpha": None, "boundary": "given"}
-    result = per_look(design, bias, compute, LONG_NAMES, **settings)
-    solutions.warn_if_futile(futile, None if stated else alpha)
+    result = per_look(design, bias, compute, _LONG_NAMES, **settings)
+    warn_if_futile(futile, None if stated else alpha)
     return result
 
 
+@takes_protocol("design")
 def sample_size(
     design: Design,
     *,
     rate_ratio: ArrayLike,
     power: float = 0.9,
     bias: Bias | None = None,
-    alpha: float = 0.05,
-    boundary: BoundaryLike = "flat",
+    protocol: Protocol | None = None,
+    alpha: float = Protocol.alpha,
+    boundary: BoundaryLike = Protocol.boundary,
     spending: SpendingLike | None = None,
     first_test: float | None = None,
-    null_ratio: float = 1.0,
-    alternative: Alternative = "greater",
+    null_ratio: NullRatio = Protocol.null_ratio,
+    alternative: Alternative = Protocol.alternative,
     method: Method | None = None,
     simulations: int | None = None,
     seed: int | None = None,
@@ -186,7 +186,9 @@ def sample_size(
         True effects to detect, each beyond ``null_ratio`` on a side that is tested.
     power : float
         The target.
-    bias, alpha, boundary, spending, first_test, null_ratio, alternative, method, simulations, seed
+    bias, protocol
+        As for `critical_value`.
+    alpha, boundary, spending, first_test, null_ratio, alternative, method, simulations, seed
         As for `power`, but the boundary must be solved for. Each size that is tried is its own
         ``planned_size``.
 
@@ -202,17 +204,17 @@ def sample_size(
         If a target is above the cap that bias sets (its size is then infinite), or needs a
         larger size than is searched (it is then missing).
     """
-    options = BoundaryOptions(boundary, spending, first_test)
-    hypothesis = Hypothesis(null_ratio, alternative)
-    process, ratios = options.process_of(design, hypothesis), _ratios(rate_ratio)
+    test = _planned_test(design, locals())
+    design, process, engine, options = test.design, test.process, test.engine, test.options
+    hypothesis, ratios = test.hypothesis, _ratios(rate_ratio)
     if (null := ratios[hypothesis.is_null(ratios)]).size:
         raise InputError(
             f"rate_ratio must be {hypothesis.direction} {process.null_ratio:g}, not {null[0]:g}."
         )
     target = check.number("power", check.probability("power", power), minimum=alpha)
-    engine = _engine(design, method, simulations, seed, alpha)
-    smooth = process.continuous or isinstance(process, NormalWalk) or engine.simulations is not None
-    solver = options.at(alpha)
+    smooth = (
+        process.continuous or isinstance(process, NormalProcess) or engine.simulations is not None
+    )
     if options.by_accrual is not None and options.by_accrual.planned_size is not None:
         raise InputError("sample_size searches for the planned size: leave planned_size out.")
 
@@ -222,7 +224,7 @@ def sample_size(
 
         def operate(candidate: Design) -> tuple[float, Floats | float]:
             scaled = options.process_of(candidate, hypothesis)
-            found = solver.solve(engine, scaled, mixture, scaled.sizes[-1])
+            found = test.boundary.solve(engine, scaled, mixture, scaled.sizes[-1])
             return engine.stopping(scaled, shifted, found.boundary)[0], found.cv
 
         def power_of(candidate: Design) -> float:
@@ -240,7 +242,7 @@ def sample_size(
             {
                 "sample_size": best.total if best else math.inf if cap <= target else math.nan,
                 "power": reached,
-                "cv": solutions.over_planned_looks(design, cv),
+                "cv": over_planned_looks(design, cv),
                 "power_cap": cap,
                 "reachable": cap > target or best is not None,
                 "look_size": ("planned_look", best.sizes if best else design.sizes * np.nan),
@@ -253,9 +255,8 @@ def sample_size(
         sizes = [size_for(mixture, effect) for effect in np.log(ratios / process.null_ratio)]
         return xr.concat(sizes, "rate_ratio", data_vars="all").assign_coords(rate_ratio=ratios)
 
-    settings = {"alpha": alpha, "target_power": target, **engine.attributes()}
-    settings |= boundary_attributes(options) | hypothesis.attributes()
-    result = per_look(design, bias, compute, LONG_NAMES, **settings)
+    settings = {"alpha": alpha, "target_power": target, **test.attributes()}
+    result = per_look(design, bias, compute, _LONG_NAMES, **settings)
     _warn_if_out_of_reach(result, target, options.is_flat and alternative == "two_sided")
     sizes = result["sample_size"].values
     warn_if_wald_shortened(options.by_accrual, sizes[np.isfinite(sizes)].max(initial=0))

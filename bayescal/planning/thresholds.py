@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import InputError, check
+from .._support import Floats, InputError, check
 from ..bias import Bias, BiasFit, fit_of
 from ..likelihoods import Mixture
 from ..maxsprt import (
@@ -13,19 +13,17 @@ from ..maxsprt import (
     BoundaryLike,
     BoundaryOptions,
     Design,
-    Hypothesis,
     Method,
+    NullRatio,
     SpendingLike,
-    boundary_attributes,
     checked_engine,
     per_draw,
     process_of,
-    warn_if_wald_shortened,
 )
-from . import solutions
-from .per_look import per_look
+from ..surveillance import Protocol, protocol_from, takes_protocol
+from .planned_test import LONG_NAMES, PlannedTest, per_look, warn_if_futile
 
-LONG_NAMES = solutions.LONG_NAMES | {
+_LONG_NAMES = LONG_NAMES | {
     "attained_alpha_se": "Monte Carlo standard error of attained_alpha",
     "cv_lower": "lowest critical value within three Monte Carlo standard errors",
     "cv_upper": "highest critical value within three Monte Carlo standard errors",
@@ -35,17 +33,19 @@ LONG_NAMES = solutions.LONG_NAMES | {
 }
 
 
+@takes_protocol("design")
 def critical_value(
     design: Design,
     *,
     bias: Bias | None = None,
-    alpha: float = 0.05,
-    boundary: BoundaryLike = "flat",
+    protocol: Protocol | None = None,
+    alpha: float = Protocol.alpha,
+    boundary: BoundaryLike = Protocol.boundary,
     spending: SpendingLike | None = None,
     first_test: float | None = None,
-    null_ratio: float = 1.0,
-    alternative: Alternative = "greater",
-    method: Method = "monte_carlo",
+    null_ratio: NullRatio = Protocol.null_ratio,
+    alternative: Alternative = Protocol.alternative,
+    method: Method = Protocol.method,
     simulations: int | None = None,
     seed: int | None = None,
 ) -> xr.Dataset:
@@ -60,6 +60,10 @@ def critical_value(
         None gives plain MaxSPRT. A posterior gives the posterior predictive threshold. A bias
         with looks gives one threshold for each, always over the whole design. One that
         differs by outcome gives each outcome's; ``bias.sel(outcome=...)`` takes a single one.
+    protocol : Protocol, optional
+        The options below as one value; none can be given both ways. Its ``min_events`` applies
+        too, and the design must be of its ``design``. Its options for fitting a bias have no part
+        here, since ``bias`` is given.
     alpha : float
     boundary : {"flat", "constant_p", "bayesian"}, BayesianBoundary or callable
         The statistic that gets one cut for all looks: the LLR; each look's exact tail
@@ -99,27 +103,21 @@ def critical_value(
     BayescalWarning
         If the design can never signal.
     """
-    options = BoundaryOptions(boundary, spending, first_test)
-    hypothesis = Hypothesis(null_ratio, alternative)
-    process = solutions.checked_process(design, options, hypothesis)
-    engine = checked_engine(method, simulations, seed, alpha)
-    solver, size, futile = options.at(alpha), solutions.planned_size(design, process, options), []
-    warn_if_wald_shortened(options.by_accrual, size)
+    test = PlannedTest.of(design, protocol_from(locals(), "design"))
+    process, engine, size, futile = test.process, test.engine, test.planned_size(), []
 
     def compute(fit: BiasFit, index: int) -> xr.Dataset:
         mixture = process.null_under(fit.mixture(index))
-        found = solver.solve(engine, process, mixture, size)
+        found = test.boundary.solve(engine, process, mixture, size)
         futile.append(not found.can_signal)
-        extra = solutions.of_corridor(process, found, mixture) | {"can_signal": found.can_signal}
-        if engine.simulations and found.cv_limits:
+        extra: dict[str, Floats | float] = {"can_signal": found.can_signal}
+        if found.cv_limits is not None:
             extra["attained_alpha_se"] = engine.standard_error(found.attained_alpha)
-            extra["cv_lower"], extra["cv_upper"] = found.cv_limits
-        return solutions.as_dataset(design, found, extra)
+            extra["cv_lower"], extra["cv_upper"] = found.cv_limits()
+        return test.as_dataset(found, extra | test.boundary_values(found, mixture))
 
-    settings = {"alpha": alpha, **engine.attributes(), **boundary_attributes(options)}
-    settings |= hypothesis.attributes()
-    result = per_look(design, bias, compute, LONG_NAMES, **settings)
-    solutions.warn_if_futile(futile, alpha)
+    result = per_look(test.design, bias, compute, _LONG_NAMES, alpha=alpha, **test.attributes())
+    warn_if_futile(futile, alpha)
     return result
 
 
@@ -165,5 +163,5 @@ def threshold_posterior(
             out["probability_above_cv"] = (observed[index % observed.size] > cv).mean()
         return out
 
-    out = per_look(design, bias, compute, LONG_NAMES, alpha=alpha, method="exact")
+    out = per_look(design, bias, compute, _LONG_NAMES, alpha=alpha, method="exact")
     return out.transpose("chain", "draw", ...)

@@ -6,16 +6,14 @@ sized to its content. Legends stand beside the axes, so give a figure of your ow
 """
 
 from ._bias import bias_over_looks
-from ._boundary import boundary
 from ._calibration import calibration
-from ._evaluation import evaluation
 from ._forest import forest
-from ._llr import llr
 from ._nominal import coverage, type_1_error
+from ._one_outcome import boundary, llr
 from ._power import power
 from ._sensitivity import sensitivity
 from ._signal_map import signal_map
-from ._studies import study_controls, study_errors
+from ._studies import evaluation, study_controls, study_errors
 from ._tipping import tipping_point
 
 __all__ = [

@@ -1,16 +1,18 @@
-"""Figures, axes and legends that all plots share."""
+"""Axes, ticks, legends and labels that all plots share."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator, PercentFormatter
 
 from .._support import InputError, look_label
-from ._text import short_names
 
 _MAX_INCHES = 100  # Beyond this an image is unwieldy; labels are thinned instead.
 
@@ -143,3 +145,43 @@ class _RoundNumbers(Locator):
         stride = math.ceil(1 / max(room, 0.01))
         powers = range(math.floor(math.log10(low)), math.floor(math.log10(max(high, low))) + 1)
         return zero + [d * 10.0**p for p in powers if p % stride == 0 for d in leading]
+
+
+def literal(text: object) -> str:
+    """Matplotlib would read whatever lies between two dollar signs as mathematics."""
+    drawable = "".join(c if c.isprintable() or c == "\n" else "\ufffd" for c in str(text))
+    return drawable.replace("$", r"\$")
+
+
+def _shortened(name: object, limit: int) -> str:
+    # The middle goes, because related outcomes tend to differ at the end.
+    text, tail = " ".join(str(name).split()), limit // 3
+    return text if len(text) <= limit else f"{text[: limit - tail - 1]}…{text[-tail:]}"
+
+
+def short_names(names: Iterable[object], limit: int = 48) -> list[str]:
+    """One line each. Names that shortening makes alike get their place in the result."""
+    short = [_shortened(name, limit) for name in names]
+    count = Counter(short)
+    return [literal(s if count[s] == 1 else f"{s} [{i + 1}]") for i, s in enumerate(short)]
+
+
+def outcome_names(result: xr.Dataset) -> list[str]:
+    names = short_names(result["outcome"].values)
+    flags = result["negative_control"].values.ravel()
+    return [f"{name} (control)" if flag else name for name, flag in zip(names, flags, strict=True)]
+
+
+def wrapped(text: object, width: int = 56) -> str:
+    return literal(textwrap.fill(_shortened(text, 3 * width - 20), width))
+
+
+def look_title(selected: xr.Dataset) -> str:
+    return wrapped(f"Look {look_label(selected['look'].values[()])}")
+
+
+def percent(share: float) -> str:
+    """Rounding never turns a possibility into a certainty."""
+    if 0 < share < 0.001:
+        return "< 0.1%"
+    return "> 99.9%" if 0.999 < share < 1 else f"{share:.1%}".replace(".0%", "%")

@@ -11,10 +11,9 @@ from scipy import special
 from .._support import Bools, Floats, InputError, check
 from ..bias import MU, SIGMA, Bias
 from . import _style as style
-from ._axes import axes, legend, ratio_axis
+from ._axes import axes, legend, look_title, ratio_axis
 from ._inputs import at_look, checked
 from ._spread import Spread
-from ._text import look_title
 
 _WIDEST = math.log(1000)
 _DENSITY_INCHES = 0.9

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 
 from .._support import Floats, InputError
 from . import _style as style
-from ._axes import legend, ratio_axis, row_axes
+from ._axes import legend, look_title, outcome_names, percent, ratio_axis, row_axes
 from ._inputs import at_look, checked, outcome_index, setting
-from ._text import look_title, outcome_names, percent
 
 _ENDS = ("", "_lower", "_upper")
 _WIDEST = math.log(1000)

@@ -9,9 +9,8 @@ from matplotlib.ticker import FuncFormatter
 
 from .._support import InputError
 from . import _style as style
-from ._axes import axes, legend, percent_ticks
+from ._axes import axes, legend, look_title, percent, percent_ticks
 from ._inputs import at_look, checked
-from ._text import look_title, percent
 
 _RULES: dict[str, tuple[str, style.Style]] = {
     "p": ("unadjusted", style.UNCALIBRATED | {"linestyle": ":"}),

@@ -7,9 +7,8 @@ from matplotlib.axes import Axes
 from .._support import InputError
 from ..maxsprt import Hypothesis
 from . import _style as style
-from ._axes import axes, legend, percent_ticks, ratio_axis
+from ._axes import axes, legend, look_title, percent_ticks, ratio_axis, wrapped
 from ._inputs import at_look, checked
-from ._text import look_title, wrapped
 
 _CURVE = "bayescal-power"
 _FURTHER = (style.GREEN, style.PURPLE, style.SKY, style.VERMILION, style.INK)
@@ -69,9 +68,8 @@ def power(
     if "power_se" in shown:
         error = 2 * shown["power_se"].values
         ax.vlines(x, y - error, y + error, color=colour)
-    if biased and np.any(
-        (cap := shown["power_cap"].values)[~Hypothesis.from_attributes(result.attrs).is_null(x)] < 1
-    ):
+    tested = {name: result.attrs[name] for name in vars(Hypothesis()) if name in result.attrs}
+    if biased and np.any((cap := shown["power_cap"].values)[~Hypothesis(**tested).is_null(x)] < 1):
         ax.plot(x, cap, ":", markersize=4.5, mfc="white", label="its cap at any size", **line)
     ratio_axis(ax, "x")
     ax.set(ylim=(0, 1.03), xlabel="True rate ratio", ylabel="Power")

@@ -6,10 +6,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from . import _style as style
-from ._axes import legend, row_axes
+from ._axes import legend, outcome_names, row_axes, short_names
 from ._inputs import checked
 from ._statuses import fill, mark
-from ._text import outcome_names, short_names
 
 # Slowest-changing first: alpha tends to matter most, and so forms the largest blocks.
 _CHOICES = ("alpha", "n_controls", "bias_family", "inference", "prior")

@@ -9,10 +9,9 @@ from matplotlib.patches import Patch
 
 from .._support import Bools
 from . import _style as style
-from ._axes import legend, look_axis, look_inches, row_axes
+from ._axes import legend, look_axis, look_inches, outcome_names, row_axes
 from ._inputs import checked
 from ._statuses import fill, mark, squares
-from ._text import outcome_names
 
 
 def signal_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:

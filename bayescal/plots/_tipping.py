@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from .._support import InputError
 from ..bias import Bias, checked_bias
 from . import _style as style
-from ._axes import axes, legend, ratio_axis
+from ._axes import axes, legend, look_title, percent, ratio_axis, wrapped
 from ._inputs import at_look, checked, outcome_index
 from ._spread import Spread
-from ._text import look_title, percent, wrapped
 
 
 def tipping_point(

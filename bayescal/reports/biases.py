@@ -6,9 +6,18 @@ import numpy as np
 import xarray as xr
 
 from .._support import InputError, Ints, look_label
-from ..bias import BiasFit, Calibrators, Points, blank_fit, fit_look, from_json, sources_of, tail_df
+from ..bias import (
+    MIN_CONTROLS,
+    BiasFit,
+    Points,
+    blank_fit,
+    fit_look,
+    sources_of,
+    tail_df,
+)
 from ..likelihoods import Mixture
-from .recovered import Recovered
+from ..surveillance import State
+from .reconstructed import Reconstructed
 
 _SAMPLING_ERROR = 0.25
 """Posterior standard deviations by which two NUTS runs, or one and the grid, may differ."""
@@ -24,13 +33,13 @@ class Served:
     """False if only the mean μ and σ were to be had, which understate the uncertainty."""
 
 
-def check_is_own(fit: BiasFit, result: xr.Dataset) -> None:
+def check_is_own(fit: BiasFit, state: State) -> None:
     """Only the last calibrated look need agree: `update` may have had other fits before it."""
-    attrs, problem = result.attrs, ""
+    result, recorded, problem = state.table, state.bias, ""
     fitted = np.flatnonzero(result["mu"].notnull().values)
-    if (fit.inference, fit.prior) != (attrs["inference"], from_json(attrs["prior"])):
+    if (fit.inference, fit.prior) != (recorded.inference, recorded.prior):
         problem = "its inference or prior differs"
-    elif fitted.size and fit.structure != attrs.get("bias_model", ""):
+    elif fitted.size and fit.structure != recorded.structure:
         problem = "its model differs"
     elif fitted.size:
         problem = _difference(fit, result, int(fitted[-1]), sampled=fit.inference == "nuts")
@@ -65,21 +74,21 @@ def _difference(fit: BiasFit, result: xr.Dataset, look: int, *, sampled: bool) -
 
 
 def biases_at(
-    result: xr.Dataset, look: int, outcomes: Ints, given: BiasFit | None, recovered: Recovered
+    state: State, look: int, outcomes: Ints, given: BiasFit | None, reconstructed: Reconstructed
 ) -> list[Served]:
     """For outcomes that were calibrated at this look."""
-    attrs, fit = result.attrs, given
+    result, fit = state.table, given
     if fit is None or _difference(fit, result, look, sampled=fit.inference == "nuts"):
-        fit = _fitted_again(result, look, recovered)
-    served, leave_one_out = [], bool(attrs["leave_one_out"])
+        fit = _fitted_again(state, look, reconstructed)
+    served = []
     if fit is not None:
-        calibrators = Calibrators.of(fit, result, leave_one_out, int(attrs["min_controls"]))
+        calibrators = state.calibrators(fit, state.protocol.min_controls)
         for each in calibrators.at(look, outcomes):
             if fit is given:
                 _check_outcomes(each.points, result, look, each.outcomes)
             served.append(Served(each.outcomes, each.mixture, whole=True))
     rest = np.setdiff1d(outcomes, [i for each in served for i in each.outcomes]).astype(np.int64)
-    return served + _outlines(result, look, rest)
+    return served + _outlines(state, look, rest)
 
 
 def _check_outcomes(points: Points, result: xr.Dataset, look: int, outcomes: Ints) -> None:
@@ -91,36 +100,36 @@ def _check_outcomes(points: Points, result: xr.Dataset, look: int, outcomes: Int
         raise _not_own(f"it differs for outcome {name}")
 
 
-def _fitted_again(result: xr.Dataset, look: int, recovered: Recovered) -> BiasFit | None:
+def _fitted_again(state: State, look: int, reconstructed: Reconstructed) -> BiasFit | None:
     """From the result's own controls, if that gives the μ and σ that it recorded.
 
     The grid has the same posterior as NUTS, and needs no PyMC.
     """
-    attrs = result.attrs
-    if attrs["inference"] == "stated" or attrs.get("bias_model") or not attrs["bias_per_look"]:
+    result, recorded = state.table, state.bias
+    if recorded.why_not_refittable:
         return None
-    usable = recovered.cells.usable[:, look] & result["negative_control"].values
+    usable = reconstructed.cells.usable[:, look] & result["negative_control"].values
     if not usable.any() or usable.sum() != result["n_controls"].values[look]:
         return None
-    inference, prior = "mle" if attrs["inference"] == "mle" else "grid", from_json(attrs["prior"])
-    zeros = attrs.get("zeros", "included")
-    fit = blank_fit(recovered.data, inference, prior, int(attrs["min_controls"]), zeros)
+    inference, prior = "mle" if recorded.inference == "mle" else "grid", recorded.prior
+    fewest = state.protocol.min_controls or MIN_CONTROLS
+    fit = blank_fit(reconstructed.data, inference, prior, fewest, recorded.zeros)
     points = list(fit.points)
     points[look] = fit_look(fit.controls_at(look), inference, prior)
     fit = replace(fit, points=tuple(points))
-    # Profiles and ranges are recovered only nearly, so a grid gets the same latitude as NUTS.
+    # Profiles and ranges are reconstructed only nearly, so a grid gets the same latitude as NUTS.
     return None if _difference(fit, result, look, sampled=True) else fit
 
 
-def _outlines(result: xr.Dataset, look: int, outcomes: Ints) -> list[Served]:
+def _outlines(state: State, look: int, outcomes: Ints) -> list[Served]:
     """From the recorded μ and σ, which are all there is to an MLE or to one stated pair."""
-    attrs, df = result.attrs, tail_df(from_json(result.attrs["prior"]))
+    result, df = state.table, tail_df(state.bias.prior)
     if "outcome_mu" in result:
         mu, sigma = (result[f"outcome_{name}"].values[:, look] for name in ("mu", "sigma"))
         return [Served(i, Mixture.of(mu[i], sigma[i], df=df), False) for i in outcomes[:, None]]
     mixture = Mixture.of(result["mu"].values[look], result["sigma"].values[look], df=df)
-    whole = np.full(outcomes.size, attrs.get("stated_draws") == 1)
-    if attrs["inference"] == "mle":  # But a positive control was tested without its source.
+    whole = np.full(outcomes.size, state.bias.is_one_value)
+    if state.bias.inference == "mle":  # But a positive control was tested without its source.
         own = sources_of(result) == result["outcome"].values.astype(str)
-        whole = own[outcomes] | (not attrs["leave_one_out"])
+        whole = own[outcomes] | (not state.protocol.leave_one_out)
     return [Served(outcomes[whole == x], mixture, x) for x in (True, False) if (whole == x).any()]

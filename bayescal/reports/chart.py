@@ -7,7 +7,7 @@ import numpy as np
 from .._support import Floats
 from ..surveillance import ESTIMATE, STAND_IN
 from . import wording
-from .rows import Row
+from .rows import EXPECTED, Row
 
 WIDTH, HEIGHT = 300, 100
 
@@ -34,7 +34,7 @@ def chart_of(row: Row, crossings: list[int]) -> Chart | None:
         expected = np.zeros(seen.size)
     else:
         seen = row["observed"]
-        expected = row["total"] * row["null_share"] if "total" in row else row["expected"]
+        expected = row[EXPECTED]
     bounds = [row[f"{kind}_to_signal{side}_calibrated"] for side in ("", "_decrease")]
     hidden = [np.nan if by_estimate else row[f"observed_{end}"] for end in ("min", "max")]
     values = np.array(np.broadcast_arrays(expected, *bounds, seen, *hidden))[:, : row.last + 1]

@@ -12,18 +12,16 @@ import xarray as xr
 from .._support import InputError, look_label
 from ..bias import Bias, BiasFit, fit_of
 from ..data import own_part, split_groups
-from ..maxsprt import Hypothesis
-from ..surveillance import checked_result, format_1
+from ..surveillance import State, checked_result, hypothesis_of
 from . import provenance
 from .biases import check_is_own
 from .chart import Chart, chart_of
 from .controls import ControlsCheck, check_controls
-from .doses import Doses, doses_of, stated_doses, warn_if_unused
 from .estimates import estimate
 from .figures import HEADINGS, Figure, at_the_stop, figures_of
 from .provenance import Change
-from .rows import rows_of_interest
-from .standing import Section, Standing, standing_of
+from .rows import Doses, doses_of, rows_of_interest, stated_doses, warn_if_unused
+from .status import OutcomeStatus, Section, outcome_status
 
 Look = int | float | str | datetime.date | np.datetime64 | xr.DataArray
 
@@ -34,7 +32,7 @@ class Entry:
 
     name: str
     group: str
-    standing: Standing
+    status: OutcomeStatus
     figures: dict[str, Figure] = field(default_factory=dict)
     chart: Chart | None = None
 
@@ -59,12 +57,12 @@ class Contents:
     """The looks after that one."""
 
     def under(self, section: Section) -> list[Entry]:
-        entries = [entry for entry in self.entries if entry.standing.section is section]
+        entries = [entry for entry in self.entries if entry.status.section is section]
         return sorted(entries, key=_urgency)
 
     @property
     def overspent(self) -> int:
-        return sum(entry.standing.overspent for entry in self.entries)
+        return sum(entry.status.overspent for entry in self.entries)
 
     @property
     def headings(self) -> dict[str, str]:
@@ -73,7 +71,7 @@ class Contents:
 
 def _urgency(entry: Entry) -> tuple[bool, int]:
     """Signals that hold over all outcomes come first, and then the most recent."""
-    return not entry.standing.adjusted, -max(entry.standing.crossings, default=0)
+    return not entry.status.adjusted, -max(entry.status.crossings, default=0)
 
 
 def contents_of(
@@ -103,7 +101,9 @@ def contents_of(
     for label, part in parts.items():
         if isinstance(part, str):
             why = f"The analysis of this group failed: {part}"
-            contents.entries.append(Entry("Every outcome", label, Standing(Section.UNTESTED, why)))
+            contents.entries.append(
+                Entry("Every outcome", label, OutcomeStatus(Section.UNTESTED, why))
+            )
             contents.failed_groups += 1
         else:
             _add(contents, part, label, fit, doses_in[label])
@@ -139,32 +139,28 @@ def _check_has_first_looks(result: xr.Dataset) -> None:
 def _add(
     contents: Contents, result: xr.Dataset, group: str, fit: BiasFit | None, doses: Doses | None
 ) -> None:
+    state = State.of(result)
     if fit is not None:
-        check_is_own(fit, result)
-    if format_1.is_format_1(result):
-        result = format_1.with_boundaries(result)
-    attrs, rows = result.attrs, rows_of_interest(result)
-    latest = int(np.flatnonzero(result["llr"].notnull().values.any(0)).max(initial=-1))
+        check_is_own(fit, state)
+    result, rows, latest = state.table, rows_of_interest(state), state.latest
     stated = stated_doses(doses, result["outcome"].values, "outcome")
     warn_if_unused(rows, doses)
     dosed = {row.outcome: doses_of(row, latest, stated.get(row.name)) for row in rows}
-    found = estimate(result, rows, fit, {i for i, (n, _) in dosed.items() if not math.isnan(n)})
-    sides, reasons = Hypothesis.from_attributes(attrs).sides, provenance.reasons_of(result)
+    found = estimate(state, rows, fit, {i for i, (n, _) in dosed.items() if not math.isnan(n)})
+    sides, reasons = hypothesis_of(state.protocol).sides, provenance.reasons_of(result)
     unreported = [look_label(look) in contents.unreported for look in result["look"].values]
     first_new = min([latest, *np.flatnonzero(unreported).tolist()])
     for row in rows:
         now = {"", row.label(max(latest, 0))}
         why = [reason for reason, looks in reasons.get(row.name, {}).items() if now & set(looks)]
-        standing = standing_of(row, latest, first_new, why)
-        if "sequential_interval" in attrs and (
-            text := at_the_stop(row, attrs["sequential_interval"])
-        ):
-            standing.notes.append(text)
+        status = outcome_status(row, latest, first_new, why)
+        if (level := state.protocol.sequential_interval) and (text := at_the_stop(row, level)):
+            status.notes.append(text)
         figures = figures_of(row, found.get(row.outcome), dosed[row.outcome][0], sides)
-        chart = chart_of(row, standing.crossings)
-        contents.entries.append(Entry(row.name, group, standing, figures, chart))
+        chart = chart_of(row, status.crossings)
+        contents.entries.append(Entry(row.name, group, status, figures, chart))
     contents.progress[group] = _progress(result["look"].values, latest)
-    contents.checks.append(check_controls(result, group))
+    contents.checks.append(check_controls(state, group))
     contents.revisions += provenance.revisions_of(result, group)
     contents.replanned += provenance.replanned(result)
     contents.exclusions += provenance.exclusions_of(result, group)

@@ -4,18 +4,16 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-import xarray as xr
 
 from .._support import Floats, Ints
 from ..bias import BiasFit
 from ..data import BOUNDS
 from ..likelihoods import Likelihoods, Mixture
-from ..surveillance import FEW_EVENTS, Evidence, Record, recorded_evidence
+from ..surveillance import CALIBRATED, FEW_EVENTS, State
 from .biases import Served, biases_at
 from .detectable import detectable
-from .excess import excess_cases
-from .intervals import intervals_of
-from .recovered import Recovered, recover
+from .intervals import excess_cases, intervals_of
+from .reconstructed import Reconstructed, reconstruct
 from .rows import Row
 
 LEVEL = 0.95
@@ -36,30 +34,29 @@ class Estimates:
 
 
 def estimate(
-    result: xr.Dataset, rows: list[Row], bias: BiasFit | None, dosed: set[int]
+    state: State, rows: list[Row], bias: BiasFit | None, dosed: set[int]
 ) -> dict[int, Estimates]:
     """By outcome, for those that were calibrated. Only the ``dosed`` get an excess."""
     calibrated = {row.outcome: row for row in rows if not math.isnan(row.now("p_calibrated"))}
     found: dict[int, Estimates] = {}
     for look in sorted({row.last for row in calibrated.values()}):
         who = np.array([i for i, row in calibrated.items() if row.last == look])
-        recovered = recover(result, look)
-        part = result.isel(outcome=who)
-        evidence = _evidence(part, recovered.plan.isel(outcome=who))
-        record = Record.carried(part, "_calibrated")
-        for served in biases_at(result, look, who, bias, recovered):
-            intervals = _intervals(recovered, look, served)
+        reconstructed = reconstruct(state, look)
+        part = state.of_outcomes(who)
+        evidence, record = part.evidence_at(look), part.record(CALIBRATED)
+        for served in biases_at(state, look, who, bias, reconstructed):
+            intervals = _intervals(reconstructed, look, served)
             for outcome, place in zip(
                 served.outcomes, who.searchsorted(served.outcomes), strict=True
             ):
                 row = calibrated[outcome]
                 found[outcome] = own = Estimates(served.whole, intervals.get(outcome))
-                own.from_profile = bool(recovered.inexact[outcome])
-                if own.from_profile and not recovered.counted[outcome]:
+                own.from_profile = bool(reconstructed.inexact[outcome])
+                if own.from_profile and not reconstructed.counted[outcome]:
                     own.log_ratio = _of_profile(row, own.log_ratio, served.mixture)
-                if outcome in dosed and recovered.counted[outcome]:
-                    own.excess = _excess(row, recovered, served.mixture)
-                if evidence is not None and evidence.testable[place, look]:
+                if outcome in dosed and reconstructed.counted[outcome]:
+                    own.excess = _excess(row, reconstructed, served.mixture)
+                if evidence.testable[place, look]:
                     own.detectable = {
                         side: detectable(evidence, record, place, look, side, served.mixture)
                         for side in evidence.hypothesis.sides
@@ -67,17 +64,13 @@ def estimate(
     return found
 
 
-def _evidence(part: xr.Dataset, plan: xr.Dataset) -> Evidence | None:
-    return recorded_evidence(part, plan) if (part["decided_by"] != "").any() else None
-
-
-def _intervals(recovered: Recovered, look: int, served: Served) -> dict[int, Floats]:
+def _intervals(reconstructed: Reconstructed, look: int, served: Served) -> dict[int, Floats]:
     """That of a censored count spans all that it may be."""
-    cells = recovered.cells
+    cells = reconstructed.cells
     who: Ints = served.outcomes[cells.usable[served.outcomes, look]]
     if not who.size:
         return {}
-    (least, most), counted = cells.limits, recovered.counted[who]
+    (least, most), counted = cells.limits, reconstructed.counted[who]
     found = intervals_of(least.at(look, who), counted, served.mixture, LEVEL)
     if (hidden := cells.censored[who, look]).any():
         highest = intervals_of(most.at(look, who[hidden]), counted[hidden], served.mixture, LEVEL)
@@ -101,9 +94,9 @@ def _of_profile(row: Row, as_normal: Floats | None, mixture: Mixture) -> Floats 
     return as_normal if row.now("estimate_se") ** -2 >= FEW_EVENTS else None
 
 
-def _excess(row: Row, recovered: Recovered, mixture: Mixture) -> Floats:
+def _excess(row: Row, reconstructed: Reconstructed, mixture: Mixture) -> Floats:
     def given(limit: int, observed: float) -> Floats:
-        likelihood = recovered.cells.limits[limit].at(row.last, np.array([row.outcome]))
+        likelihood = reconstructed.cells.limits[limit].at(row.last, np.array([row.outcome]))
         totals = {
             "binomial": row.now("total"),
             "conditional": observed + row.now("historical_events"),
@@ -111,7 +104,7 @@ def _excess(row: Row, recovered: Recovered, mixture: Mixture) -> Floats:
         total = totals.get(likelihood.family_names[0], math.inf)
         return excess_cases(likelihood, observed, total, mixture, LEVEL)
 
-    if not recovered.cells.censored[row.outcome, row.last]:
+    if not reconstructed.cells.censored[row.outcome, row.last]:
         return given(0, row.now("observed"))
     least, most = (given(limit, row.now(name)) for limit, name in enumerate(BOUNDS))
     return np.array([np.nan, least[1], most[2]])

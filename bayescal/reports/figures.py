@@ -9,7 +9,7 @@ from ..maxsprt import DOWN, UP
 from ..surveillance import COUNTS, ESTIMATE, STAND_IN
 from . import wording
 from .estimates import Estimates
-from .rows import Row
+from .rows import EXPECTED, Row
 
 OUTLINE_MARK = "†"
 HEADINGS = {
@@ -64,7 +64,7 @@ def _observed(row: Row) -> Figure:
 
 
 def _expected(row: Row) -> Figure:
-    expected = row.now("total") * row.now("null_share") if "total" in row else row.now("expected")
+    expected = row.now(EXPECTED)
     if math.isnan(expected):
         return Figure(None, "not given")
     past = row.now("historical_events")

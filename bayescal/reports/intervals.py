@@ -1,16 +1,25 @@
-"""A calibrated interval, which is `calibrate`'s except for a count at the end of its range.
+"""Intervals for a report: of the calibrated ratio, and of the excess cases.
 
-The signed root is poor there: with no cases it would rule out a mean of 1.92, which gives none 15%
-of the time. Such a count takes its mid-p instead, half the chance of that count, and so a limit
-of 3.
+The first is `calibrate`'s, except for a count at the end of its range. The signed root is poor
+there: with no cases it would rule out a mean of 1.92, which gives none 15% of the time. Such a
+count takes its mid-p instead, half the chance of that count, and so a limit of 3.
 """
+
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 from .._support import Bools, Floats
 from ..calibration import calibrated_interval, interval_targets, invert, with_atoms
 from ..likelihoods import Likelihoods, Mixture
+
+_LOG2_DRAWS = 13
+_GRID = np.sinh(np.linspace(-4, 4, 321))
+"""In standard errors, closest where most of the weight is."""
+_FURTHEST = 12.0
+_STEP = 1e-3
 
 
 def mid_p(counts: Likelihoods, log_ratio: Floats) -> Floats:
@@ -43,3 +52,44 @@ def intervals_of(
 
         found[ends[which]] = invert(p_at, some.centre - mixture.centre, interval_targets(level))
     return found
+
+
+@cache
+def _normals() -> Floats:
+    """Even draws of three standard normals, the same every time."""
+    points = qmc.Sobol(3, scramble=False).random_base2(_LOG2_DRAWS)
+    return special.ndtri(points + 0.5**_LOG2_DRAWS / 2).T.copy()
+
+
+@lru_cache(maxsize=4)
+def _bias_draws(mixture: Mixture) -> Floats:
+    mean, sd, weight = mixture.normals.T
+    at = mixture.centre + max(mixture.spread, 1e-9) * _GRID
+    below = special.ndtr((at[:, None] - mean) / np.maximum(sd, 1e-12)) @ weight
+    return np.interp(_normals()[1], special.ndtri(below.clip(1e-15, 1 - 1e-15)), at)
+
+
+def excess_cases(
+    likelihood: Likelihoods, observed: float, total: float, mixture: Mixture, level: float
+) -> Floats:
+    """The cases after exposure less those that would have occurred anyway, with limits.
+
+    With b the raw log ratio and τ the bias, the mean exposed count is m(b), of which
+    m(b)·exp(τ − b) would have occurred anyway. The limits are quantiles of the difference, with b
+    drawn from the confidence distribution that the calibrated interval uses, so both exclude no
+    effect together.
+
+    ``total`` is the number of cases that a binomial likelihood takes as fixed, or infinite.
+    """
+    at = likelihood.centre[0] + np.unique((likelihood.width[0] * _GRID).clip(-_FURTHEST, _FURTHEST))
+    below, above = likelihood.log_likelihood(np.r_[at - _STEP, at + _STEP])[0].reshape(2, -1)
+    # The slope of a count's log likelihood is the count less its mean.
+    log_mean = np.log(np.maximum(observed - (above - below) / (2 * _STEP), 1e-300))
+    roots, (chance, _, size) = scores(likelihood, at), _normals()
+    raw = np.interp(chance, roots, at)
+    mean = np.exp(np.interp(raw, at, log_mean))
+    if np.isfinite(total):
+        # The total is a Poisson count too, and independent of how it splits (Wilson and Hilferty).
+        shape = total + 1 / 3
+        mean *= np.maximum(1 - 1 / (9 * shape) + size / (3 * shape**0.5), 0) ** 3 * shape / total
+    return np.quantile(-mean * np.expm1(_bias_draws(mixture) - raw), interval_targets(level))

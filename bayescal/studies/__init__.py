@@ -2,7 +2,9 @@
 
 from .evaluation import evaluate
 from .sensitivity_analysis import sensitivity
-from .simulation import Scenario, run_study, simulate, simulate_confounding, study_scenarios
+from .simulation.scenario import Scenario, study_scenarios
+from .simulation.simulating import simulate, simulate_confounding
+from .simulation.study import run_study
 from .tipping import tipping_point
 
 __all__ = [

@@ -20,23 +20,15 @@ from .._support import (
     track,
     warn,
 )
-from ..bias import BiasFit, Calibrators, warn_of_fit
+from ..bias import BiasFit, warn_of_fit
 from ..data import VALUES, Cells, Source, one_analysis
 from ..surveillance import (
+    Analysis,
     Detail,
-    Evidence,
-    Extras,
-    Rule,
-    Settings,
-    against,
-    check_evidence,
-    check_first_test,
-    check_statistic,
+    Protocol,
+    TestedOutcomes,
     decide,
-    gather_evidence,
-    planned_sizes,
-    reshared_looks,
-    size_column,
+    design_for,
     warn_of_approximations,
     with_interval,
 )
@@ -89,7 +81,7 @@ def evaluate(
     *,
     rate_ratio: ArrayLike = (1.5, 2, 4),
     rules: Rules | None = None,
-    alpha: float = 0.05,
+    alpha: float = Protocol.alpha,
     level: float = 0.95,
     client: "Client | None" = None,
     seed: int | None = None,
@@ -108,8 +100,9 @@ def evaluate(
         unless the rules have the information design.
     rate_ratio : float or array_like
         The effects to plant.
-    rules : mapping of name to dict, optional
-        Each holds options of `surveil` and `fit_bias`, such as ``{"boundary": "constant_p"}``.
+    rules : mapping of name to Protocol or dict, optional
+        A dict holds options of `surveil` and `fit_bias`, such as ``{"boundary": "constant_p"}``;
+        it may have a ``protocol`` too.
         Unless it says otherwise a rule has ``inference="grid", method="exact"``, which leave
         no noise in a comparison; ``related``, ``covariates`` and ``model`` take NUTS.
         ``{"bias": Bias.normal(0, 0)}`` is uncalibrated. By default,
@@ -142,23 +135,22 @@ def evaluate(
     batches: dict[object, list[StudyRule]] = defaultdict(list)
     for rule in checked:
         with naming(rule.name):
-            if rule.settings.multiplicity:
+            if rule.protocol.multiplicity:
                 raise InputError(
                     "Planted effects are tested one by one, and form no family. For Holm's "
                     "strictest step divide alpha by the number of outcomes, or use run_study."
                 )
             prepared = rule.prepared(data)
-            check_first_test(rule.settings.options, prepared)
-        if rule.design not in trials:
-            trials[rule.design] = _Trial.of(prepared, ratios)
+        if rule.protocol.design not in trials:
+            trials[rule.protocol.design] = _Trial.of(prepared, ratios)
         batches[rule.fit_key if client is None else rule.name].append(rule)
-    trial = trials[checked[0].design]
-    if not all(
-        each.controls["outcome"].equals(trial.controls["outcome"]) for each in trials.values()
-    ):
+    trial = trials[checked[0].protocol.design]
+    names = trial.controls.data["outcome"]
+    if not all(each.controls.data["outcome"].equals(names) for each in trials.values()):
         raise InputError("Some controls have data under only some of the designs: exclude them.")
     jobs = [
-        (trials[some[0].design], some, progress and client is None) for some in batches.values()
+        (trials[some[0].protocol.design], some, progress and client is None)
+        for some in batches.values()
     ]
     verdicts: dict[str, _Verdicts] = {}
     heard = []
@@ -171,12 +163,12 @@ def evaluate(
     coords = {
         "rule": [rule.name for rule in checked],
         "rate_ratio": ratios,
-        "outcome": trial.controls["outcome"].values,
+        "outcome": names.values,
     }
     out = _summarised(
         [verdicts[rule.name] for rule in checked], coords, trial.data.sizes["look"], level
     )
-    out["alpha"] = "rule", [rule.settings.alpha for rule in checked]
+    out["alpha"] = "rule", [rule.protocol.alpha for rule in checked]
     _warn_if_untested(out)
     settings = {"looks": trial.data.sizes["look"], "level": level, "seed": seed}
     return labelled(out, LONG_NAMES, rules=described(checked), **settings)
@@ -184,55 +176,43 @@ def evaluate(
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
+    """The controls of some data, with effects planted in them."""
+
     data: xr.Dataset
-    reshared: Bools
-    controls: xr.Dataset
-    control_cells: Cells
+    controls: TestedOutcomes
     ratios: Floats
     """From 1."""
-    outcomes: xr.Dataset
-    """The controls at each ratio in turn."""
-    cells: Cells
+    planted: TestedOutcomes
+    """The controls at each ratio in turn. They keep their names, so are left out of their fits."""
 
     @classmethod
     def of(cls, data: xr.Dataset, ratios: Floats) -> "_Trial":
         chosen = data["negative_control"].values & Cells.of(data).usable.any(1)
         if not chosen.any():
             raise InputError("Effects are planted in negative controls, and these data have none.")
-        controls = data[[name for name in VALUES if name in data]].isel(outcome=chosen)
-        ratios, cells = np.r_[1, ratios], Cells.of(controls)
-        each = [against(controls, cells, 1 / ratio) for ratio in ratios]
-        outcomes = xr.concat(each, "outcome")
+        design, ratios = design_for(data), np.r_[1, ratios]
+        values, reshared = (
+            data[[name for name in VALUES if name in data]],
+            design.reshared_looks(data),
+        )
+        controls = TestedOutcomes.of(values, chosen, reshared)
+        each = [design.against(controls.data, controls.cells, 1 / ratio) for ratio in ratios]
         return cls(
-            data, reshared_looks(data), controls, cells, ratios, outcomes, Cells.of(outcomes)
+            data, controls, ratios, TestedOutcomes.of(xr.concat(each, "outcome"), None, reshared)
         )
 
-    def evidence(self, outcomes: xr.Dataset, cells: Cells, settings: Settings) -> Evidence:
-        """Of the controls, or of all the planted outcomes."""
-        spending = settings.options.by_accrual
-        sizes = planned_sizes(outcomes, spending)
-        if spending and spending.planned_size and size_column(outcomes) == "expected":
-            sizes = sizes / np.repeat(self.ratios, self.controls.sizes["outcome"])[: sizes.size]
-        return gather_evidence(
-            outcomes, cells, settings.min_events, sizes, self.reshared, settings.hypothesis
-        )
-
-    def verdicts(self, rule: StudyRule, fit: BiasFit, progress: bool) -> _Verdicts:
-        settings, outcomes = rule.settings, self.outcomes
+    def verdicts(self, protocol: Protocol, fit: BiasFit, progress: bool) -> _Verdicts:
         # Warnings count the user's own outcomes, not their copies.
-        unplanted = self.evidence(self.controls, self.control_cells, settings)
-        evidence = self.evidence(outcomes, self.cells, settings)
-        check_evidence(settings.options, unplanted, self.controls)
-        warn_of_approximations(unplanted, self.controls)
-        check_statistic(settings.options, evidence, outcomes)
-        boundary = settings.options.at(settings.alpha)
-        applied = Rule(evidence, boundary, settings.engine, Detail.DECISIONS)
-        # Planted outcomes keep their controls' names, so those are left out of their fits.
-        calibrators = Calibrators.of(fit, outcomes, settings.leave_one_out, settings.min_controls)
-        extras = Extras.of(applied, settings, np.zeros(outcomes.sizes["outcome"], dtype=bool))
-        decide([applied], calibrators, then=extras.note, progress=progress)
-        truth = np.repeat(np.log(self.ratios), self.controls.sizes["outcome"])
-        record, due = applied.record, int(settings.options.first_test or 1) - 1
+        unplanted = Analysis.of(protocol, self.controls)
+        unplanted.check()
+        warn_of_approximations(unplanted)
+        truth = np.repeat(self.ratios, self.controls.data.sizes["outcome"])
+        analysis = Analysis.of(protocol, self.planted, planted=truth)
+        analysis.check_statistic()
+        rule = analysis.rule(Detail.DECISIONS)
+        extras = analysis.extras(rule, np.zeros(truth.size, dtype=bool))
+        decide([rule], analysis.calibrators(fit), then=extras.note, progress=progress)
+        record, due = rule.record, int(protocol.first_test or 1) - 1
         signals, decided = record.signal.any(1), ~np.isnan(record.p[:, due:])
 
         def by_ratio(values: ArrayLike) -> np.ndarray:
@@ -242,8 +222,8 @@ class _Trial:
             first_signal=by_ratio(np.where(signals, record.signal.argmax(1) + 1, np.nan)),
             tested=by_ratio(decided.any(1)),
             could_signal=by_ratio((decided & ~record.cannot_signal[:, due:]).any(1)),
-            censored=by_ratio(~signals & applied.undecided.any(1)),
-            covered=by_ratio(extras.covered(truth)),
+            censored=by_ratio(~signals & rule.undecided.any(1)),
+            covered=by_ratio(extras.covered(np.log(truth))),
         )
 
 
@@ -258,7 +238,7 @@ def _job(
             warn_of_fit(fit, trial.data)
         for rule in rules:
             with naming(rule.name):
-                verdicts[rule.name] = trial.verdicts(rule, fit, progress)
+                verdicts[rule.name] = trial.verdicts(rule.protocol, fit, progress)
     return verdicts, messages
 
 

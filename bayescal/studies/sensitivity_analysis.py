@@ -13,7 +13,6 @@ from .._support import Bools, InputError, check, labelled, track, warn
 from ..bias import (
     MIN_CONTROLS,
     BiasFit,
-    Calibrators,
     Covariates,
     ModelOptions,
     Prior,
@@ -25,30 +24,28 @@ from ..bias import (
     warn_of_fit,
     with_prior,
 )
-from ..data import Cells, DesignName, Source, design_attribute, design_of, one_analysis
+from ..data import Cells, DesignName, Source, design_attribute, one_analysis
 from ..maxsprt import (
     Alternative,
     BoundaryLike,
-    BoundaryOptions,
-    Hypothesis,
     NullRatio,
     SpendingLike,
     boundary_attributes,
-    checked_engine,
 )
 from ..surveillance import (
     NEEDS_DESIGN,
+    Analysis,
     Detail,
-    Rule,
-    check_evidence,
-    check_first_test,
+    Protocol,
+    TestedOutcomes,
+    boundary_options_of,
     decide,
-    gather_evidence,
     known_outcomes,
-    planned_sizes,
-    reshared_looks,
+    prepared_for_study,
+    protocol_from,
+    saved_options,
+    takes_protocol,
     warn_of_approximations,
-    with_information,
 )
 
 _PRIORS = {
@@ -56,7 +53,7 @@ _PRIORS = {
     "tight": Prior(mu_scale=0.5, sigma_scale=0.2),
     "wide": Prior(mu_scale=5, sigma_scale=1.5),
 }
-_INFERENCES, _FAMILIES = ("grid", "mle"), ("normal", "student_t")
+_INFERENCES, _FAMILIES, _ALPHAS = ("grid", "mle"), ("normal", "student_t"), (0.05, 0.01)
 _CHOICES = ("prior", "inference", "bias_family", "alpha", "n_controls")
 LONG_NAMES = {
     "negative_control": "the outcome is a negative control",
@@ -72,29 +69,31 @@ LONG_NAMES = {
 }
 
 
+@takes_protocol("alpha", "inference")
 def sensitivity(
     data: Source,
     *,
+    protocol: Protocol | None = None,
     priors: Mapping[str, Prior] | None = None,
     inference: str | Sequence[str] = _INFERENCES,
     bias_family: str | Sequence[str] = _FAMILIES,
-    alpha: ArrayLike = (0.05, 0.01),
+    alpha: ArrayLike = _ALPHAS,
     n_controls: ArrayLike | None = None,
     df: float = 4,
     related: Related | None = None,
     covariates: Covariates | None = None,
     sigma_covariates: str | Sequence[str] | None = None,
-    zeros: Zeros = "included",
+    zeros: Zeros = Protocol.zeros,
     outcomes: Sequence[object] | None = None,
-    leave_one_out: bool = True,
+    leave_one_out: bool = Protocol.leave_one_out,
     min_controls: int = MIN_CONTROLS,
-    min_events: int = 1,
-    boundary: BoundaryLike = "flat",
+    min_events: int = Protocol.min_events,
+    boundary: BoundaryLike = Protocol.boundary,
     spending: SpendingLike | None = None,
     first_test: int | None = None,
     design: DesignName | None = None,
-    null_ratio: NullRatio = 1.0,
-    alternative: Alternative = "greater",
+    null_ratio: NullRatio = Protocol.null_ratio,
+    alternative: Alternative = Protocol.alternative,
     seed: int = 0,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -104,6 +103,9 @@ def sensitivity(
     ----------
     data
         A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does.
+    protocol : Protocol, optional
+        The options that are not varied. Its alpha and prior join the default ones that are tried;
+        ``alpha`` and ``priors`` replace them all. Thresholds are exact whatever its ``method``.
     priors : mapping of name to Prior, optional
         Priors on μ and σ. By default "default", "tight" (scales 0.5 and 0.2) and "wide"
         (5 and 1.5). An MLE uses none, and so repeats along this axis.
@@ -134,22 +136,22 @@ def sensitivity(
         ``signals`` and ``tested``. Over outcome: ``robust`` (it signals under all choices),
         ``signal_share`` and ``verdict``.
     """
-    data, seed = with_information(one_analysis(data, design)), check.seed_or_fresh(seed)
-    options = BoundaryOptions(boundary, spending, first_test)
-    check_first_test(options, data)
-    hypothesis = Hypothesis(null_ratio, alternative)
-    hypothesis.check_outcomes(data["outcome"].values)
-    hypothesis.check_min_events(check.whole("min_events", min_events))
-    options.check_target(hypothesis)
+    given = protocol_from(locals(), "alpha", "inference")
+    if given.multiplicity:
+        raise InputError("sensitivity shows each outcome's own signal: leave multiplicity out.")
+    seed = check.seed_or_fresh(seed)
+    data = prepared_for_study(replace(given, design=None), one_analysis(data, design))
+    if alpha is _ALPHAS:
+        alpha = (given.alpha, *_ALPHAS)
+    if priors is None:
+        priors = _with_own_prior(given.prior or Prior())
     model = ModelOptions.checked(
         related=related, covariates=covariates, sigma_covariates=sigma_covariates, zeros=zeros
     )
     if model.needs_sampling:
         inference = "nuts" if inference is _INFERENCES else inference
         bias_family = "normal" if bias_family is _FAMILIES else bias_family
-    named = (
-        dict(_PRIORS if priors is None else priors) if isinstance(priors, Mapping | None) else {}
-    )
+    named = dict(priors) if isinstance(priors, Mapping) else {}
     if not named or any(family_only(checked_prior(p, "grid")) != Prior() for p in named.values()):
         raise InputError(
             "priors must map names to Prior objects; vary the family with bias_family=."
@@ -170,21 +172,13 @@ def sensitivity(
     chosen = np.ones(data.sizes["outcome"], dtype=bool)
     if outcomes is not None:
         chosen = np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
-    tested = data.isel(outcome=chosen)
-    evidence = gather_evidence(
-        tested,
-        Cells.of(tested),
-        int(min_events),
-        planned_sizes(tested, options.by_accrual),
-        reshared_looks(data),
-        hypothesis,
-    )
+    protocol = replace(given, alpha=min(axes["alpha"]), method="exact", simulations=None)
+    analysis = Analysis.of(protocol, TestedOutcomes.of(data, chosen))
+    tested, evidence = analysis.data, analysis.evidence
     if not evidence.plans.exists.any():
         raise InputError(NEEDS_DESIGN)
-    check_evidence(options, evidence, tested)
-    warn_of_approximations(evidence, tested)
-    engine = checked_engine("exact", None, None, min(axes["alpha"]))
-    boundaries = [options.at(level) for level in axes["alpha"]]
+    analysis.check()
+    warn_of_approximations(analysis)
 
     def fits() -> Iterator[tuple[tuple, BiasFit]]:
         rest = (enumerate(axes[name]) for name in ("inference", "bias_family", "n_controls"))
@@ -206,8 +200,8 @@ def sensitivity(
     total = sum(1 if how == "mle" else len(named) for how in axes["inference"])
     total *= len(axes["bias_family"]) * len(axes["n_controls"])
     for (n, i, j, k), fit in track(fits(), "Sensitivity", total, progress):
-        rules = [Rule(evidence, each, engine, Detail.DECISIONS) for each in boundaries]
-        decide(rules, Calibrators.of(fit, data, leave_one_out).only(chosen))
+        rules = [analysis.rule(Detail.DECISIONS, alpha=level) for level in axes["alpha"]]
+        decide(rules, analysis.calibrators(fit))
         for a, rule in enumerate(rules):
             at, untested = (n, i, j, a, k), rule.record.cannot_signal | rule.undecided
             cv[at], p[at] = np.where(untested, np.nan, rule.record.cv), rule.record.p
@@ -222,13 +216,11 @@ def sensitivity(
     out.update({name: tested[name] for name in ("negative_control", "blinded") if name in tested})
     settings = {
         "df": df,
-        "leave_one_out": leave_one_out,
-        "min_controls": min_controls,
-        "min_events": min_events,
+        **saved_options(protocol, "leave_one_out", "min_controls", "min_events"),
         "model_options": json.dumps(model.described()) if model.described() else None,
-        **boundary_attributes(options),
-        **hypothesis.attributes(),
-        **design_attribute(design_of(data)),
+        **boundary_attributes(boundary_options_of(protocol)),
+        **saved_options(protocol, "null_ratio", "alternative"),
+        **design_attribute(analysis.design.name),
     }
     described = json.dumps({name: asdict(prior) for name, prior in named.items()})
     return labelled(
@@ -239,6 +231,12 @@ def sensitivity(
         seed=seed,
         **settings,
     )
+
+
+def _with_own_prior(prior: Prior) -> dict[str, Prior]:
+    """The default priors, and a protocol's own if it is another. Its family is varied apart."""
+    own = replace(prior, bias_family=Prior.bias_family, df=None)
+    return _PRIORS if own in _PRIORS.values() else {"protocol": own, **_PRIORS}
 
 
 def _listed(name: str, given: str | Sequence[str], options: tuple[str, ...]) -> list[str]:

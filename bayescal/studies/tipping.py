@@ -10,22 +10,23 @@ from numpy.typing import ArrayLike
 from scipy import interpolate, optimize
 
 from .._support import Floats, InputError, check, labelled, look_label, thread_map, warn
-from ..bias import Bias, Calibrator, Calibrators, fit_of
+from ..bias import Bias, Calibrator, fit_of
 from ..data import CELL
 from ..likelihoods import Mixture
 from ..maxsprt import (
     EXACT,
-    UP,
     Boundary,
     BoundaryLike,
-    CountWalk,
+    LookTest,
     SpendingLike,
-    Test,
-    WalkTest,
     boundary_attributes,
-    recorded_options,
 )
-from ..surveillance import checked_result, format_1, plan_at, recorded_evidence
+from ..surveillance import (
+    State,
+    boundary_options_of,
+    checked_result,
+    restored,
+)
 
 LONG_NAMES = {
     "mu_tipping": "the signal vanishes if mu is above this",
@@ -72,21 +73,20 @@ def tipping_point(
     result, fitted = checked_result(result), fit_of(bias)
     if "group" in result.dims:
         raise InputError("Choose one group first: result.sel(group=...).")
-    if (alternative := result.attrs.get("alternative", "greater")) != "greater":
+    state = State.of(result)
+    if (alternative := state.protocol.alternative) != "greater":
         raise InputError(
             "A tipping point is the bias above which an increase is explained, and this result "
             f'has alternative="{alternative}". See sensitivity for that.'
         )
-    options = recorded_options(result.attrs, boundary, spending)
+    options = boundary_options_of(restored(state.protocol, boundary, spending))
     if first_test is not None and first_test != (options.first_test or 1):
         raise InputError(f"The result was made with first_test {options.first_test or 1:g}.")
     flag = "signal_calibrated" if calibrated else "signal"
     chosen = result[flag].any("look").values
-    calibrators = Calibrators.of(fitted, result, bool(result.attrs["leave_one_out"])).only(chosen)
-    result = result.isel(outcome=chosen)
-    if format_1.is_format_1(result):
-        result = format_1.with_boundaries(result)
-    signal, alpha = result[flag].values, result.attrs["alpha"]
+    calibrators, state = state.calibrators(fitted).only(chosen), state.of_outcomes(chosen)
+    result, alpha = state.table, state.protocol.alpha
+    signal = result[flag].values
     solver = options.at(alpha)
     fits = (fitted.points[fitted.index(look)] for look in result["look"].values[signal.any(0)])
     top = max([0.5, *(1.5 * (fit.mean(fit.sigma) + 5 * fit.sd(fit.sigma)) for fit in fits if fit)])
@@ -98,14 +98,14 @@ def tipping_point(
 
     def trace(look: int) -> None:
         who = np.flatnonzero(signal[:, look])
-        evidence = recorded_evidence(result, plan_at(result, look))
+        evidence = state.evidence_at(look)
         by_outcome = {i: fit for fit in calibrators.at(look, who) for i in fit.outcomes.tolist()}
         for i in who[evidence.testable[who, look]].tolist():
             seen = _Signal(
                 solver, evidence.test(i, look), fitted.df, options.by_accrual is not None
             )
             curves[i, look] = seen.curve(sigmas)
-            ragged[i, look] = solver.in_turn and seen.is_ragged(curves[i, look], sigmas)
+            ragged[i, look] = solver.depends_on_history and seen.is_ragged(curves[i, look], sigmas)
             if i in by_outcome:
                 beyond[i, look] = _beyond(seen, by_outcome[i])
 
@@ -138,16 +138,17 @@ def tipping_point(
 
 @dataclass(frozen=True)
 class _Signal:
+    """One look's signal, judged again under other biases."""
+
     boundary: Boundary
-    test: Test
+    test: LookTest
     df: float
     by_accrual: bool
 
     def curve(self, sigmas: Floats) -> Floats:
         """The boundary rises with μ, so each σ has one μ at which it passes the count."""
         test = self.test
-        walk = test.process if isinstance(test, WalkTest) else CountWalk.of(test.process, (UP,))
-        start = walk.rough_estimate(test.look, self._value) / self._scale
+        start = test.process.rough_estimate(test.look, test.least) / test.process.unit
         # From near the root: under a bias far above it, the counts to follow are vast.
         return np.array([self._root(start - 2 * sigma, sigma) for sigma in sigmas.tolist()])
 
@@ -160,14 +161,6 @@ class _Signal:
             if math.isfinite(mu)
         )
 
-    @property
-    def _scale(self) -> float:
-        return 1.0 if isinstance(self.test, WalkTest) else self.test.process.stand_in_scale or 1.0
-
-    @property
-    def _value(self) -> float:
-        return self.test.least if isinstance(self.test, WalkTest) else self.test.events
-
     def _root(self, mu: float, sigma: float) -> float:
         @cache  # brentq starts from the two ends, and each may have cost a whole boundary.
         def excess(mu: float) -> float:
@@ -179,24 +172,24 @@ class _Signal:
             mu, step = mu + step, 2 * step
             if abs(mu) > _MU_LIMIT + 10 * sigma * vanished:
                 return math.copysign(math.inf, step)
-        precision = 1e-3 if self.boundary.in_turn else 1e-6
+        precision = 1e-3 if self.boundary.depends_on_history else 1e-6
         return optimize.brentq(excess, mu, mu + step, xtol=precision)
 
     def _excess(self, mu: float, sigma: float) -> float:
         """Above 0 where the signal has vanished."""
-        test, mixture = self.test, Mixture.of(mu, sigma, df=self.df).scaled(self._scale)
+        test, mixture = self.test, Mixture.of(mu, sigma, df=self.df).scaled(self.test.process.unit)
         mixture = test.process.null_under(mixture)
-        if not self.boundary.in_turn:
+        if not self.boundary.depends_on_history:
             return self.boundary.p_value(EXACT, test, mixture) - self.boundary.alpha
         process, planned_size = test.process, test.process.sizes[test.look] / test.fraction
         if self.by_accrual:
             process = replace(process, sizes=process.sizes[: test.look + 1])
-        found = self.boundary.solve(EXACT, process, mixture, planned_size)
-        if found.corridor is not None:
-            return min(found.corridor.high[test.look] - self._value, 1e3)
-        bounds = found.events_to_signal
-        assert bounds is not None
-        return min(bounds[test.look], 2 * self._value + 1) - self._value - 0.5
+        region = self.boundary.solve(EXACT, process, mixture, planned_size).region
+        assert region is not None
+        bound = region.high[test.look]
+        if process.whole:
+            return min(bound, 2 * test.least + 1) - test.least - 0.5
+        return min(bound - test.least, 1e3)
 
 
 def _beyond(seen: _Signal, fit: Calibrator) -> float:

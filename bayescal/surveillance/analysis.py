@@ -1,210 +1,229 @@
-"""One analysis from start to finish: fit, test, and assemble the result."""
+"""`Analysis`: some outcomes under one protocol, checked and ready to be decided.
+
+Surveillance and every study set up their tests through it, so that all decide alike.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from .._support import Bools, InputError, labelled, warn
-from ..bias import BiasFit, Calibrator, Calibrators, fit_controls, warn_of_fit
-from ..calibration import (
-    OwnBiases,
-    calibrated_log_p,
-    outline,
-    two_sided,
-    uncalibrated_p,
-    warn_uncalibrated,
-)
-from ..data import (
-    ACCEPT_FALLS,
-    CARRIED,
-    CELL,
-    KEEP_EXTREME,
-    STRATA,
-    Cells,
-    design_attribute,
-    design_of,
-)
-from ..maxsprt import DOWN
-from .approximations import warn_of_approximations, warn_of_few_events, warn_of_risen_bias
-from .extras import Extras
-from .falls import with_falls
-from .gathering import at_margins, gather_evidence
-from .information import with_information
-from .kept_out import of_interest
-from .loop import Detail, Rule, decide
-from .overspending import Overspending
-from .plans import kept_columns, planned_sizes, reshared_looks
-from .prior_reliance import PriorReliance
-from .record import Record
-from .settings import Settings
-from .suitability import check_bias, check_evidence, check_first_test
-from .uncertainty import DRAW_NAMES, add_sampling_error, threshold_spread
-from .verdicts import CANNOT_SIGNAL, CENSORED, NEEDS_DESIGN, NO_DESIGN, conclude, status_of
+from .._support import Bools, Floats, InputError, look_label, warn
+from ..bias import BiasFit, Calibrator, Calibrators
+from ..data import Cells, read
+from ..maxsprt import DOWN, OptimalSpending, warn_if_wald_shortened
+from .designs.base import StudyDesign
+from .designs.choice import design_for
+from .protocol import Protocol, boundary_options_of, engine_of, hypothesis_of
+from .results import NEEDS_DESIGN
+from .state import State
+from .testing.evidence import STAND_IN, Evidence
+from .testing.gathering import gather_evidence
+from .testing.intervals import Intervals
+from .testing.loop import Detail, Rule
+from .testing.multiplicity import Family
+from .testing.record import CALIBRATED
 
 
-def fit_for(data: xr.Dataset, settings: Settings, progress: bool) -> BiasFit:
-    return fit_controls(
-        data,
-        settings.inference,
-        settings.prior,
-        settings.min_controls,
-        settings.seed if settings.bias_seed is None else settings.bias_seed,
-        settings.sampler,
-        progress,
-        settings.model,
-    )
+@dataclass(frozen=True, eq=False)
+class TestedOutcomes:
+    """The part of the set-up that no option changes, and that several protocols can share."""
+
+    among: xr.Dataset
+    """All the outcomes, tested or not."""
+    chosen: Bools
+    data: xr.Dataset
+    """Those that are tested."""
+    cells: Cells
+    reshared: Bools
+    """The design's `reshared_looks`."""
+
+    @classmethod
+    def of(
+        cls, data: xr.Dataset, chosen: Bools | None = None, reshared: Bools | None = None
+    ) -> Self:
+        """From prepared data. By default all their outcomes are tested."""
+        chosen = np.ones(data.sizes["outcome"], dtype=bool) if chosen is None else chosen
+        reshared = design_for(data).reshared_looks(data) if reshared is None else reshared
+        tested = data.isel(outcome=chosen)
+        return cls(data, chosen, tested, Cells.of(tested), reshared)
 
 
-def analyse(
-    data: xr.Dataset,
-    bias: BiasFit | None,
-    settings: Settings,
-    outcomes: list[str] | None = None,
-    progress: bool = False,
-) -> xr.Dataset:
-    data = with_information(data)
-    check_first_test(settings.options, data)
-    if bias is None:
-        bias = fit_for(data, settings, progress)
-        warn_of_fit(bias, data)
-    names = data["outcome"].values.astype(str)
-    chosen = np.isin(names, names if outcomes is None else outcomes)
-    result = with_falls(run_tests(data, chosen, bias, settings, progress))
-    return conclude(result.assign_attrs(all_outcomes=int(outcomes is None)))
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    protocol: Protocol
+    outcomes: TestedOutcomes
+    earlier: State
+    evidence: Evidence
 
+    @classmethod
+    def of(
+        cls,
+        protocol: Protocol,
+        outcomes: TestedOutcomes,
+        earlier: State | None = None,
+        planted: Floats | float = 1.0,
+    ) -> Self:
+        """``earlier`` is the state so far, on the same axes.
 
-def run_tests(
-    data: xr.Dataset,
-    chosen: Bools,
-    bias: BiasFit,
-    settings: Settings,
-    progress: bool,
-    earlier: xr.Dataset | None = None,
-    overspending: Overspending | None = None,
-) -> xr.Dataset:
-    """Test the chosen outcomes wherever they have data. ``earlier`` is their result so far."""
-    check_bias(bias, data)
-    calibrators = Calibrators.of(bias, data, settings.leave_one_out, settings.min_controls)
-    calibrators, reshared = calibrators.only(chosen), reshared_looks(data)
-    data = data.isel(outcome=chosen)
-    cells, options = Cells.of(data), settings.options
-    if settings.threshold_draws and not bias.uncertain:
-        raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
-    settled = None if earlier is None else earlier["planned_size"].values
-    sizes = planned_sizes(data, options.by_accrual, settled)
-    hypothesis = settings.hypothesis
-    evidence = gather_evidence(
-        data, cells, settings.min_events, sizes, reshared, hypothesis, earlier
-    )
-    if options.spending and not evidence.plans.exists.any():
-        raise InputError(f"Alpha spending cannot be used. {NEEDS_DESIGN}")
-    check_evidence(options, evidence, data)
-    warn_of_approximations(evidence, data)
-    boundary = options.at(settings.alpha)
+        ``planted`` is the ratio that each outcome's null was divided by, which a stated planned
+        size must follow.
+        """
+        data, spending = outcomes.data, boundary_options_of(protocol).by_accrual
+        earlier = State.blank(protocol, data) if earlier is None else earlier
+        sizes = earlier.design.planned_sizes(data, spending, earlier.planned_size)
+        if spending and spending.planned_size and earlier.design.size_follows_null:
+            sizes = sizes / planted
+        of_tests = hypothesis_of(protocol), protocol.min_events, sizes, outcomes.reshared
+        evidence = gather_evidence(data, outcomes.cells, *of_tests, earlier.table)
+        return cls(protocol, outcomes, earlier, evidence)
 
-    def rule(suffix: str) -> Rule:
-        record = None if earlier is None else Record.carried(earlier, suffix)
-        return Rule(evidence, boundary, settings.engine, Detail.ALPHA_SPENT, record)
+    @property
+    def data(self) -> xr.Dataset:
+        return self.outcomes.data
 
-    plain, calibrated, testable = rule(""), rule("_calibrated"), evidence.testable
-    watched, members = ~data["negative_control"].values, of_interest(data, earlier)
-    extras = {
-        suffix: Extras.of(each, settings, members, earlier, suffix)
-        for suffix, each in (("", plain), ("_calibrated", calibrated))
-    }
-    if earlier is not None:
-        watched &= ~earlier["signal_calibrated"].values.any(1)
-    own = OwnBiases(bias, testable.shape)
-    least, most = at_margins(data, cells, evidence.plans.null_ratios)[1].limits
-    p_at = {limit: np.full(testable.shape, np.nan) for limit in (least, most)}
-    p_calibrated = p_at[least]
-    spread = np.full((*testable.shape, len(DRAW_NAMES)), np.nan)
+    @property
+    def design(self) -> StudyDesign:
+        return self.earlier.design
 
-    def after_plain(look: int, fit: Calibrator) -> None:
-        extras[""].note(look, fit)
-        if overspending is not None:
-            overspending.check(plain, "uncalibrated", look, fit, refitted=False)
+    def rule(self, detail: Detail, suffix: str = CALIBRATED, alpha: float | None = None) -> Rule:
+        """The protocol's boundary, at its own alpha or this one, after the earlier decisions."""
+        boundary = boundary_options_of(self.protocol).at(alpha or self.protocol.alpha)
+        record = self.earlier.record(suffix)
+        return Rule(self.evidence, boundary, engine_of(self.protocol), detail, record)
 
-    def after_calibrated(look: int, fit: Calibrator) -> None:
-        add_sampling_error(calibrated, look, fit)
-        for limit, p in p_at.items():
-            p[fit.outcomes, look] = np.exp(
-                calibrated_log_p(limit.at(look, fit.outcomes), fit.mixture)
-            )
-        if settings.threshold_draws:
-            for i in fit.outcomes[testable[fit.outcomes, look]].tolist():
-                spread[i, look] = threshold_spread(
-                    calibrated, i, look, fit, settings.threshold_draws
-                )
-        own.note(look, fit)
-        extras["_calibrated"].note(look, fit)
-        if overspending is not None:
-            overspending.check(calibrated, "calibrated", look, fit, refitted=bias.by_look)
+    def calibrators(self, fit: BiasFit) -> Calibrators:
+        protocol, outcomes = self.protocol, self.outcomes
+        every = Calibrators.of(fit, outcomes.among, protocol.leave_one_out, protocol.min_controls)
+        return every.only(outcomes.chosen)
 
-    decide([plain], None, then=after_plain)
-    decide([calibrated], calibrators, then=after_calibrated, progress=progress)
-
-    variables: dict[str, object] = {
-        new: data[old].variable for old, new in kept_columns(data).items()
-    }
-    variables |= {name: data[name].variable for name in STRATA + CARRIED if name in data}
-    variables |= {"likelihood": (CELL, cells.families), **evidence.variables(), **own.variables()}
-    plain_p = {limit: limit.spread(uncalibrated_p(limit.likelihoods)) for limit in p_at}
-    for suffix, each, p in (("", plain, plain_p), ("_calibrated", calibrated, p_at)):
-        tails = {
-            "greater": p[least],
-            "less": 1 - p[most],
-            "two_sided": two_sided(p[least], p[most]),
-        }
-        variables[f"p{suffix}"] = CELL, tails[hypothesis.alternative]
-        variables[f"p_two_sided{suffix}"] = CELL, tails["two_sided"]
-        simulated, decrease = bool(settings.engine.simulations), DOWN in hypothesis.sides
-        variables |= each.record.variables(suffix, settings.alpha, simulated, decrease)
-        variables |= extras[suffix].variables(suffix, earlier)
-    if settings.threshold_draws:
-        variables |= {name: (CELL, spread[..., i]) for i, name in enumerate(DRAW_NAMES)}
-    variables["status"] = CELL, status_of(calibrated, np.isfinite(p_calibrated))
-    variables["status_uncalibrated"] = CELL, status_of(plain)
-    out = outline(data, cells).assign(variables)
-    _add_bias(out, bias, np.flatnonzero(cells.usable.any(0)))
-
-    missed = cells.usable & np.isnan(p_calibrated)
-    warn_uncalibrated(data["look"].values, missed, bias, settings.min_controls)
-    _warn_untestable(out, plain.record.futile | calibrated.record.futile, options.is_flat)
-    PriorReliance(calibrated, calibrators, watched).warn(out)
-    warn_of_few_events(calibrated, least, watched)
-    if options.spending:
-        warn_of_risen_bias(out, settings.alpha, earlier)
-    fitted = {"bias_per_look": bias.by_look, KEEP_EXTREME: data.attrs.get(KEEP_EXTREME)}
-    fitted |= {ACCEPT_FALLS: data.attrs.get(ACCEPT_FALLS), **design_attribute(design_of(data))}
-    return labelled(out, {}, **settings.attributes(), **fitted, **bias.settings)
-
-
-def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
-    mu, sigma = np.full((2, out.sizes["look"]), np.nan)
-    counts = np.zeros(out.sizes["look"], dtype=int)
-    for look in looks:
-        index = bias.index(out["look"].values[look])
-        counts[look] = bias.n_controls[index]
-        if points := bias.points[index]:
-            mu[look], sigma[look] = points.mean(points.mu), points.mean(points.sigma)
-    out.update({"mu": ("look", mu), "sigma": ("look", sigma), "n_controls": ("look", counts)})
-    if bias.seed is not None:
-        # A later look may be given a fit with another seed, which takes over the attribute.
-        out["fit_seed"] = "look", np.where(np.isfinite(mu), str(bias.seed), "")
-
-
-def _warn_untestable(out: xr.Dataset, futile: Bools, is_flat: bool) -> None:
-    if (out["status"] == NO_DESIGN).any():
-        warn(NEEDS_DESIGN)
-    hidden = ((out["status"] == CENSORED) | (out["status_uncalibrated"] == CENSORED)).any("look")
-    if (unsure := out["outcome"].values[hidden]).size:
-        warn(
-            f"{unsure.size} outcomes, such as {unsure[0]}, have a censored count that may or may "
-            f'not have reached its boundary: status "{CENSORED}". The true count would tell.'
+    def extras(self, rule: Rule, family: Bools) -> "Extras":
+        """``family`` marks the outcomes that ``multiplicity`` is over."""
+        method, level = self.protocol.multiplicity, self.protocol.sequential_interval
+        return Extras(
+            rule,
+            None if method is None else Family(rule, family, method),
+            None if level is None else Intervals(rule, level),
         )
-    if (hopeless := out["outcome"].values[futile.any(1)]).size:
-        cause = "too few cases" + ("" if is_flat else ", or a statistic that rises too little,")
+
+    def check(self) -> None:
+        """Refuse a boundary that cannot decide these data, and warn of one that is unsuited."""
+        self.check_statistic()
+        options, evidence, data = boundary_options_of(self.protocol), self.evidence, self.data
+        warn_if_wald_shortened(options.by_accrual, np.fmax.reduce(evidence.planned_size, initial=0))
+        last_looks = np.array([looks.max(initial=-1) + 1 for looks in evidence.plans.looks])
+        never = evidence.testable.any(1) & (last_looks < (options.first_test or 1))
+        if never.any() and options.by_accrual is None:
+            warn(
+                f"{never.sum()} outcomes, such as {data['outcome'].values[never][0]}, have no look "
+                "from first_test on, so they can never signal."
+            )
+        late = evidence.testable.any(1) & ~evidence.plans.exists[:, 0]
+        if (
+            isinstance(options.spending, OptimalSpending)
+            and late.any()
+            and 0 not in evidence.observed
+        ):
+            warn(
+                f"{late.sum()} outcomes, such as {data['outcome'].values[late][0]}, start after "
+                "the first look, and no count is zero. If an outcome is listed only from its first "
+                "event, optimal spending puts its alpha on that very look, and for a rare one "
+                "false signals can run to 1.6 times alpha. Include the zeros, or use another "
+                "boundary."
+            )
+
+    def check_statistic(self) -> None:
+        options, evidence, data = boundary_options_of(self.protocol), self.evidence, self.data
+        if not (cells := np.argwhere(evidence.decided_by == STAND_IN)).size:
+            return
+        where = (
+            f"Outcome {data['outcome'].values[cells[0, 0]]}, look "
+            f"{look_label(data['look'].values[cells[0, 1]])}: an adjusted estimate or profile "
+            "decides here, and"
+        )
+        if callable(options.boundary):
+            raise InputError(
+                f"{where} a statistic of your own takes only counts. Use another boundary, or give "
+                "the counts alone."
+            )
+        if DOWN in evidence.hypothesis.sides:
+            raise InputError(
+                f"{where} the count that stands in for it matches only an increase. Use "
+                'design="information", or give the counts alone.'
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """What options add to one rule's decisions: multiplicity, and estimates at the stop."""
+
+    rule: Rule
+    family: Family | None
+    intervals: Intervals | None
+
+    @property
+    def _parts(self) -> list[Family | Intervals]:
+        return [part for part in (self.family, self.intervals) if part is not None]
+
+    def note(self, look: int, fit: Calibrator) -> None:
+        """Once these outcomes are decided."""
+        for part in self._parts:
+            part.note(look, fit)
+
+    def covered(self, truth: Floats) -> Floats:
+        """Over outcome: 1 if the interval holds this log ratio, 0 if not, and missing if none."""
+        _, lower, upper = self.rule.record.at_the_stop.T
+        return np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
+
+    def variables(self, suffix: str) -> dict[str, xr.Variable]:
+        return {name: x for part in self._parts for name, x in part.variables(suffix).items()}
+
+
+def check_first_test(protocol: Protocol, data: xr.Dataset) -> None:
+    options = boundary_options_of(protocol)
+    # Only with a stated size to spend by can there be looks that the table does not hold yet.
+    open_ended = options.by_accrual is not None and options.by_accrual.planned_size is not None
+    options.check_first_test(math.inf if open_ended else data.sizes["look"])
+
+
+def warn_if_first_test_is_a_label(protocol: Protocol, data: xr.Dataset) -> None:
+    looks, first_test = data["look"].values, boundary_options_of(protocol).first_test
+    labelled = [place for place, look in enumerate(looks.tolist(), 1) if look == first_test]
+    if first_test and labelled and labelled[0] != first_test:
         warn(
-            f"{hopeless.size} outcomes, such as {hopeless[0]}, "
-            f'have {cause} to exceed a threshold whatever happens: status "{CANNOT_SIGNAL}".'
+            "first_test counts the table's looks from 1. If you meant the look that is "
+            f"labelled {first_test:g}, give first_test={labelled[0]}."
+        )
+
+
+def prepared_for_study(protocol: Protocol, data: xr.Dataset) -> xr.Dataset:
+    """One analysis's data under the protocol's design, which must give them sizes."""
+    data = data if protocol.design is None else read(data, design=protocol.design)
+    if (design := design_for(data)).size is None:
+        raise InputError(NEEDS_DESIGN)
+    hypothesis_of(protocol).check_outcomes(data["outcome"].values)
+    check_first_test(protocol, data)
+    warn_if_first_test_is_a_label(protocol, data)
+    return design.prepared(data)
+
+
+def check_bias(bias: BiasFit, data: xr.Dataset) -> None:
+    """Error in the expected counts must be allowed for once: as bias, or by the design."""
+    if bias.controls is None or "expected" not in bias.controls or "historical_events" not in data:
+        return
+    fitted, tested = (
+        "historical_events" in bias.controls,
+        "historical_events" in design_for(data).own_columns,
+    )
+    if fitted and not tested:
+        raise InputError(
+            "This bias leaves out the error in expected counts, since it was fitted with "
+            'design="conditional". Test with that design too.'
+        )
+    if tested and not fitted:
+        warn(
+            "This bias was fitted to plain Poisson counts, so the error in their expected counts "
+            'is allowed for twice, which costs power. Fit it with design="conditional".'
         )

@@ -7,30 +7,36 @@ import numpy as np
 import xarray as xr
 
 from .._support import InputError, collected_warnings, distribute, track, warn
-from ..data import stack_groups
+from ..data import split_groups, stack_groups
+from .state import State
+
+
+def groups_of(table: xr.Dataset) -> dict[str, xr.Dataset | str]:
+    """Each group's data or result, or its error. A table without groups is one, named ""."""
+    return split_groups(table) if "group" in table.dims else {"": table}
 
 
 def _attempt(
-    label: str, analysis: Callable[..., xr.Dataset], arguments: tuple[Any, ...]
+    label: str, analysis: Callable[..., State], arguments: tuple[Any, ...]
 ) -> tuple[str, xr.Dataset | str, list[str]]:
     """A group's result or its error, and its warnings, which a worker could not show."""
     with collected_warnings() as messages:
         result: xr.Dataset | str
         try:
-            result = analysis(*arguments)
+            result = analysis(*arguments).table
         except Exception as error:
             result = str(error) if isinstance(error, InputError) else repr(error)
     return label, result, messages
 
 
 def for_each_group(
-    analysis: Callable[..., xr.Dataset],
+    analysis: Callable[..., State],
     jobs: Mapping[str, tuple[Any, ...] | str],
     like: xr.Dataset,
     client: Any,
     progress: bool,
 ) -> xr.Dataset:
-    """Stack ``analysis(*job)`` over groups. A job that is text is a group's earlier error."""
+    """Stack the results of ``analysis(*job)``. A job that is text is a group's earlier error."""
     parts: dict[str, xr.Dataset | str] = {k: job for k, job in jobs.items() if isinstance(job, str)}
     work = [(label, analysis, job) for label, job in jobs.items() if label not in parts]
     heard = {}

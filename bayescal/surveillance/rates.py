@@ -4,14 +4,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from .._support import InputError, check, labelled
-from ..data import PER_OUTCOME
-from .verdicts import APPLIED, NO_SIGNAL, SIGNAL
+from .._support import check, labelled
+from .results import APPLIED, NO_SIGNAL, SIGNAL, checked_result
 
 RULES = ("unadjusted", "maxsprt", "calibrated", "calibrated_maxsprt")
-_PER_LOOK = ("mu", "sigma", "n_controls", "fit_seed")
-_PER_OUTCOME = (*PER_OUTCOME, "planned_size", "first_signal", "null_ratio", "estimate_sequential")
-_PER_GROUP = ("error", "warnings", "excluded_")
 LONG_NAMES = {
     "signals": "negative controls that signal at some look",
     "n_controls": "negative controls that the rule could test",
@@ -21,23 +17,6 @@ LONG_NAMES = {
     "type_1_error_lower": "lower Clopper-Pearson limit",
     "type_1_error_upper": "upper Clopper-Pearson limit",
 }
-
-
-def checked_result(result: object) -> xr.Dataset:
-    needed = {"p", "p_sequential", "status", "negative_control"}
-    if (
-        not isinstance(result, xr.Dataset)
-        or not needed <= set(result.variables)
-        or "alpha" not in result.attrs
-    ):
-        raise InputError("This needs a result of surveil, with its variables and attributes.")
-    # Selecting one outcome or look drops its axis; put that back where it was.
-    for dim, others in (("outcome", _PER_LOOK), ("look", _PER_OUTCOME)):
-        if dim not in result.dims:
-            lacking = [n for n in result if str(n).startswith((*others, *_PER_GROUP))]
-            kept = {name: result[name].variable for name in lacking}
-            result = result.drop_vars(lacking).expand_dims(dim).assign(kept)
-    return result.transpose(..., "outcome", "look", "stratum", missing_dims="ignore")
 
 
 def error_rates(result: xr.Dataset, *, level: float = 0.95) -> xr.Dataset:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from bayescal.maxsprt.engines.crowds import Crowds
 
 import bayescal as bc
 from bayescal._support import calling_thread
@@ -17,7 +18,6 @@ from bayescal.data.cells import Cells
 from bayescal.maxsprt.designs.continuous import _largest_llr
 from bayescal.maxsprt.designs.poisson import PoissonCount, PoissonLaw, poisson_process
 from bayescal.maxsprt.engines import count_chances, recursion, simulation, thinning
-from bayescal.maxsprt.engines.crowds import Crowds
 
 
 def workers():

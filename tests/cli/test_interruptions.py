@@ -30,7 +30,7 @@ def failing(error):
     ("step", "error", "status"),
     [
         ("files.write_csv", OSError(errno.ENOSPC, "No space left on device"), 2),
-        ("record.Record.write", KeyboardInterrupt(), 130),
+        ("record.FolderRecord.write", KeyboardInterrupt(), 130),
     ],
 )
 def test_a_failure_while_saving_changes_nothing(command, monkeypatch, step, error, status):
@@ -103,7 +103,7 @@ import sys, time, bayescal.cli, bayescal.cli.record
 def stall(*arguments):
     print("stalled", file=sys.stderr, flush=True)
     time.sleep(600)
-bayescal.cli.record.Record.write = stall
+bayescal.cli.record.FolderRecord.write = stall
 bayescal.cli.main()
 """
 

@@ -10,7 +10,7 @@ from results_folders import QUICK, assert_decide_alike, contents, results
 
 import bayescal as bc
 from bayescal.cli import app
-from bayescal.cli.protocol import protocol_of
+from bayescal.cli.protocol import flags_of
 from bayescal.cli.settings_file import KEYS
 
 WINDOWS = {"default": (1, 14), "myocarditis": (1, 7)}
@@ -32,8 +32,8 @@ def test_every_flag_has_its_key_and_no_protocol_key_goes_unchecked(study_data):
     assert flags - {"context", "out", "settings", "as_of"} == set(KEYS[""])
     assert set(KEYS["plan"]) <= set(inspect.signature(app.plan).parameters)
     may_change = set(inspect.signature(app.update).parameters)
-    checked = protocol_of(bc.surveil(study_data, inference="mle", method="exact"))
-    assert set(KEYS[""]) - may_change == set(checked)
+    checked = flags_of(bc.Protocol.of(bc.surveil(study_data, inference="mle", method="exact")))
+    assert set(KEYS[""]) - may_change == {*checked, "keep_extreme"}
 
 
 @pytest.mark.parametrize(
@@ -104,6 +104,20 @@ def test_a_changed_protocol_is_refused(command, weeks):
     assert contents("r") == before
     write(protocol + 'title = "Renamed"\nmin_events = 1\nalternative = "greater"\nseed = 1')
     assert command("update", "r", "3.csv", *SETTINGS)[1].startswith("Renamed")
+
+
+def test_the_options_that_decide_nothing_can_be_amended(command, weeks):
+    settings = 'inference = "grid"\nmethod = "exact"\nleave_one_out = false\n'
+    write(settings)
+    assert command("run", "2.csv", *SETTINGS, "--no-plots", "--out", "r")[0] == 0
+    write(settings + "threshold_draws = 20")
+    assert command("update", "r", "3.csv", *SETTINGS)[0] == 0
+    protocol = bc.Protocol.of(result := results("r"))
+    assert (protocol.threshold_draws, protocol.leave_one_out) == (20, False)
+    assert result["probability_above_cv"].notnull().any("outcome").values.tolist() == [0, 0, 1, 0]
+    write(settings.replace("false", "true"))
+    status, _, err = command("update", "r", "4.csv", *SETTINGS)
+    assert (status, "leave_one_out was false and is now true" in err) == (2, True)
 
 
 @pytest.mark.slow

@@ -13,10 +13,18 @@ from scipy import stats
 
 import bayescal as bc
 from bayescal.likelihoods import NO_BIAS, Mixture
-from bayescal.maxsprt import EXACT, BoundaryOptions, Crossings, process_of
-from bayescal.maxsprt.engines.engine import Case
-from bayescal.maxsprt.engines.monte_carlo import MonteCarlo
-from bayescal.maxsprt.engines.simulation import Simulation
+from bayescal.maxsprt import (
+    EXACT,
+    UP,
+    BoundaryOptions,
+    ContinuationRegion,
+    crossing_state,
+    process_of,
+)
+from bayescal.maxsprt.engines.base import Case
+from bayescal.maxsprt.engines.monte_carlo import simulation
+from bayescal.maxsprt.engines.monte_carlo.engine import MonteCarlo
+from bayescal.maxsprt.engines.monte_carlo.simulation import Simulation
 
 RNG = np.random.default_rng(0)
 BIASES = {
@@ -65,16 +73,17 @@ def test_exact_threshold_is_the_lowest_that_holds_alpha(sizes, p, min_events, mu
 @pytest.mark.parametrize("earlier", [[3, 9], [4, np.inf], [np.inf, 12], [np.inf, np.inf]])
 def test_the_chance_of_a_first_signal_after_given_boundaries(p, earlier):
     sizes, mixture, paths = [4, 9, 30], BIASES["plug-in"], 200_000
-    crossings = Crossings.of(process_of(design_of(sizes, p))).then(earlier)
+    region = ContinuationRegion.one_sided(UP, np.array(earlier, dtype=float))
+    state = crossing_state(process_of(design_of(sizes, p))).through(region)
     bounds = [5, 15, 22, 43] if p else [5, 45, 60, 120]
     want = np.array(
         [np.diff(obvious.boundary_curve(sizes, [*earlier, b], 0.2, 0.2, p))[-1] for b in bounds]
     )
     for engine, error in ((EXACT, 1e-7), (MonteCarlo(paths, 1), share_error(want, paths) + 1e-5)):
-        first = engine.first_signal(crossings, mixture, 0.01, bounds[-1])
-        assert (np.abs([first.chance(b) for b in bounds] - want) <= error).all()
-        lowest = first.lowest_bound(1, 0.01)
-        assert first.chance(lowest) <= 0.01 < first.chance(lowest - 1)
+        first = engine.first_signal(state, mixture, 0.01, bounds[-1])
+        assert (np.abs([first.chance(UP, b) for b in bounds] - want) <= error).all()
+        lowest = first.bound(UP, 0.01)
+        assert first.chance(UP, lowest) <= 0.01 < first.chance(UP, lowest - 1)
 
 
 @pytest.mark.parametrize("bias", BIASES)
@@ -144,6 +153,14 @@ def test_continuous_engines_agree(bias):
     assert simulated == pytest.approx(0.05, abs=share_error(0.05, 200_000))
 
 
+@pytest.fixture(params=["multinomial", "single paths"])
+def sampler(request, monkeypatch):
+    """Each of the two ways to thin counts."""
+    if request.param == "single paths":
+        monkeypatch.setattr(simulation, "suits_multinomial", lambda *_: False)
+
+
+@pytest.mark.usefixtures("sampler")
 @pytest.mark.parametrize("design", [design_of([3] * 5), bc.PoissonRegressionDesign([8] * 3, z=2)])
 def test_thread_count_does_not_change_a_seeded_result(design, monkeypatch):
     def run(threads, seed):
@@ -154,6 +171,7 @@ def test_thread_count_does_not_change_a_seeded_result(design, monkeypatch):
     assert run(1, 7) == run(2, 7) == run(5, 7) != run(2, 8)
 
 
+@pytest.mark.usefixtures("sampler")
 def test_sharing_paths_does_not_change_a_result():
     engine, process = MonteCarlo(100_000, 3), process_of(design_of([2, 5, 9]))
     cases = [Case(mixture, np.array([0.4, 3.0])) for mixture in BIASES.values()]
@@ -162,6 +180,7 @@ def test_sharing_paths_does_not_change_a_result():
         assert (together.value, together.tails.tolist()) == (alone.value, alone.tails.tolist())
 
 
+@pytest.mark.usefixtures("sampler")
 def test_memory_does_not_grow_with_paths():
     def peak(paths):
         tracemalloc.start()

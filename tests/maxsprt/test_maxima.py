@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bayescal.maxsprt.engines import maxima
+from bayescal.maxsprt.engines.monte_carlo import maxima
 
 
 @pytest.mark.parametrize("top", [9.0, np.inf])

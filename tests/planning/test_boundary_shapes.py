@@ -16,7 +16,7 @@ from scipy import integrate, stats
 from untidy import dataset
 
 import bayescal as bc
-from bayescal.maxsprt.designs.rescored import as_score, from_score
+from bayescal.maxsprt.designs.scored import as_score, from_score
 
 INF = np.inf
 BIAS = bc.Bias.normal(0.2, 0.3)

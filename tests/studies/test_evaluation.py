@@ -7,7 +7,7 @@ from untidy import changing_share, dataset, with_own_estimates
 
 import bayescal as bc
 from bayescal.data.cells import Cells
-from bayescal.surveillance.margins import against
+from bayescal.surveillance import design_for
 
 RULES = {
     "paper": {"inference": "mle"},
@@ -72,7 +72,7 @@ def families():
 def test_planting_shifts_every_likelihood_by_the_effect(family):
     controls = bc.read(families()[family])
     before = Cells.of(controls)
-    after = Cells.of(against(controls, before, 1 / 3))
+    after = Cells.of(design_for(controls).against(controls, before, 1 / 3))
     assert after.families.tolist() == before.families.tolist()
     beta = np.linspace(-1, 1, 5)
     moved = after.likelihoods.log_likelihood(beta + np.log(3))
@@ -98,7 +98,7 @@ def test_a_planted_self_controlled_series_is_found_as_often_as_a_real_one():
 
 def test_binomial_odds_are_divided_by_the_ratio():
     controls = dataset(observed=[[3, 7]], total=[10, 20], p=0.3)
-    lowered = against(controls, Cells.of(controls), 0.5).p
+    lowered = design_for(controls).against(controls, Cells.of(controls), 0.5).p
     assert np.allclose(special.logit(lowered), special.logit(0.3) - np.log(2))
 
 

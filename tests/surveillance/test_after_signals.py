@@ -6,7 +6,7 @@ from scipy import stats
 from untidy import dataset, quiet_surveil
 
 import bayescal as bc
-from bayescal.surveillance.multiplicity import _adjusted
+from bayescal.surveillance.testing.multiplicity import _adjusted
 
 BIAS = bc.Bias.normal(0.2, 0.2)
 

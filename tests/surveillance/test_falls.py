@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayescal as bc
 from bayescal._support.errors import collected_warnings
-from bayescal.surveillance.plans import steady_looks
+from bayescal.surveillance.designs.plans import steady_looks
 
 BIAS = bc.Bias.normal(0.1, 0.1)
 EXACT = {"bias": BIAS, "method": "exact", "seed": 1}

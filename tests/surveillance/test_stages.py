@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import bayescal as bc
-from bayescal.surveillance import loop
+from bayescal.surveillance.testing import loop
 
 
 @pytest.mark.parametrize("method", ["exact", "monte_carlo"])

@@ -1,1 +1,1 @@
-"""Where to cut. Each boundary works with any count design, on either engine."""
+"""Where to cut. Each boundary serves counts and estimates, on any side and on either engine."""

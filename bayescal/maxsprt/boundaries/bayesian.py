@@ -11,10 +11,10 @@ from scipy import special
 from ..._support import Floats, check
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
-from ..designs.information import NormalWalk
-from ..designs.rescored import Compute
+from ..designs.information import NormalProcess
+from ..designs.scored import Compute
 from ..engines.count_chances import count_chances
-from ..engines.passed_normal import z_normals
+from ..engines.exact.normal import z_normals
 
 _MAX_LOG_ODDS = 25.0
 _REACH = 20.0  # No count tells log ratios further out than this apart.
@@ -63,7 +63,7 @@ class OddsScoring:
     name = "The Bayesian boundary"
 
     def under(self, process: CountProcess, mixture: Mixture) -> Compute:
-        unit = process.stand_in_scale or 1.0
+        unit = process.unit
         location, scale = unit * self.prior.effect_location, unit * self.prior.effect_scale
 
         @cache
@@ -87,9 +87,11 @@ class OddsScoring:
         odds = self.under(process, mixture)
         return lambda look, stop: -odds(look, 0, stop)
 
-    def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
+    def for_z(
+        self, process: NormalProcess, mixture: Mixture, side: int, look: int, z: Floats
+    ) -> Floats:
         """Given each normal part of the bias, θ has a normal posterior."""
-        information = walk.information.item(look)
+        information = process.information.item(look)
         location, scale = (math.sqrt(information) * x for x in astuple(self.prior))
         mean, sd, weight = z_normals(mixture, information).T
         variance, gap = sd**2 + scale**2, z[:, None] - mean - location

@@ -17,11 +17,10 @@ import numpy as np
 from ..._support import Floats, Ints, check, warn
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
-from ..engines.backwards import best_bounds, tabled_curves
+from ..engines.base import ROUNDING
 from ..engines.count_chances import count_atoms, count_ceiling, count_chances
-from ..engines.engine import ROUNDING
-from .boundary import LookTest
-from .reach import most_tabulated
+from ..engines.exact.backwards import best_bounds, tabled_curves
+from .statistics import most_tabulated
 
 _NAME = "Optimal spending"
 _CLOSE = 2e-4
@@ -55,28 +54,25 @@ class OptimalSpending:
         object.__setattr__(self, "rate_ratio", ratio)
 
 
-class OptimalAllowance:
+class OptimalFunction:
     exact = True
 
     def __init__(self, rate_ratio: float, alpha: float, first_test: int) -> None:
         self._rate_ratio, self._alpha, self._first_test = rate_ratio, alpha, first_test
         self._found: WeakKeyDictionary[Mixture, WeakKeyDictionary] = WeakKeyDictionary()
 
-    def share(self, test: LookTest, mixture: Mixture) -> float:
-        process = test.process
-        if (to_come := process.looks - 1 - test.look) == 0:
+    def share(self, process: CountProcess, look: int, fraction: float, mixture: Mixture) -> float:
+        if (to_come := process.looks - 1 - look) == 0:
             return 1.0
         found = self._found.setdefault(mixture, WeakKeyDictionary())
         if process not in found:
-            effect = abs(
-                math.log(self._rate_ratio / process.null_ratio) * (process.stand_in_scale or 1)
-            )
-            search = _Search(process.delayed(self._first_test), mixture, effect, self._alpha)
+            effect = abs(math.log(self._rate_ratio / process.null_ratio) * process.unit)
+            search = _Search(process.from_number(self._first_test), mixture, effect, self._alpha)
             found[process] = search.best().spent
-        return found[process][-1 - to_come] * (1 + _SLACK * (test.look + 1)) / self._alpha
+        return found[process][-1 - to_come] * (1 + _SLACK * (look + 1)) / self._alpha
 
 
-class _Tried(NamedTuple):
+class _Candidate(NamedTuple):
     bounds: Ints
     spent: Floats
     """P(false signal by each look)."""
@@ -92,8 +88,8 @@ class _Branch(NamedTuple):
 
     lowest: Ints
     highest: Ints
-    within: _Tried
-    over: _Tried
+    within: _Candidate
+    over: _Candidate
     ceiling: float
     """No boundary in these limits that holds alpha has a higher objective."""
 
@@ -109,11 +105,11 @@ class _Search:
         tops = [count_ceiling(process.law.total(t), tau) for t in range(process.looks)]
         tops = np.minimum(np.minimum(tops, limit) + process.min_events, process.most + 1)
         self._highest = tops.astype(np.int64)
-        self._lowest = np.minimum(max(process.min_events, 1), self._highest)
+        self._lowest = np.minimum(process.fewest, self._highest)
         self._null, self._target = self._chances(mixture), self._chances(mixture.shifted(effect))
-        self._tried: dict[bytes, _Tried] = {}
+        self._tried: dict[bytes, _Candidate] = {}
 
-    def best(self) -> _Tried:
+    def best(self) -> _Candidate:
         lowest, highest = self._lowest, self._highest
         root = self._branch(lowest, highest, self._try(highest), self._try(lowest))
         order, tries = count(), _WORK // self._null.size
@@ -149,7 +145,7 @@ class _Search:
                 tried = self._try(np.r_[with_tail(chance)[:looks], self._highest[looks:]])
                 low, high = (chance, high) if tried.alpha <= self._alpha else (low, chance)
 
-    def _leader(self) -> _Tried:
+    def _leader(self) -> _Candidate:
         tried = self._tried.values()
         return max(tried, key=lambda x: x.objective if x.alpha <= self._alpha else -x.alpha)
 
@@ -171,7 +167,9 @@ class _Search:
             for low, high in ((lowest, branch.highest), (branch.lowest, highest))
         ]
 
-    def _branch(self, lowest: Ints, highest: Ints, within: _Tried, over: _Tried) -> _Branch | None:
+    def _branch(
+        self, lowest: Ints, highest: Ints, within: _Candidate, over: _Candidate
+    ) -> _Branch | None:
         """Search the price, from guesses at both boundaries. None if there is no more to find."""
         within = within if within.alpha <= self._alpha else self._try(highest)
         over = over if over.alpha > self._alpha else self._try(lowest)
@@ -189,10 +187,10 @@ class _Search:
             within, over = (new, over) if new.alpha <= self._alpha else (within, new)
         return _Branch(lowest, highest, within, over, max(ceiling, chord))
 
-    def _try(self, bounds: Ints) -> _Tried:
+    def _try(self, bounds: Ints) -> _Candidate:
         if (key := bounds.tobytes()) not in self._tried:
             spent, found = tabled_curves(self._process.law, bounds, self._null, self._target)
-            self._tried[key] = _Tried(bounds, spent, float(found.sum()))
+            self._tried[key] = _Candidate(bounds, spent, float(found.sum()))
         return self._tried[key]
 
     def _chances(self, mixture: Mixture) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 from ..._support import Floats, InputError, stop_if_cancelled
 from ...likelihoods import Mixture
 from ..designs.counts import CountProcess
-from ..designs.information import NormalWalk
-from ..designs.rescored import Compute, Single
+from ..designs.information import NormalProcess
+from ..designs.scored import Compute, Single
 
 OwnStatistic = Callable[[int, float, Any], Any]
 """(look, size, count) -> a number that does not fall as the count rises."""
@@ -41,9 +41,11 @@ class OwnScoring:
 
         return compute
 
-    def for_z(self, walk: NormalWalk, mixture: Mixture, side: int, look: int, z: Floats) -> Floats:
-        size = walk.information.item(look)
-        rising = self._checked(walk.numbers.item(look), size, z[::side] / math.sqrt(size))
+    def for_z(
+        self, process: NormalProcess, mixture: Mixture, side: int, look: int, z: Floats
+    ) -> Floats:
+        size = process.information.item(look)
+        rising = self._checked(process.numbers.item(look), size, z[::side] / math.sqrt(size))
         return side * rising[::side]
 
     def single(self, process: CountProcess) -> Single:

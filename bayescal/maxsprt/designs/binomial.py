@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike
 
 from ..._support import Bools, Floats, InputError, check, floats, warn
 from ...likelihoods import odds_times
-from .changing_share import MAX_TABULATED_CASES, changing_share_law
-from .constant_share import ConstantShareLaw
 from .counts import CountProcess, Law
 from .design import Design, null_share, short_list
+from .shares import MAX_TABULATED_CASES, ConstantShareLaw, changing_share_law
 from .stratified import stratified_process, whole_strata
 
 ROUNDED = "Totals that are not whole numbers were rounded, look by look, on the cumulative scale."

@@ -9,8 +9,8 @@ from scipy import special
 
 from ..._support import Floats, InputError, Ints, check, kernel, may_stop
 from ...likelihoods import conditional_llr
-from .conditional import checked_historical, conditional_process
 from .design import Design
+from .poisson import checked_historical, conditional_process
 from .process import Process
 
 MAX_CONTINUOUS_EXPECTED = 10_000
@@ -56,6 +56,7 @@ class ContinuousConditionalDesign(Design):
         The fewest events that may signal.
     """
 
+    _chosen_by = "conditional"
     _max_total = MAX_CONTINUOUS_EXPECTED
 
     def __init__(

@@ -7,13 +7,15 @@ That makes both engines fast. Their kernels see a kind of count only through `Co
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol, Self, cast
+from typing import NamedTuple, Protocol, Self, TypeGuard, cast
 
 import numpy as np
 
 from ..._support import Floats, Ints, brief, kernel, with_kernel_methods
-from ...likelihoods import EXCESS
-from .process import Process
+from ...likelihoods import EXCESS, Mixture
+from .process import DOWN, UP, ContinuationRegion, Process, StatisticProcess
+
+_GRAIN = 1e10
 
 
 class Count(Protocol):
@@ -109,25 +111,21 @@ class Llr(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class CountProcess(Process):
+class CountProcess(StatisticProcess):
     """Every look has a size above 0. ``law`` may go on past the last of ``sizes``."""
 
     law: Law
     statistic: Statistic
-    numbers: Ints
-    """Each look's number in the whole table or design, from 1. An outcome may miss some."""
-    stand_in_scale: float | None = None
-    """If the count only stands in for an estimate: its log ratio per unit of the outcome's."""
+    whole = True
 
     @classmethod
     def of(cls, sizes: Floats, min_events: int, law: Law) -> Self:
-        return cls(sizes, min_events, law, Llr(law, min_events), np.arange(1, sizes.size + 1))
+        return cls(sizes, min_events, np.arange(1, sizes.size + 1), law, Llr(law, min_events))
 
-    def looks_before(self, number: float) -> int:
-        return int(np.searchsorted(self.numbers, number))
-
-    def delayed(self, first_test: float) -> Self:
-        skipped = self.looks_before(first_test)
+    def from_number(self, number: float) -> Self:
+        """Without the looks before this one, whose counts are as good as merged into its own."""
+        if not (skipped := self.looks_before(number)):
+            return self
         return replace(
             self,
             sizes=self.sizes[skipped:],
@@ -135,10 +133,6 @@ class CountProcess(Process):
             statistic=cast(LikelihoodRatio, self.statistic).from_look(skipped),
             numbers=self.numbers[skipped:],
         )
-
-    @property
-    def looks(self) -> int:
-        return self.sizes.size
 
     @cached_property
     def final(self) -> Count:
@@ -154,6 +148,24 @@ class CountProcess(Process):
         """The mean count at each look, with no effect and no bias."""
         return _limits(self.law, self.looks)[0]
 
+    @cached_property
+    def information(self) -> Floats:
+        return np.maximum.accumulate([self.law.total(t).moments(0.0)[1] for t in range(self.looks)])
+
+    @cached_property
+    def lowest_scored(self) -> int:
+        """Simulation need not tell the counts below this one apart."""
+        return max(int(self.bounds(0.0).min()), 1)
+
+    def sample(self, tau: Floats, looks: int, rng: np.random.Generator) -> Floats:
+        return self.law.sample(tau, looks, rng)
+
+    def scores(self, looks: Ints, values: Floats) -> Floats:
+        return _scores(self.statistic, looks, values)
+
+    def score(self, look: int, count: float) -> float:
+        return float(self.scores(np.array([look]), np.array([count], dtype=float))[0])
+
     def bounds(self, cut: float) -> Ints:
         """`Statistic.first_above` at every look."""
         return bounds_at(self.statistic, self.looks, cut)
@@ -163,30 +175,54 @@ class CountProcess(Process):
         bounds = self.bounds(cut)
         return np.where(bounds <= self.most, bounds, np.inf)
 
-    def cv_at(self, look: int, bound: float) -> float:
-        """A boundary as a threshold: the score of the highest count that falls short of it."""
-        quiet = min(bound - 1, self.most.item(look))
-        return self.score(look, quiet) if math.isfinite(quiet) else math.inf
+    def llr(self, side: int, looks: Ints, values: Floats) -> Floats:
+        if side == UP:
+            llr = self.scores(looks, values)
+        else:
+            llr = _deficits(cast(LikelihoodRatio, self.statistic), looks, values)
+        # An excess and a deficit that tie differ in their last digits, so both are rounded up.
+        return np.ceil(llr * _GRAIN) / _GRAIN if DOWN in self.sides else llr
 
-    def scores(self, looks: Ints, counts: Floats) -> Floats:
-        return _scores(self.statistic, looks, counts)
+    def llr_bounds(self, side: int, cut: float) -> Floats:
+        looks = np.arange(self.looks)
+        if side == UP:
+            high = self.bounds(cut).astype(float)
+            high -= self.llr(UP, looks, high - 1) > cut
+            return np.where(high <= self.most, high, np.inf)
+        signals, continues = np.full(self.looks, -1.0), np.ceil(self.expected)
+        while (open_ := continues - signals > 1).any():
+            middle = np.maximum((signals + continues) // 2, 0)
+            above = self.llr(DOWN, looks, middle) > cut
+            signals = np.where(open_ & above, middle, signals)
+            continues = np.where(open_ & ~above, middle, continues)
+        return np.where(signals >= 0, signals, -np.inf)
 
-    def deficits(self, looks: Ints, counts: Floats) -> Floats:
-        """The LLRs for a decrease."""
-        return _deficits(cast(LikelihoodRatio, self.statistic), looks, counts)
+    def cv_at(self, side: int, look: int, bound: float) -> float:
+        """The LLR of the last count that falls short of the bound."""
+        short = bound - side
+        if DOWN not in self.sides:  # Where no count signals, the highest possible one shows it.
+            short = min(short, self.most.item(look))
+        if math.isinf(short):
+            return math.inf
+        return self.llr(side, np.array([look]), np.array([max(short, 0)], dtype=float)).item()
 
-    @cached_property
-    def lowest_scored(self) -> int:
-        """Simulation need not tell the counts below this one apart."""
-        return max(int(self.bounds(0.0).min()), 1)
+    def beyond(self, mixture: Mixture, distance: float) -> Floats:
+        sd = (self.information * np.exp(mixture.centre) + 0.25) ** -0.5
+        tau = np.clip(mixture.centre + distance * np.hypot(mixture.spread, sd), -60, 20)
+        means = [self.law.total(look).moments(at)[0] for look, at in enumerate(tau.tolist())]
+        return np.round(means)
 
-    def score(self, look: int, count: float) -> float:
-        return float(self.scores(np.array([look]), np.array([count], dtype=float))[0])
+    def rough_estimate(self, look: int, value: float) -> float:
+        count = self.law.total(look)
+        return count.estimate(min(max(value, 0.5), count.most() - 0.5))
 
-    def sample_scores(self, tau: Floats, rng: np.random.Generator) -> Floats:
-        counts = self.law.sample(tau, self.looks, rng)
-        looks = np.tile(np.arange(self.looks), len(counts))
-        return self.scores(looks, counts.ravel()).reshape(counts.shape)
+    def shown(self, region: ContinuationRegion) -> tuple[str, ContinuationRegion]:
+        return "events_to_signal", region
+
+
+def is_rising_count(process: Process) -> TypeGuard[CountProcess]:
+    """Whether it is a count that is tested for an increase alone, which has faster kernels."""
+    return isinstance(process, CountProcess) and process.sides == (UP,)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What all the designs that users state have in common."""
+"""`Design`: the planned looks as a user states them, from which a `Process` is made."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -10,9 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._support import Floats, InputError, card, check
-from .counts import CountProcess
-from .process import Process
-from .walk import Walk
+from .process import Process, StatisticProcess
 
 MAX_DESIGN_LOOKS = 100_000
 MAX_DESIGN_SIZE = 1e9
@@ -22,6 +20,8 @@ class Design(ABC):
     """The planned size of every look, and the fewest events that may signal."""
 
     min_events: int
+    _chosen_by = "counts"
+    """The value of `surveil`'s ``design`` that tests data of this kind."""
     _cumulative: Floats
     _size_name = "expected events"
     _max_total = MAX_DESIGN_SIZE
@@ -89,10 +89,32 @@ def process_of(design: object, null_ratio: float = 1.0) -> Process:
     process, planned = design._process(null_ratio), design._cumulative.size
     if null_ratio != 1:
         process = replace(process, null_ratio=null_ratio)
-    if isinstance(process, CountProcess | Walk) and process.looks < planned:
+    if isinstance(process, StatisticProcess) and process.looks < planned:
         # Its first looks have no size yet.
         return replace(process, numbers=process.numbers + planned - process.looks)
     return process
+
+
+def under_options(design: Design, option: str | None, min_events: int) -> Design:
+    """A design with a protocol's ``min_events``. It must be of the protocol's ``design`` too."""
+    if option is None and min_events == 1:
+        return design
+    process_of(design)
+    name = type(design).__name__
+    if option not in (None, design._chosen_by):
+        raise InputError(f'The protocol has design="{option}", which a {name} is not.')
+    if min_events in (1, design.min_events):
+        return design
+    if design._chosen_by == "information":
+        raise InputError(f"{name} counts no events, so cannot take the protocol's min_events.")
+    if design.min_events != 1:
+        raise InputError(
+            f"min_events cannot be given both ways: the protocol has {min_events}, and the design "
+            f"{design.min_events}."
+        )
+    other = copy.copy(design)
+    other.min_events = min_events
+    return other
 
 
 def short_list(values: Floats) -> str:

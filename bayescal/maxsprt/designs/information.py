@@ -1,4 +1,7 @@
-"""An estimate whose precision grows from look to look."""
+"""The information design: an estimate whose precision grows from look to look.
+
+Its score has independent normal increments (Jennison and Turnbull 2000, chapter 3).
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +12,11 @@ from numpy.typing import ArrayLike
 from ..._support import Floats, Ints
 from ...likelihoods import Mixture
 from .design import Design
-from .walk import UP, Walk
+from .process import UP, ContinuationRegion, StatisticProcess
 
 _LEAST_GROWTH = 1e-4
 LEAST_CHANGE = 0.005
-"""Of the information between two looks of an `UnevenWalk`, unless there is none at all."""
+"""Of the information between two looks of an `UnevenProcess`, unless there is none at all."""
 
 
 def _in_steps(information: Floats) -> Floats:
@@ -29,8 +32,8 @@ def _in_steps(information: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class NormalWalk(Walk):
-    """Its sizes are information, and its values z: the estimate over its standard error."""
+class NormalProcess(StatisticProcess):
+    """A z-score: the estimate over its standard error. Its sizes are information, 1 / se²."""
 
     whole = False
 
@@ -52,11 +55,19 @@ class NormalWalk(Walk):
         noise += np.sqrt(self.information[:looks, None]) * tau
         return noise.T
 
+    def scores(self, looks: Ints, values: Floats) -> Floats:
+        return self.llr(UP, looks, values)
+
     def llr(self, side: int, looks: Ints, values: Floats) -> Floats:
         return np.maximum(side * values, 0) ** 2 / 2
 
     def llr_bounds(self, side: int, cut: float) -> Floats:
         return np.full(self.looks, side * math.sqrt(2 * cut))
+
+    def cv_at(self, side: int, look: int, bound: float) -> float:
+        if math.isinf(bound):
+            return math.inf
+        return self.llr(side, np.array([look]), np.array([bound], dtype=float)).item()
 
     def beyond(self, mixture: Mixture, distance: float) -> Floats:
         root = np.sqrt(self.information)
@@ -65,14 +76,14 @@ class NormalWalk(Walk):
     def rough_estimate(self, look: int, value: float) -> float:
         return value / math.sqrt(self.information[look])
 
-    def log_ratios(self, values: Floats) -> Floats:
-        """Over look: the estimates that have these z."""
-        return values / np.sqrt(self.information) + math.log(self.null_ratio)
+    def shown(self, region: ContinuationRegion) -> tuple[str, ContinuationRegion]:
+        root, margin = np.sqrt(self.information), math.log(self.null_ratio)
+        return "estimate_to_signal", ContinuationRegion(*(z / root + margin for z in region))
 
 
 @dataclass(frozen=True, eq=False)
-class UnevenWalk(NormalWalk):
-    """Its information dips, or hardly grows. Its sizes are the most so far.
+class UnevenProcess(NormalProcess):
+    """A z-score whose information dips, or hardly grows. Its sizes are the most so far.
 
     A dip is taken to drop a random part of the data, and a rise to add new data. That is the
     most that such a change can renew the chance of a signal. The latest z is not sufficient then.
@@ -91,12 +102,12 @@ class UnevenWalk(NormalWalk):
         return math.sqrt(kept), math.sqrt(1 - kept)
 
 
-def walk_of(information: Floats, numbers: Ints, sides: tuple[int, ...]) -> NormalWalk:
-    """Through the information that the looks really have."""
+def normal_process(information: Floats, numbers: Ints, sides: tuple[int, ...]) -> NormalProcess:
+    """The z-score of looks that have this information, whether or not it grows steadily."""
     change = np.diff(information) / information[1:]
     if ((change == 0) | (change >= LEAST_CHANGE)).all():
-        return NormalWalk(information, 0, numbers, sides)
-    return UnevenWalk(np.maximum.accumulate(information), 0, numbers, sides, information)
+        return NormalProcess(information, 0, numbers, sides=sides)
+    return UnevenProcess(np.maximum.accumulate(information), 0, numbers, information, sides=sides)
 
 
 class InformationDesign(Design):
@@ -110,14 +121,14 @@ class InformationDesign(Design):
         The information that each look adds: the increase in 1 / se².
     """
 
-    _size_name = "information"
+    _chosen_by = _size_name = "information"
 
     def __init__(self, sizes: ArrayLike) -> None:
         super().__init__(sizes, 0)
 
-    def _process(self, null_ratio: float) -> NormalWalk:
+    def _process(self, null_ratio: float) -> NormalProcess:
         sizes = _in_steps(self._cumulative[self._cumulative > 0])
-        return NormalWalk(sizes, 0, np.arange(1, sizes.size + 1), (UP,))
+        return NormalProcess(sizes, 0, np.arange(1, sizes.size + 1))
 
     def _options(self) -> str:
         return ""

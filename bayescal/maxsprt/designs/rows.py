@@ -12,6 +12,9 @@ import numpy as np
 from ..._support import Floats, hot, kernel, with_kernel_methods
 from .counts import Count, Law
 
+RAREST_STEP = 1e-13
+"""Relative to the mode. No simulated path of 10⁸ would take a step that is less likely."""
+
 
 @kernel
 def row_buffer(count: float) -> Floats:

@@ -11,12 +11,9 @@ import numpy as np
 
 from ..._support import Floats, InputError, Ints, floats, hot, kernel, may_stop, with_kernel_methods
 from ...likelihoods import condensed
-from .changing_share import MAX_TABULATED_CASES, StrataCount
-from .constant_share import BinomialCount
 from .counts import CountProcess, Law
-from .rows import count_row, row_buffer, thinning_row
-
-_CUT = 1e-13
+from .rows import RAREST_STEP, count_row, row_buffer, thinning_row
+from .shares import MAX_TABULATED_CASES, BinomialCount, StrataCount
 
 
 class Strata(NamedTuple):
@@ -157,7 +154,7 @@ def _thinned_back(law: Law, tau: Floats, looks: int, rng: np.random.Generator) -
     row, work = row_buffer(final.most()), 0
     start = stop = shift = 0
     for i in range(tau.size):
-        start, stop, shift = count_row(row, final, tau[i], _CUT)
+        start, stop, shift = count_row(row, final, tau[i], RAREST_STEP)
         counts[-1, i] = _drawn(row, start, stop, rng.random()) + shift
         work = may_stop(work + 10 * (stop - start))
     for look in range(looks - 1, 0, -1):
@@ -165,7 +162,7 @@ def _thinned_back(law: Law, tau: Floats, looks: int, rng: np.random.Generator) -
         for i in np.argsort(counts[look]):
             if counts[look, i] != last:
                 last = counts[look, i]
-                start, stop, shift = thinning_row(row, law, look, int(last), _CUT)
+                start, stop, shift = thinning_row(row, law, look, int(last), RAREST_STEP)
             counts[look - 1, i] = _drawn(row, start, stop, rng.random()) + shift
         work = may_stop(work + 50 * tau.size)
     return counts.T

@@ -5,25 +5,19 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..._support import Bools, Floats, InputError, Ints
+from ..._support import Bools, Floats, Ints
 from ...bias import BiasFit, Calibrator, Calibrators, Prior, family_only, fit_controls
 from ...calibration import calibrated_p, uncalibrated_p
-from ...data import Cells
-from ...maxsprt import EXACT, BoundaryOptions, Hypothesis
 from ...surveillance import (
-    NEEDS_DESIGN,
+    Analysis,
     Detail,
     Extras,
-    Rule,
-    Settings,
-    check_evidence,
+    Protocol,
+    TestedOutcomes,
+    cell_values,
     check_first_test,
     decide,
-    gather_evidence,
-    planned_sizes,
-    reshared_looks,
-    size_column,
-    with_information,
+    prepared_for_study,
 )
 from ..rules import Rules, StudyRule, checked_rules, naming
 from .scenario import Scenario
@@ -49,7 +43,7 @@ class _Applied(NamedTuple):
     signal: Bools
     reached: Bools
     """Where it could be applied."""
-    extras: Extras = Extras(None, None)
+    extras: Extras | None = None
 
 
 def run_replicate(
@@ -59,82 +53,73 @@ def run_replicate(
 
     ``signal_look`` counts 0 for an outcome that never signals.
     """
-    data = with_information(simulate(scenario, seed=seed))
-    chosen = slice(scenario.n_controls or 0, None)
-    tested = data.isel(outcome=chosen)
+    data = simulate(scenario, seed=seed)
+    chosen = np.arange(data.sizes["outcome"]) >= (scenario.n_controls or 0)
     if rules is not None:
         found = _own_rules(data, chosen, checked_rules(rules, alpha=alpha, prior=prior, seed=seed))
-    elif size_column(data) is None:
-        raise InputError(NEEDS_DESIGN)
     else:
-        found = _usual_rules(data, tested, seed, alpha, prior)
+        found = _usual_rules(data, chosen, seed, alpha, prior)
     signal = np.array([each.signal for each in found])
     untested = 1 - np.mean([each.reached for each in found], axis=2)
-    final = tested["observed"].values[:, -1] if "observed" in tested else np.nan
+    final = cell_values(data, "observed")[chosen, -1]
     if scenario.zeros == "omitted":
         final = np.nan_to_num(final)
     count = np.broadcast_to(final, untested.shape)
     measures = [signal.any(2), signal.any(2) * (signal.argmax(2) + 1), untested, count]
-    if any(each.extras.stopped for each in found):
+    if any(each.extras and each.extras.intervals for each in found):
         truth = np.repeat(np.log(scenario.rate_ratios), scenario.n_outcomes)
-        covered = np.array([each.extras.covered(truth) for each in found])
+        covered = np.array([each.extras.covered(truth) for each in found if each.extras])
         measures += [np.nan_to_num(covered), np.isfinite(covered)]
     each = np.array(measures)
     return each.reshape(*each.shape[:2], -1, scenario.n_outcomes).mean(-1)
 
 
-def _own_rules(data: xr.Dataset, chosen: slice, rules: list[StudyRule]) -> list[_Applied]:
+def _own_rules(data: xr.Dataset, chosen: Bools, rules: list[StudyRule]) -> list[_Applied]:
     fits: dict[object, BiasFit] = {}
-    subjects: dict[object, tuple[xr.Dataset, Cells, Bools]] = {}
+    subjects: dict[object, TestedOutcomes] = {}
     found = []
     for rule in rules:
         with naming(rule.name):
             if rule.fit_key not in fits:
                 own = rule.prepared(data)
-                tested, fits[rule.fit_key] = own.isel(outcome=chosen), rule.fit(own)
-                subjects[rule.fit_key] = tested, Cells.of(tested), reshared_looks(own)
-            found.append(_under(rule.settings, fits[rule.fit_key], *subjects[rule.fit_key]))
+                fits[rule.fit_key] = rule.fit(own)
+                subjects[rule.fit_key] = TestedOutcomes.of(own, chosen)
+            check_first_test(rule.protocol, data)
+            analysis = Analysis.of(rule.protocol, subjects[rule.fit_key])
+            found.append(_under(analysis, fits[rule.fit_key]))
     return found
 
 
-def _under(
-    settings: Settings, fit: BiasFit, tested: xr.Dataset, cells: Cells, reshared: Bools
-) -> _Applied:
-    options, reached = settings.options, np.zeros(cells.usable.shape, dtype=bool)
-    check_first_test(options, tested)
-    sizes = planned_sizes(tested, options.by_accrual)
-    evidence = gather_evidence(
-        tested, cells, settings.min_events, sizes, reshared, settings.hypothesis
-    )
-    check_evidence(options, evidence, tested)
-    whole = settings.multiplicity or settings.sequential_interval
-    detail = Detail.DECISIONS if whole else Detail.FIRST_SIGNAL
-    rule = Rule(evidence, options.at(settings.alpha), settings.engine, detail)
+def _under(analysis: Analysis, fit: BiasFit) -> _Applied:
+    analysis.check()
+    protocol, testable = analysis.protocol, analysis.evidence.testable
+    whole = protocol.multiplicity or protocol.sequential_interval
+    rule = analysis.rule(Detail.DECISIONS if whole else Detail.FIRST_SIGNAL)
     # Null outcomes that also serve as controls are in the family too.
-    extras = Extras.of(rule, settings, np.ones(len(reached), dtype=bool))
+    extras = analysis.extras(rule, np.ones(len(testable), dtype=bool))
+    reached = np.zeros(testable.shape, dtype=bool)
 
     def note(look: int, calibrator: Calibrator) -> Ints:
         reached[calibrator.outcomes, look] = True
         return calibrator.outcomes
 
-    calibrators = Calibrators.of(fit, tested, settings.leave_one_out, settings.min_controls)
-    decide([rule], calibrators, among=note, then=extras.note if whole else None)
+    decide([rule], analysis.calibrators(fit), among=note, then=extras.note if whole else None)
     signal = extras.family.arrays()["signal_adjusted"] if extras.family else rule.record.signal
-    return _Applied(signal, reached & evidence.testable, extras)
+    return _Applied(signal, reached & testable, extras)
 
 
 def _usual_rules(
-    data: xr.Dataset, tested: xr.Dataset, seed: int, alpha: float, prior: Prior
+    data: xr.Dataset, chosen: Bools, seed: int, alpha: float, prior: Prior
 ) -> list[_Applied]:
     """`RULES`, in which a control is tested against the fit that it is part of."""
-    flat, cells = BoundaryOptions().at(alpha), Cells.of(tested)
-    evidence = gather_evidence(
-        tested, cells, 1, planned_sizes(tested, None), reshared_looks(data), Hypothesis()
-    )
+    protocol = Protocol(alpha=alpha, method="exact", leave_one_out=False)
+    data = prepared_for_study(protocol, data)
+    analysis = Analysis.of(protocol, TestedOutcomes.of(data, chosen))
+    cells = analysis.outcomes.cells
 
     def under(calibrators: Calibrators | None) -> list[_Applied]:
         """A single look's p, and MaxSPRT."""
-        rule = Rule(evidence, flat, EXACT, Detail.FIRST_SIGNAL)
+        rule = analysis.rule(Detail.FIRST_SIGNAL)
         significant, reached = np.zeros((2, *cells.usable.shape), dtype=bool)
 
         def single_look(look: int, fit: Calibrator) -> Ints:
@@ -158,5 +143,5 @@ def _usual_rules(
     found = under(None)
     for inference, model in (("mle", family_only(prior)), ("grid", prior)):
         fit = fit_controls(data, inference, model, seed=seed)
-        found += under(Calibrators.of(fit, tested, leave_one_out=False))
+        found += under(analysis.calibrators(fit))
     return found

@@ -1,10 +1,12 @@
-"""`run_study`: scenarios × replicates × rules."""
+"""`run_study`: scenarios × replicates × rules, with a checkpoint to resume from."""
 
 import json
 import os
+import time
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,10 +23,10 @@ from ..._support import (
     warn,
 )
 from ...bias import Prior, checked_prior, to_json
-from ...data import VALUES
+from ...data import VALUES, read_netcdf, write_netcdf
 from ...maxsprt import checked_engine
+from ...surveillance import Protocol, hypothesis_of
 from ..rules import Rules, StudyRule, checked_rules, described
-from .checkpoint import Checkpoint
 from .replicate import MEASURES, OF_INTERVALS, RULES, run_replicate
 from .scenario import Scenario, design_name
 from .simulating import simulate
@@ -49,6 +51,8 @@ LONG_NAMES = {
     "signal_rate": "share of one replicate's outcomes that signal",
     "untested": "share of looks that the rule could not test: no row, no cases, or no bias fit",
 }
+_KIND = "study checkpoint"
+_DIMS = ("scenario", "replicate", "measure", "rule", "rate_ratio")
 
 
 def run_study(
@@ -56,7 +60,7 @@ def run_study(
     *,
     rules: Rules | None = None,
     replicates: int = 100,
-    alpha: float = 0.05,
+    alpha: float = Protocol.alpha,
     prior: Prior | None = None,
     seed: int = 0,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -70,7 +74,7 @@ def run_study(
     ----------
     scenarios : Scenario, or a sequence or mapping of them
         All with the same rate ratios. See `study_scenarios`.
-    rules : mapping of name to dict, optional
+    rules : mapping of name to Protocol or dict, optional
         As for `evaluate`. By default "unadjusted" and "maxsprt", and each calibrated by the MLE
         and by the (grid) posterior, as ``surveil(method="exact", leave_one_out=False)`` decides.
     replicates : int
@@ -116,11 +120,11 @@ def run_study(
         "seed": seed,
     }
     own = [] if rules is None else checked_rules(rules, alpha=alpha, prior=prior, seed=seed)
-    if any(isinstance(rule.settings.hypothesis.null_ratio, Mapping) for rule in own):
+    if any(isinstance(rule.protocol.null_ratio, Mapping) for rule in own):
         raise InputError("Simulated outcomes are all alike, so null_ratio must be one number.")
     if own:
         settings["rules"] = described(own)
-    with_intervals = any(rule.settings.sequential_interval for rule in own)
+    with_intervals = any(rule.protocol.sequential_interval for rule in own)
     measures = MEASURES + OF_INTERVALS if with_intervals else MEASURES
     names = list(RULES if rules is None else rules)
     shape = len(named), replicates, len(measures), len(names), len(ratios)
@@ -221,8 +225,8 @@ def _summarise(
         "time_to_signal": time + (each["signal_look"] - time * rate) / mean_rate,
         "mean_count": each["count"].isel(rule=0, drop=True).mean("rate_ratio"),
     }
-    if any(rule.settings.multiplicity for rule in own):
-        null = [rule.settings.hypothesis.is_null(rate["rate_ratio"].values) for rule in own]
+    if any(rule.protocol.multiplicity for rule in own):
+        null = [hypothesis_of(rule.protocol).is_null(rate["rate_ratio"].values) for rule in own]
         false = (rate * xr.DataArray(null, dims=("rule", "rate_ratio"))).sum("rate_ratio")
         per_replicate["familywise_error"] = false > 0
         per_replicate["false_discovery_rate"] = false / rate.sum("rate_ratio").where(false > 0, 1)
@@ -253,3 +257,43 @@ def _summarise(
         "n_controls": [s.n_outcomes if s.n_controls is None else s.n_controls for s in scenarios],
     }
     return out.assign_coords({name: ("scenario", column) for name, column in columns.items()})
+
+
+class Checkpoint:
+    """A study's finished replicates, kept on disk. ``values`` is NaN for those to come."""
+
+    def __init__(
+        self, path: str | os.PathLike[str] | None, settings: dict[str, Any], shape: tuple[int, ...]
+    ) -> None:
+        self._path, self._settings = path, json.dumps(settings)
+        self._due = 0.0
+        self.values: Floats = np.full(shape, np.nan)
+        if path is not None and Path(path).exists():
+            self.values = self._resume(path)
+        self.write()  # An unwritable path should fail now, not an hour in.
+
+    def _resume(self, path: str | os.PathLike[str]) -> Floats:
+        kind, tree = read_netcdf(path)
+        if kind != _KIND:
+            raise InputError(f"{path} is not a study checkpoint, and is left as it is.")
+        then, now = json.loads(tree.attrs["settings"]), json.loads(self._settings)
+        if differing := [name for name in now | then if then.get(name) != now.get(name)]:
+            raise InputError(
+                f"The checkpoint {path} was made with other settings ({', '.join(differing)}). "
+                "Use those, or another path."
+            )
+        return tree.to_dataset()["values"].values
+
+    def record(self, scenario: int, replicate: int, values: Floats) -> None:
+        self.values[scenario, replicate] = values
+        if time.monotonic() >= self._due:
+            self.write()
+
+    def write(self) -> None:
+        if self._path is not None:
+            started = time.monotonic()
+            saved = xr.Dataset({"values": (_DIMS, self.values)}, attrs={"settings": self._settings})
+            write_netcdf(saved, self._path, kind=_KIND)
+            # A kill loses five seconds at most; a quick disk makes that less.
+            ended = time.monotonic()
+            self._due = ended + min(30 * (ended - started), 5)

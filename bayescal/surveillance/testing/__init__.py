@@ -1,0 +1,1 @@
+"""Deciding looks: what each is judged by, the loop that judges, and the account of alpha."""
