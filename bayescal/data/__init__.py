@@ -1,24 +1,30 @@
 """Tables and files to one validated Dataset; saving and loading."""
 
-from . import folders, limits
-from .cells import CELL, Cells, likelihood_columns, one_analysis
-from .formats import chunks, columns, entries
+from . import limits
+from .cells import Cells, likelihood_columns, one_analysis
+from .formats import chunks, columns, entries, folders
 from .formats.columns import find, key
 from .formats.netcdf import read_netcdf, write_netcdf
 from .formats.table import Options, Table
 from .formats.writing import atomic_path, safe_filename, write_csv
 from .limits import check_limit
-from .paths import is_export
-from .reader import ACCEPT_FALLS, KEEP_EXTREME, read
-from .sources import Source, load
+from .reader import read
+from .sources import Source, is_export, load
 from .tables import looks
+from .tables.counts import IF_REMOVED, ROUNDING, has_fallen, previous
 from .tables.designs import DESIGN, OWN_COLUMN, DesignName, design_attribute, design_of
-from .tables.draft import (
+from .tables.draft import excluded_by_user
+from .tables.groups import own_part, split_groups, stack_groups
+from .tables.schema import (
+    ACCEPT_FALLS,
     BOUNDS,
     CARRIED,
+    CELL,
     CENSORED,
     COUNTS,
     ESTIMATE,
+    KEEP_EXTREME,
+    LISTED_FROM,
     PER_OUTCOME,
     PROFILE,
     REMOVED,
@@ -26,10 +32,6 @@ from .tables.draft import (
     VALUES,
     dims_of,
 )
-from .tables.groups import own_part, split_groups, stack_groups
-from .tables.growth import IF_REMOVED, ROUNDING, has_fallen, previous
-from .tables.reasons import excluded_by_user
-from .tables.strata import LISTED_FROM
 
 __all__ = [
     "ACCEPT_FALLS",

@@ -23,10 +23,19 @@ from ..likelihoods import (
 from .reader import read
 from .sources import Source
 from .tables.designs import DesignName, design_of
-from .tables.draft import BOUNDS, CENSORED, COUNTS, ESTIMATE, PROFILE, STRATA, VALUES, dims_of
+from .tables.schema import (
+    BOUNDS,
+    CELL,
+    CENSORED,
+    COUNTS,
+    ESTIMATE,
+    PROFILE,
+    STRATA,
+    VALUES,
+    dims_of,
+)
 
 _COLUMNS = tuple(dict.fromkeys(c for f in FAMILIES for c in f.columns + f.optional_columns))
-CELL = ("outcome", "look")
 _FEW_STRATA = 12
 
 

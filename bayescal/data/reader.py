@@ -11,17 +11,11 @@ from .formats.columns import check_mapping
 from .formats.table import Options
 from .sources import Source, load
 from .tables.designs import DesignName, design_attribute, design_of
-from .tables.draft import without_empty_exclusions
+from .tables.draft import warn_of_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
-from .tables.reasons import warn_of_exclusions
 from .tables.request import Request
-from .tables.strata import LISTED_FROM
-
-KEEP_EXTREME = "keep_extreme"
-"""The attribute by which that choice outlasts the checks that every call makes again."""
-ACCEPT_FALLS = "accept_falls"
-"""The same for that choice."""
+from .tables.schema import ACCEPT_FALLS, KEEP_EXTREME, LISTED_FROM, without_empty_exclusions
 
 
 def read(

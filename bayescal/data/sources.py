@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 import pandas as pd
 import xarray as xr
 
-from .._support import InputError
-from . import limits
-from .formats import parsing
+from .._support import InputError, collected_warnings, warn
+from . import limits, ohdsi
+from .formats import columns, folders, parsing
 from .formats.columns import key
+from .formats.folders import Member
+from .formats.netcdf import read_netcdf
 from .formats.table import Options, Table
-from .ohdsi import exports
-from .paths import read_path
 
 if TYPE_CHECKING:
     import polars as pl
@@ -25,6 +25,9 @@ _One: TypeAlias = Union[
 ]
 Source: TypeAlias = _One | Sequence[_One] | Mapping[Any, _One | Sequence[_One]]
 """Whatever `read` reads."""
+
+_NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
+_PACKS = (".zip", ".sqlite", ".sqlite3", ".db")
 
 
 def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
@@ -37,7 +40,7 @@ def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
         if isinstance(source, list | tuple)
         else _one(source, options, "the table")
     )
-    return loaded if isinstance(loaded, xr.Dataset) else exports.with_methods(loaded)
+    return loaded if isinstance(loaded, xr.Dataset) else ohdsi.with_methods(loaded)
 
 
 def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
@@ -101,3 +104,137 @@ def _one(source: Any, options: Options, label: str, full: bool = False) -> list[
     if options.sheet is not None:
         raise InputError("sheet= applies to workbooks and .rda files, not to frames.")
     return [parsing.from_frame(source, label)]
+
+
+def read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
+    name = str(path) if full else path.name
+    if path.is_dir():
+        return _tables_of(_in_folder(path, full, options), str(path), options)
+    if folders.starts_with(path, _NETCDF):
+        return _saved(path)
+    if (members := _in_pack(path, name)) is not None:
+        return _tables_of(members, name, options)
+    tables = parsing.parse(folders.file_bytes(path), name, options)
+    if ohdsi.holds_results(folders.stem(path.name)):
+        beside = folders.in_folder(path.parent, full, depth=0) + _other_modules(path.parent)
+        return [ohdsi.completed(t, folders.stem(path.name), beside, options) for t in tables]
+    return tables
+
+
+def plain_table(path: Path, options: Options) -> Table:
+    """A file's one table, whatever its columns are."""
+    if (members := _in_pack(path, path.name)) is None:
+        return parsing.parse(folders.file_bytes(path), path.name, options)[0]
+    lists = [member for member in members if ohdsi.lists_controls(member.stem)]
+    return _only(lists or members, path.name).read(options)[0]
+
+
+def is_export(path: Path) -> bool:
+    """Whether a path is an OHDSI export, or one of its tables of results."""
+    with collected_warnings():
+        members = _in_folder(path, False, Options()) if path.is_dir() else _in_pack(path, path.name)
+    stems = [folders.stem(path.name)] if members is None else [member.stem for member in members]
+    return any(map(ohdsi.holds_results, stems))
+
+
+def _saved(path: Path) -> xr.Dataset:
+    kind, tree = read_netcdf(path)
+    if "outcome" not in tree.coords:
+        raise InputError(f"{path} holds a saved {kind}, not input data. Open it with load().")
+    return tree.to_dataset()
+
+
+def _in_pack(path: Path, name: str) -> list[Member] | None:
+    """The members of a zip or a database; None for any other file."""
+    if folders.starts_with(path, folders.SQLITE_SIGNATURE):
+        return folders.in_database(path, name)
+    if folders.starts_with(path, parsing.ZIP_SIGNATURES):
+        archive = parsing.open_zip(path, name)
+        if not parsing.is_workbook(archive):
+            return folders.in_zip(archive, name)
+    return None
+
+
+def _in_folder(path: Path, full: bool, options: Options) -> list[Member]:
+    """Its own export or one table of data; else the exports in its subfolders, or in its zips."""
+    own, below = (folders.in_folder(path, full, depth) for depth in (0, folders.MAX_DEPTH))
+    packed = []
+    for pack in folders.files_below(path):
+        if pack.suffix.casefold() in _PACKS:
+            try:
+                packed += _in_pack(pack, pack.relative_to(path).as_posix()) or []
+            except InputError as error:
+                warn(f"{error}. It was passed over.")
+    found = _results(below + packed)
+    if (
+        _results(own)
+        or not found
+        or (len(_common(own)) == 1 and _is_data(_common(own)[0], options))
+    ):
+        members = own
+    else:
+        # Exports come with a zipped copy of themselves, so zips are the last resort.
+        members = below if _results(below) else packed
+    _warn_of_unread(path, found, _results(members))
+    return members + _other_modules(path)
+
+
+def _results(members: list[Member]) -> list[Member]:
+    return [member for member in members if ohdsi.holds_results(member.stem)]
+
+
+def _is_data(member: Member, options: Options) -> bool:
+    """False for a log or a note that lies beside an export's folders."""
+    try:
+        columns.match(columns.with_grid_packed(member.read(options)[0]), options.columns)
+    except InputError:
+        return False
+    return True
+
+
+def _warn_of_unread(path: Path, found: list[Member], read: list[Member]) -> None:
+    def is_copy(member: Member, of: Member) -> bool:
+        if member.stem != of.stem or member.content is None or of.content is None:
+            return False
+        return member.content() == of.content()
+
+    labels = {member.label for member in read}
+    unread = [m for m in found if m.label not in labels and not any(is_copy(m, r) for r in read)]
+    if unread:
+        warn(
+            f"{path} holds {len(unread)} more tables of results, such as {unread[0].label}, which "
+            "were not read. To read several folders or zips together, pass them as a list."
+        )
+
+
+def _other_modules(folder: Path) -> list[Member]:
+    """Strategus keeps a meta-analysis's controls with the methods that it drew on."""
+    if folder.resolve().name != "EvidenceSynthesisModule":
+        return []
+    others = folders.in_folder(folder.resolve().parent, True, depth=1)
+    return [member for member in others if not ohdsi.holds_results(member.stem)]
+
+
+def _common(members: list[Member]) -> list[Member]:
+    """A Stata or SAS file is passed over if another format is at hand."""
+    return [m for m in members if m.label.casefold().endswith(folders.COMMON_SUFFIXES)] or members
+
+
+def _tables_of(members: list[Member], where: str, options: Options) -> list[Table]:
+    if named := [member for member in members if member.stem == options.sheet]:
+        options = replace(options, sheet=None)
+        if not ohdsi.holds_results(named[0].stem):
+            return _only(named, where).read(options)
+    if any(ohdsi.holds_results(member.stem) for member in members):
+        return ohdsi.results(members, named, where, options)
+    return _only(_common(members), where).read(options)
+
+
+def _only(members: list[Member], where: str) -> Member:
+    if len(members) != 1:
+        listed = ": " + ", ".join(member.label for member in members[:10]) if members else ""
+        raise InputError(
+            f"{where} is not an OHDSI export and holds {len(members)} data files{listed}. Pass one "
+            "file or a list, or name a table with sheet=."
+        )
+    return members[0]

@@ -13,7 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from .._support import Bools, Floats, InputError
-from ..data import Options, Source, Table, chunks, entries, find, folders, key, load, read_netcdf
+from ..data import Options, Source, Table, chunks, entries, find, key, load, read_netcdf
+from ..data.formats import folders
 
 Columns: TypeAlias = Mapping[str, str | None]
 Sheet: TypeAlias = str | Mapping[str, str]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from bayescal import BayescalWarning, InputError
 from bayescal._version import FORMAT_VERSION
 from bayescal.data import atomic_path, limits, read_netcdf, safe_filename, write_csv, write_netcdf
-from bayescal.data.formats import netcdf, netcdf_damage
+from bayescal.data.formats import netcdf
 from bayescal.data.formats.netcdf_contents import verdict
 
 
@@ -87,7 +87,7 @@ def test_a_file_opened_for_writing_still_loads(dataset, saved):
 def checked_here(monkeypatch):
     """Spare each case a new process. Only for files that HDF5 itself has written."""
     monkeypatch.setattr(
-        netcdf_damage,
+        netcdf,
         "_verdict_of_another_process",
         lambda path, _: verdict(path, FORMAT_VERSION, limits.MAX_UNPACKED_BYTES),
     )
@@ -131,8 +131,8 @@ def test_unsealed_format_2_is_verified_and_format_1_is_said_not_to_be(name, tmp_
 def test_a_file_that_crashes_or_hangs_the_parser_is_damaged(saved, tmp_path, monkeypatch, fate):
     parser = tmp_path / "parser.py"
     parser.write_text(f"import os, time; print('started', flush=True); {fate}")
-    monkeypatch.setattr(netcdf_damage.netcdf_contents, "__file__", str(parser))
-    monkeypatch.setattr(netcdf_damage, "_SECONDS", 2)
+    monkeypatch.setattr(netcdf.netcdf_contents, "__file__", str(parser))
+    monkeypatch.setattr(netcdf, "_SECONDS", 2)
     h5py.File(saved, "r+").close()
     with pytest.raises(InputError, match="damaged"):
         read_netcdf(saved)

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..._support import InputError
-from .entries import is_blank, texts
+from .entries import is_blank, number, text, texts
 from .table import Table
 
 # Each field's names in tiers, best first. Two columns in one tier are ambiguous.
@@ -44,6 +46,8 @@ _FAMILIES = (
     "observed and expected; observed, total and p (or z); log_rr and se_log_rr; "
     "rr, ci_lower and ci_upper; or point and log_likelihood"
 )
+
+_MIN_POINTS = 5
 
 
 def key(name: object) -> str:
@@ -187,3 +191,41 @@ def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, s
     groups = (rows.assign(outcome="").groupby("outcome"), rows.groupby("outcome"))
     distinct = (group.nunique() for group in groups)
     return any((each[field] == 1).all() and (each["total"] > 1).any() for each in distinct)
+
+
+def grid_point(name: object) -> float:
+    """A column name as a number, or NaN. R's check.names writes -0.5 as X.0.5."""
+    written = text(name)
+    if mangled := re.fullmatch(r"X(\.?)(\d[\d.]*)(?:e\.(\d+))?", written):
+        written = f"{'-' * len(mangled[1])}{mangled[2]}e-{mangled[3] or 0}"
+    point = number(written, "," if "," in written else ".")
+    return np.nan if point is None else point
+
+
+def is_grid(names: Iterable[object]) -> bool:
+    """Whether the numbers among these names rise through 0, as log ratios do."""
+    points = np.array([grid_point(name) for name in names])
+    points = points[np.isfinite(points)]
+    rising = len(points) >= _MIN_POINTS and (np.diff(points) > 0).all()
+    return bool(rising and points[0] < 0 < points[-1])
+
+
+def with_grid_packed(table: Table) -> Table:
+    """A wide grid with each row's knots as lists under point and value. Other tables stay."""
+    frame = table.frame
+    if not is_grid(frame.columns):
+        return table
+    points = np.array([grid_point(name) for name in frame.columns])
+    on_grid = np.isfinite(points)
+    # Rows that were bound together from different grids are blank at each other's points.
+    cells = frame.loc[:, on_grid].to_numpy(dtype=object)
+    filled = ~np.vectorize(is_blank, otypes=[bool])(cells)
+    rest = frame.loc[:, ~on_grid]
+    if list(rest.columns) in ([], [""]):
+        row_names = rest.iloc[:, 0] if rest.shape[1] else np.arange(1, len(frame) + 1)
+        rest = pd.DataFrame({"outcome": row_names}, index=frame.index)
+    knots = {
+        "point": [points[on_grid][kept].tolist() for kept in filled],
+        "value": [row[kept].tolist() for row, kept in zip(cells, filled, strict=True)],
+    }
+    return replace(table, frame=rest.assign(**knots))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._support import InputError, warn
 from .. import limits
-from . import columns, entries, wide
+from . import columns, entries
 from .table import Options, Table
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -167,5 +167,5 @@ def _records(
 
 
 def _header_score(row: Sequence[object], options: Options) -> tuple[int, int]:
-    known = columns.recognised(row, options.columns) + wide.is_grid(row)
+    known = columns.recognised(row, options.columns) + columns.is_grid(row)
     return known, sum(1 for cell in row if entries.text(cell))

@@ -5,6 +5,7 @@ import gzip
 import importlib
 import io
 import lzma
+import re
 import warnings
 import zipfile
 import zlib
@@ -19,7 +20,7 @@ import pandas as pd
 
 from ..._support import InputError
 from .. import limits
-from . import columns, statistical
+from . import columns
 from .delimited import read_delimited, to_frame
 from .entries import text
 from .r_lists import r_tables
@@ -29,6 +30,12 @@ ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _RDA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
 _RDS = (b"X\n\x00\x00", b"A\n2\n", b"A\n3\n")
+
+_STATA = re.compile(rb"<stata_dta>|[\x68\x69\x6c\x6e-\x73][\x01\x02]\x01\x00")
+_SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
+_XPORT = b"HEADER RECORD*******LIB"
+_XPORT_ZERO = 16.0**-65  # What pandas makes of a transport file's 0.
+_SAS_DATE = re.compile(r"(DATE|YYMMDD|MMDDYY|DDMMYY|MONYY)[A-Z]?|[EB]8601DA|IS8601DA")
 
 
 def parse(content: bytes, name: str, options: Options) -> list[Table]:
@@ -42,12 +49,12 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
         raise InputError(f"sheet= applies to workbooks and .rda files, and {name} is neither.")
     if content.startswith(b"PAR1"):
         return [_parquet(content, name)]
-    if statistical.is_stata(content):
+    if _is_stata(content):
         with reading(name, "Stata"):
-            return [from_frame(statistical.stata_frame(content), name)]
-    if statistical.is_sas(content):
+            return [from_frame(_stata_frame(content), name)]
+    if _is_sas(content):
         with reading(name, "SAS"):
-            return [from_frame(statistical.sas_frame(content, options.encoding), name)]
+            return [from_frame(_sas_frame(content, options.encoding), name)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     return [read_delimited(content, name, options)]
@@ -56,9 +63,7 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
 def is_text(content: bytes) -> bool:
     """Whether `parse` would take these bytes for delimited text that is not compressed."""
     marks = (*COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, b"PAR1", b"\xd0\xcf\x11\xe0")
-    return not (
-        content.startswith(marks) or statistical.is_stata(content) or statistical.is_sas(content)
-    )
+    return not (content.startswith(marks) or _is_stata(content) or _is_sas(content))
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -197,3 +202,30 @@ def _parquet(content: bytes, name: str) -> Table:
         size = sum(meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
         limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
         return from_frame(file.read().to_pandas(integer_object_nulls=True), name)
+
+
+def _is_stata(content: bytes) -> bool:
+    return bool(_STATA.match(content))
+
+
+def _is_sas(content: bytes) -> bool:
+    return content.startswith((_SAS7BDAT, _XPORT))
+
+
+def _stata_frame(content: bytes) -> pd.DataFrame:
+    frame = pd.read_stata(io.BytesIO(content))
+    # Stata's default is single precision, in which 0.1 would come out as 0.10000000149.
+    single = frame.select_dtypes(np.float32)
+    return frame.assign(**{n: c.to_numpy().astype(str).astype(float) for n, c in single.items()})
+
+
+def _sas_frame(content: bytes, encoding: str | None) -> pd.DataFrame:
+    if content.startswith(_SAS7BDAT):
+        return pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer")
+    options = {"format": "xport", "encoding": encoding or "utf-8", "iterator": True}
+    with pd.read_sas(io.BytesIO(content), **options) as reader:
+        frame = reader.read().replace(_XPORT_ZERO, 0.0)
+        for name, field in zip(frame.columns, reader.fields, strict=True):
+            if _SAS_DATE.fullmatch(field["nform"].decode().upper()):
+                frame[name] = pd.to_datetime(frame[name], unit="D", origin="1960-01-01")
+    return frame

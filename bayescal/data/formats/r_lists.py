@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..._support import InputError
-from .columns import key
+from .columns import grid_point, is_grid, key
 from .table import Options, Table
-from .wide import grid_point, is_grid
 
 _LEVELS = ("level_1", "level_2")
 _PLACE = re.compile(

@@ -8,9 +8,10 @@ import pandas as pd
 from ..._support import InputError
 from .. import limits
 from ..formats import entries
-from .draft import COUNTS, ESTIMATE, PROFILE, Draft
-from .other_columns import OTHER
+from .analyses import OTHER
+from .draft import Draft
 from .rows import place
+from .schema import COUNTS, ESTIMATE, PROFILE
 
 
 def assemble(

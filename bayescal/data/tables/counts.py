@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from ..._support import any_from_here
+from ..._support import Bools, Floats, any_from_here
+from ...likelihoods import LookShares, censored
 from .. import limits
-from .censoring import keep_increments
-from .draft import BOUNDS, CENSORED, COUNTS, STRATA, VALUES, Draft
-from .growth import IF_REMOVED, refuse_falls, refuse_planned_falls
+from .draft import Draft
+from .schema import BOUNDS, CENSORED, COUNTS, STRATA, VALUES
 
 _IF_CENSORED = "If it marks a censored count, write that as in <5, or 1-4."
+
+# Sums of fractional sizes differ in their last digits with the order of addition.
+ROUNDING = 1e-9
+IF_REMOVED = "If review removed a case, read with accept_falls=True."
 
 
 def check_counts(draft: Draft, cumulative: bool, accept_falls: bool) -> None:
@@ -53,7 +57,7 @@ def check_counts(draft: Draft, cumulative: bool, accept_falls: bool) -> None:
         unknown = np.logical_or.accumulate(draft.given & np.isnan(size), axis=1) & ~np.isnan(size)
         draft.drop(unknown, COUNTS, "an earlier look's count is unknown, so the sum is too")
         if BOUNDS[0] in draft.values:
-            keep_increments(draft)
+            _add_censored_likelihoods(draft)
         _accumulate(draft, size_name)
         _check_ranges(draft, size_name, "It is the sum so far: more is removed than was added.")
         if signed and "p" in draft.values:
@@ -73,9 +77,9 @@ def check_counts(draft: Draft, cumulative: bool, accept_falls: bool) -> None:
         )
     low, high = (_count_or(draft, bound) for bound in BOUNDS)
     if accept_falls:
-        refuse_planned_falls(draft, size_name, ~np.isnan(low))
+        _refuse_planned_falls(draft, size_name, ~np.isnan(low))
     else:
-        refuse_falls(draft, size_name, low, high)
+        _refuse_falls(draft, size_name, low, high)
 
 
 def check_strata(draft: Draft) -> None:
@@ -196,3 +200,95 @@ def _accumulate(draft: Draft, size_name: str) -> None:
     if BOUNDS[0] in draft.values:
         for name, values in zip(BOUNDS, (low, high), strict=True):
             draft.values[name][:] = np.where(low < high, values, np.nan)
+
+
+def _add_censored_likelihoods(draft: Draft) -> None:
+    """A sum of censored increments says more than its limits do, so its likelihood is kept."""
+    values = draft.values
+    low, high = (np.where(np.isnan(values[n]), values["observed"], values[n]) for n in BOUNDS)
+    size, share = values["expected" if "expected" in values else "total"], values.get("p")
+    counted = ~np.isnan(low) & (size > 0)
+    wanted = np.logical_or.accumulate(counted & (high > low), axis=1) & ~np.isnan(low)
+    knots = np.full((3, *low.shape, censored.KNOTS), np.nan)
+    for i, j in np.argwhere(wanted).tolist():
+        at = i, np.flatnonzero(counted[i, : j + 1])
+        shares = None if share is None else share[at]
+        found = censored.increment_knots(low[at], high[at], size[at], shares)
+        knots[:, i, j, : found.shape[1]] = found
+    values |= dict(zip(CENSORED, knots, strict=True))
+
+
+def previous(values: Floats) -> Floats:
+    """Over (row, look): the last value before each look; missing if there is none."""
+    # Not pandas' ffill: in some versions it swaps the warning filters, and workers call this.
+    shifted = np.full(values.shape, np.nan)
+    shifted[:, 1:] = values[:, :-1]
+    known = np.where(np.isnan(shifted), 0, np.arange(shifted.shape[1]))
+    return np.take_along_axis(shifted, np.maximum.accumulate(known, axis=1), axis=1)
+
+
+def has_fallen(sizes: Floats) -> Bools:
+    """Over (row, look): whether the size has gone down, at this look or before."""
+    return np.logical_or.accumulate(sizes < previous(sizes) * (1 - ROUNDING), axis=1)
+
+
+def removed_cases(observed: Floats, total: Floats | None) -> Floats:
+    """Over (row, look): the fewest cases that must have been removed since the look before."""
+    arms = [observed] if total is None else [observed, total - observed]
+    # A fractional total may lag by less than one case.
+    return np.sum([np.floor(np.fmax(previous(arm) - arm, 0) + ROUNDING) for arm in arms], axis=0)
+
+
+def _refuse_falls(draft: Draft, size_name: str, low: Floats, high: Floats) -> None:
+    """``low`` and ``high`` are the limits of each count."""
+    size = draft.values[size_name]
+    largest = np.fmax.accumulate(size, axis=1)
+    falls = {
+        "observed": (high, np.fmax.accumulate(low, axis=1), 0.0),
+        size_name: (size, largest, ROUNDING),
+    }
+    for name, (values, before, slack) in falls.items():
+        draft.refuse(
+            values < before * (1 - slack),
+            name,
+            "it falls from {other} to {value}, which a cumulative value cannot. If each row "
+            f"holds one look's new events only, pass cumulative=False. {IF_REMOVED}",
+            before,
+            values,
+        )
+    np.copyto(size, largest, where=size < largest)
+    if size_name == "total":
+        # A fractional total may lag by less than one case.
+        draft.refuse(
+            size - low <= np.fmax.accumulate(size - high, axis=1) - 1,
+            "observed",
+            "at {value}, it rises by more than the total does, so the unexposed cases would "
+            f"fall. {IF_REMOVED}",
+            shown=low,
+        )
+
+
+def _refuse_planned_falls(draft: Draft, size_name: str, counted: Bools) -> None:
+    """Review can remove only what has happened."""
+    size = draft.values[size_name]
+    before = previous(size)
+    draft.refuse(
+        ~counted & (size < before * (1 - ROUNDING)),
+        size_name,
+        "it falls from {other} to {value} at a look that has no count. A plan cannot fall.",
+        before,
+    )
+    np.copyto(size, before, where=(size < before) & (size >= before * (1 - ROUNDING)))
+
+
+def refuse_falls_of_unknown_share(draft: Draft) -> None:
+    """Cases keep the share of the look that added them, and a total does not say whose is gone."""
+    total = draft.values["total"]
+    shares = LookShares.of(total, draft.values["p"])
+    draft.refuse(
+        np.logical_or.accumulate(shares.cases < 0, axis=1) & shares.varies & shares.fixed,
+        "total",
+        "the total has fallen and the share p differs between looks, so the shares of the cases "
+        "that remain are unknown. Name the risk set, or the look that added each case, in "
+        "strata=; or take the removed case out of the earlier looks too.",
+    )

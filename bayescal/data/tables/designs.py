@@ -7,7 +7,8 @@ import xarray as xr
 
 from ..._support import InputError, any_from_here, warn
 from .. import limits
-from .draft import BOUNDS, ESTIMATE, PROFILE, Draft
+from .draft import Draft
+from .schema import BOUNDS, ESTIMATE, PROFILE
 
 DesignName = Literal["counts", "conditional", "information"]
 DESIGN = "design"

@@ -1,71 +1,40 @@
 """Values over (outcome, look) while they are checked, with a record of what is set aside."""
 
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
-from ..._support import InputError
+from ..._support import InputError, warn
 from . import looks
-from .reasons import PARTLY, is_ours
+from .schema import BOUNDS, CARRIED, EXCLUSIONS, LONG_NAMES, PER_OUTCOME, VALUES, dims_of
 
-BOUNDS = ("observed_min", "observed_max")
-"""Of a censored count, which has no ``observed``."""
-CENSORED = ("censored_point", "censored_log_likelihood", "censored_gradient")
-"""The likelihood of a sum of censored increments."""
-STRATA = ("stratum_cases", "stratum_share")
-"""The cumulative cases at each distinct null share, which add up to ``total`` and ``p``."""
-COUNTS = ("observed", "expected", "historical_events", "total", "p", *BOUNDS, *CENSORED, *STRATA)
-ESTIMATE = ("log_rr", "se_log_rr")
-PROFILE = ("point", "log_likelihood", "gradient")
-VALUES = (*COUNTS, *ESTIMATE, *PROFILE, "information")
-DOSES = ("doses", "doses_followed")
-REMOVED = "removed_cases"
-"""A sum would hide that one case was removed while others were added."""
-CARRIED = (*DOSES, REMOVED)
-"""They go from a Dataset into its result, and decide nothing."""
-PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
-EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
-
-_LONG_NAMES = {
-    "negative_control": "negative control",
-    "true_log_rr": "true log rate ratio",
-    "control_group": "negative control that the outcome derives from",
-    "blinded": "OHDSI's diagnostics advise against looking at the result",
-    "observed_min": "least that the censored cumulative count can be",
-    "observed_max": "most that the censored cumulative count can be",
-    "censored_point": "log mean count, or log odds of exposure, at the censored count's knot",
-    "censored_log_likelihood": "log chance of what was published",
-    "censored_gradient": "slope of that log chance",
-    "observed": "cumulative observed events",
-    "expected": "cumulative expected events",
-    "historical_events": "events that the expected number rests on",
-    "information": "planned cumulative information, 1 / se²",
-    "stratum_cases": "cumulative cases that have this null share",
-    "stratum_share": "share of those cases exposed under the null",
-    "total": "cumulative cases, exposed or not",
-    "p": "share of cases exposed under the null",
-    "log_rr": "log rate ratio",
-    "se_log_rr": "standard error of the log rate ratio",
-    "point": "log rate ratio at the profile's knot",
-    "log_likelihood": "profile log likelihood",
-    "gradient": "slope of the profile log likelihood",
-    "doses": "cumulative doses given",
-    "doses_followed": "doses, weighted by the share of their risk window that is over and known",
-    REMOVED: "cases removed since the look before",
-    "excluded_row": "source of the excluded row",
-    "excluded_outcome": "outcome of the excluded row",
-    "excluded_look": "look of the excluded row",
-    "excluded_reason": "reason for exclusion",
-}
-
-
-def dims_of(name: str) -> tuple[str, ...]:
-    if name in PER_OUTCOME:
-        return ("outcome",)
-    third = {"knot": PROFILE, "censored_knot": CENSORED, "stratum": STRATA}
-    return ("outcome", "look", *(dim for dim, names in third.items() if name in names))
+EXTREME = "the control's ratio is wrong by a factor of over 100, as when a model fails to fit"
+FAILED = "the control failed a diagnostic"
+NO_INFORMATION = "the stratum has no information"
+# Saved results hold these texts, so none may be taken out.
+_OURS = re.compile(
+    "|".join(
+        (
+            r"the (count|estimate|profile)( or \w+)* is missing",
+            r"the (estimate|standard error) is (missing|infinite|zero or negative)",
+            r"(the null share p|expected|total) is missing",
+            r"the count is missing, though a later look has one",
+            r"the count is censored \(too small to be published\)",
+            r"an earlier look's count is unknown, so the sum is too",
+            r"the profile has a missing or (infinite point|\+inf log likelihood)",
+            r"the profile has fewer than two finite points",
+            r"the profile's gradients are incomplete",
+            r"the total is censored \(too small to be published\)",
+            re.escape(EXTREME),
+            re.escape(NO_INFORMATION) + r" \(.*\)",
+            re.escape(FAILED) + r" \(.*\)",
+        )
+    )
+)
+PARTLY = " (the rest of the row is used)"
 
 
 @dataclass
@@ -151,13 +120,13 @@ class Draft:
     def to_dataset(self) -> xr.Dataset:
         arrays = self.per_outcome | self.values
         variables: dict[str, tuple] = {
-            name: (dims_of(name), arrays[name], {"long_name": _LONG_NAMES[name]})
+            name: (dims_of(name), arrays[name], {"long_name": LONG_NAMES[name]})
             for name in PER_OUTCOME + VALUES + CARRIED
             if name in arrays
         }
         for name, added in zip(EXCLUSIONS, self.listed(), strict=True):
             column = np.array([*self.earlier.get(name, ()), *added], dtype=str)
-            variables[name] = ("exclusion", column, {"long_name": _LONG_NAMES[name]})
+            variables[name] = ("exclusion", column, {"long_name": LONG_NAMES[name]})
         return xr.Dataset(
             variables, coords={"outcome": self.outcome, "look": looks.coordinate(self.look)}
         )
@@ -180,6 +149,39 @@ class Draft:
         return list(zip(*rows, strict=True))
 
 
-def without_empty_exclusions(data: xr.Dataset) -> xr.Dataset:
-    """An axis of length 0 would leave ``to_dataframe()`` with no rows at all."""
-    return data.drop_dims("exclusion") if data.sizes.get("exclusion") == 0 else data
+def is_ours(reason: str) -> bool:
+    return all(_OURS.fullmatch(part) for part in reason.removesuffix(PARTLY).split("; "))
+
+
+def excluded_by_user(data: xr.Dataset) -> dict[str, str]:
+    """The outcomes that ``exclude=`` named, with their reasons."""
+    if "excluded_reason" not in data:
+        return {}
+    listed = zip(data["excluded_outcome"].values, data["excluded_reason"].values, strict=True)
+    return {str(outcome): str(reason) for outcome, reason in listed if not is_ours(str(reason))}
+
+
+def warn_of_exclusions(notes: Sequence[tuple[str, str]]) -> None:
+    """Given the outcome and the reasons of each row that our checks have just excluded."""
+    extreme, failed = ([name for name, why in notes if k in why] for k in (EXTREME, FAILED))
+    if unusable := len(notes) - len(extreme) - len(failed):
+        warn(
+            f"{unusable:,} {'row was' if unusable == 1 else 'rows were'} excluded as unusable, in "
+            "whole or in part. bayescal.exclusions(data) lists which and why."
+        )
+    if extreme:
+        warn(
+            f"Estimates of the controls {_named(extreme)} were left out: a ratio that is wrong by "
+            "a factor of over 100 is taken for a failed fit. To use them, read the source with "
+            "keep_extreme=True."
+        )
+    if failed:
+        warn(
+            f"The controls {_named(failed)} were left out where they failed OHDSI's diagnostics, "
+            f"in {len(failed):,} rows. bayescal.exclusions(data) lists which and why."
+        )
+
+
+def _named(outcomes: Sequence[str]) -> str:
+    names = list(dict.fromkeys(outcomes))
+    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")

@@ -8,8 +8,12 @@ from ..._support import InputError
 from .. import limits
 from ..formats import entries
 from . import controls, looks
+from .analyses import OTHER
 from .checks import check
-from .draft import (
+from .draft import Draft
+from .groups import own_part, report_failures, split_groups, stack_groups
+from .request import Request
+from .schema import (
     BOUNDS,
     CARRIED,
     CENSORED,
@@ -19,12 +23,8 @@ from .draft import (
     PROFILE,
     STRATA,
     VALUES,
-    Draft,
     dims_of,
 )
-from .groups import own_part, report_failures, split_groups, stack_groups
-from .other_columns import OTHER
-from .request import Request
 
 
 def from_dataset(

@@ -13,15 +13,21 @@ from .. import limits
 from ..formats import columns, entries
 from ..formats.table import Options, Table
 from . import controls, looks
-from .analyses import by_columns, groups_of
+from .analyses import (
+    OTHER,
+    by_columns,
+    groups_of,
+    name_outcomes,
+    name_positive_controls,
+    others,
+    with_blanks_as_values,
+)
 from .assemble import assemble
 from .checks import check
-from .draft import PER_OUTCOME, VALUES
 from .groups import report_failures, stack_groups
-from .naming import name_outcomes, name_positive_controls
-from .other_columns import OTHER, others, with_blanks_as_values
 from .request import Request
 from .rows import place, to_rows
+from .schema import PER_OUTCOME, VALUES
 from .strata import summed_strata, with_strata_named
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from ..._support import InputError, warn
 from .. import limits
 from . import looks
-from .draft import EXCLUSIONS, VALUES, without_empty_exclusions
+from .schema import EXCLUSIONS, VALUES, without_empty_exclusions
 
 
 def split_groups(data: xr.Dataset) -> dict[str, xr.Dataset | str]:

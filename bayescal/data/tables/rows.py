@@ -8,28 +8,35 @@ Columns that we do not use keep their header behind the prefix `OTHER`.
 """
 
 import re
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..._support import InputError, warn
-from .. import limits
-from ..formats import columns, entries, wide
+from .. import limits, ohdsi
+from ..formats import columns, entries
 from ..formats.table import Options, Table
-from ..ohdsi import conventions
-from .censoring import written_bounds
-from .derived import Flag, derive, doubt_share
+from .analyses import OTHER, SOURCE_OUTCOME, is_separating
 from .designs import OWN_COLUMN
-from .draft import BOUNDS, PROFILE, VALUES
-from .other_columns import OTHER, SOURCE_OUTCOME, is_separating
+from .schema import BOUNDS, PROFILE, VALUES
 
 _NUMERIC = (*VALUES, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
+
+_BELOW = re.compile(r"(<=?|≤) ?(\d+)")
+_RANGE = re.compile(r"(\d+) ?(?:-|–|to) ?(\d+)")
+
+_INTERVAL_WIDTH = 2 * 1.959963984540054  # of a 95% interval, in standard errors
+_TEST_RESULTS = {"rr", "logrr", "selogrr", "onesidedp", "calibratedp", "pcalibrated", "psequential"}
+
+# Records a problem for the masked rows, in the named field's column.
+Flag = Callable[[np.ndarray, str, str], None]
 
 
 def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
     """The typed rows, and the header that each field came from."""
-    table = wide.packed(table)
+    table = columns.with_grid_packed(table)
     found = columns.match(table, options.columns)
     if table.frame.empty:
         raise InputError(f"{table.name} has column names but no rows.")
@@ -49,10 +56,10 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
 
     fields = _numbers(table, found, options, flag)
     fields = _labels(table, found, flag) | fields
-    derive(fields, flag)
+    _derive(fields, flag)
     vouched = "p" in options.columns or "z" in found or options.strata
     if columns.key(found.get("p")) == "p" and not vouched:
-        doubt_share(fields, set(map(columns.key, frame.columns)), flag)
+        _flag_p_values(fields, set(map(columns.key, frame.columns)), flag)
     _controls(fields, frame, found, flag)
     fields |= _diagnostics(table, found, options, flag)
     for position, header in enumerate(frame.columns):
@@ -116,7 +123,7 @@ def _numbers(
     if marked := entries.each(looks, entries.reads_both_ways, bool).any():
         evidence[found["look"]] = looks
     mark = options.decimal or entries.decimal_mark(table, evidence)
-    ohdsi = conventions.has_ohdsi_keys(table)
+    from_ohdsi = ohdsi.has_ohdsi_keys(table)
     fields = {"total_censored": np.zeros(len(table.frame), bool)}
     if marked:
         fields["look"] = entries.each(
@@ -127,8 +134,8 @@ def _numbers(
         values, unreadable = entries.numbers(column, mark, percent=name == "p")
         if name in ("observed", "total") and (unreadable.any() or (values < 0).any()):
             # OHDSI publishes zeros, and writes -5 for 1 to 4.
-            bounds = written_bounds(column, least=int(ohdsi and bool(table.layout)))
-            if ohdsi:
+            bounds = _written_bounds(column, least=int(from_ohdsi and bool(table.layout)))
+            if from_ohdsi:
                 minus = values < -1
                 bounds[minus] = np.column_stack([np.ones(minus.sum()), -values[minus] - 1])
             censored = ~np.isnan(bounds[:, 0])
@@ -137,7 +144,7 @@ def _numbers(
                 fields["total_censored"] = censored
             elif censored.any():
                 fields |= dict(zip(BOUNDS, bounds.T, strict=True))
-        if name == "true_rr" and (ohdsi or table.layout):
+        if name == "true_rr" and (from_ohdsi or table.layout):
             values = np.where(values == 0, np.nan, values)  # Some uploads write 0 for unknown.
         if name in OWN_COLUMN.values() and name != OWN_COLUMN.get(options.design):
             unreadable = np.zeros(len(values), bool)  # It may be someone's notes.
@@ -150,6 +157,21 @@ def _numbers(
             "it never hides one, write it as 1-4."
         )
     return fields
+
+
+def _written_bounds(column: pd.Series, least: int) -> np.ndarray:
+    """Over (row, 2): the limits of cells such as <5 or 1-4, else NaN. ``least`` is that of <5."""
+
+    def bounds(cell: object) -> tuple[float, float]:
+        written = entries.text(cell)
+        low = high = np.nan
+        if below := _BELOW.fullmatch(written):
+            low, high = least, int(below[2]) - (below[1] == "<")
+        elif between := _RANGE.fullmatch(written):
+            low, high = int(between[1]), int(between[2])
+        return (low, high) if low <= high else (np.nan, np.nan)
+
+    return entries.each(column, bounds, float).reshape(-1, 2)
 
 
 def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.ndarray]:
@@ -200,11 +222,11 @@ def _diagnostics(
         unblind, unreadable = entries.flags(table.frame[found["unblind"]])
         flag(unreadable, "unblind", "is not yes/no, true/false or 1/0.")
         fields["blinded"] = 1 - unblind
-    verdicts = conventions.verdict_columns(table)
+    verdicts = ohdsi.verdict_columns(table)
     if "diagnostics" in options.columns:
         verdicts = [found["diagnostics"]] if "diagnostics" in found else []
     if verdicts:
-        fields["failed"] = conventions.failures(table.frame, verdicts)
+        fields["failed"] = ohdsi.failures(table.frame, verdicts)
     return fields
 
 
@@ -225,3 +247,63 @@ def _controls(
     if "true_log_rr" in fields:
         true = fields["true_log_rr"]
         fields["negative_control"] = np.where(np.isnan(stated), true == 0, stated)
+
+
+def _flag_p_values(fields: dict[str, np.ndarray], header_keys: Collection[str], flag: Flag) -> None:
+    """Flag a column called p that may hold p-values, where the user has not vouched for it."""
+    share = fields["p"]
+    suspect = np.zeros(len(share), bool)
+    if "log_rr" in fields or _TEST_RESULTS & set(header_keys):
+        # Beside test results, only a p that holds still while the data move is surely a share.
+        frame = pd.DataFrame({name: fields[name] for name in ("outcome", "p", "total")}).dropna()
+        distinct = frame.groupby("outcome").nunique()
+        steady = frame["p"].nunique() == 1 and frame["total"].nunique() > 1
+        steady |= (distinct["p"] == 1).all() and (distinct["total"] > 1).any()
+        suspect = ~np.isnan(share) & (not steady)
+    else:
+        # A share drifts between looks; a p-value falls by orders of magnitude.
+        positive = pd.Series(np.where(share > 0, share, np.nan))
+        suspect = share * 20 < positive.groupby(fields["outcome"]).transform("max").to_numpy()
+        suspect &= fields["total"] > 0
+    flag(
+        suspect,
+        "p",
+        "may be one of a column of p-values, not the share of cases exposed under the null. Give "
+        "the share in a column null_share or z, or, if p is the share, pass columns={'p': 'p'}.",
+    )
+
+
+def _derive(fields: dict[str, np.ndarray], flag: Flag) -> None:
+    """Turn ratios, intervals and matching ratios into the fields of the schema."""
+    for name in ("rr", "ci_lower", "ci_upper"):
+        if name in fields:
+            flag(fields[name] < 0, name, "is negative: it must be a ratio, not its logarithm.")
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if "rr" in fields:
+            fields["log_rr"] = np.log(fields["rr"])
+        if "ci_lower" in fields:
+            lower, upper = np.log(fields.pop("ci_lower")), np.log(fields.pop("ci_upper"))
+            flag(lower > upper, "ci_lower", "is above the upper limit.")
+            estimate = np.where(np.isfinite(fields["log_rr"]), fields["log_rr"], np.nan)
+            outside = "leaves the ratio outside its interval, which must be on the ratio scale."
+            flag(estimate < lower - 0.01, "ci_lower", outside)
+            flag(estimate > upper + 0.01, "ci_upper", outside)
+            fields["se_log_rr"] = (upper - lower) / _INTERVAL_WIDTH
+        fields.pop("rr", None)
+        if "z" in fields:
+            ratio = fields.pop("z")
+            flag(ratio <= 0, "z", "is not a matching ratio, which is above 0.")
+            share = 1 / (1 + ratio)
+            if "p" in fields:
+                flag(
+                    np.abs(fields["p"] - share) > 0.005,
+                    "p",
+                    "is not 1 / (1 + z), so one of the two is a test result. Say which gives the "
+                    "null share with columns={'z': 'z'} or columns={'p': 'p'}.",
+                )
+                share = np.where(np.isnan(share), fields["p"], share)
+            fields["p"] = share
+        if "true_rr" in fields:
+            true = fields.pop("true_rr")
+            flag((true <= 0) | np.isinf(true), "true_rr", "is not a ratio above 0.")
+            fields.setdefault("true_log_rr", np.log(true))

@@ -9,17 +9,14 @@ from ..._support import InputError, any_from_here
 from ...likelihoods import LookShares
 from .. import limits
 from ..formats import entries
+from .analyses import OTHER, other, others
 from .assemble import assemble, per_outcome
-from .counts import check_counts
-from .draft import BOUNDS, COUNTS, EXCLUSIONS, REMOVED, STRATA, Draft
-from .growth import has_fallen, removed_cases
-from .other_columns import OTHER, other, others
-from .reasons import NO_INFORMATION
+from .counts import check_counts, has_fallen, removed_cases
+from .draft import NO_INFORMATION, Draft
 from .request import Request
 from .rows import place
+from .schema import BOUNDS, COUNTS, EXCLUSIONS, REMOVED, STRATA
 
-LISTED_FROM = "strata_listed_from"
-"""The attribute with the first look of the table that the strata were summed from."""
 _DIGITS = 12
 """Shares that agree so far are one: taking differences of cumulative values moves the rest."""
 

@@ -1,19 +1,25 @@
 """The tables that a folder, a zip or an SQLite file holds, each read only when it is asked for."""
 
 import os
+import sqlite3
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from . import limits
-from .formats import parsing, sqlite
-from .formats.table import Options, Table
+import pandas as pd
+
+from .. import limits
+from . import parsing
+from .table import Options, Table
 
 COMMON_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds")
 _SUFFIXES = (*COMMON_SUFFIXES, ".dta", ".sas7bdat", ".xpt")
 MAX_DEPTH = 4
+
+SQLITE_SIGNATURE = b"SQLite format 3\0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +113,34 @@ def in_database(path: Path, name: str) -> list[Member]:
     def member(table: str) -> Member:
         label = f"{name} table {table}"
         return Member(
-            PurePosixPath(name), table, label, lambda _: [sqlite.read_table(path, table, label)]
+            PurePosixPath(name), table, label, lambda _: [_database_table(path, table, label)]
         )
 
-    return [member(table) for table in sqlite.table_names(path)]
+    return [member(table) for table in _table_names(path)]
+
+
+def _table_names(path: Path) -> list[str]:
+    """Without views, which could run any query."""
+    query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    with _opened_database(path) as database:
+        return [name for (name,) in database.execute(query)]
+
+
+def _database_table(path: Path, table: str, label: str) -> Table:
+    quoted = '"' + table.replace('"', '""') + '"'
+    with _opened_database(path) as database:
+        (rows,) = database.execute(f"SELECT count(*) FROM {quoted}").fetchone()
+        limits.check_limit(rows, limits.MAX_ROWS, f"rows in {label}")
+        cursor = database.execute(f"SELECT * FROM {quoted}")
+        headers = [column[0] for column in cursor.description]
+        # As objects, so that large ids beside NULLs stay exact.
+        return parsing.from_frame(
+            pd.DataFrame(cursor.fetchall(), columns=headers, dtype=object), label
+        )
+
+
+@contextmanager
+def _opened_database(path: Path) -> Iterator[sqlite3.Connection]:
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    with parsing.reading(path.name, "SQLite"), closing(sqlite3.connect(uri, uri=True)) as database:
+        yield database

@@ -1,1 +1,0 @@
-"""OHDSI's export layouts."""
