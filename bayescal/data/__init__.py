@@ -2,14 +2,14 @@
 
 from . import limits
 from .cells import Cells, likelihood_columns, one_analysis
-from .formats import chunks, columns, entries, folders
+from .formats import columns, entries
 from .formats.columns import find, key
 from .formats.netcdf import read_netcdf, write_netcdf
 from .formats.table import Options, Table
 from .formats.writing import atomic_path, safe_filename, write_csv
 from .limits import check_limit
 from .reader import read
-from .sources import Source, is_export, load
+from .sources import Source, is_export, load, load_in_chunks
 from .tables import looks
 from .tables.counts import IF_REMOVED, ROUNDING, has_fallen, previous
 from .tables.designs import DESIGN, OWN_COLUMN, DesignName, design_attribute, design_of
@@ -59,7 +59,6 @@ __all__ = [
     "Table",
     "atomic_path",
     "check_limit",
-    "chunks",
     "columns",
     "design_attribute",
     "design_of",
@@ -67,13 +66,13 @@ __all__ = [
     "entries",
     "excluded_by_user",
     "find",
-    "folders",
     "has_fallen",
     "is_export",
     "key",
     "likelihood_columns",
     "limits",
     "load",
+    "load_in_chunks",
     "looks",
     "one_analysis",
     "own_part",

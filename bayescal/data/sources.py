@@ -1,7 +1,8 @@
 """Whatever `read` is given (frames, files, folders, zips) as tables, or as a saved Dataset."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -11,7 +12,7 @@ import xarray as xr
 
 from .._support import InputError, collected_warnings, warn
 from . import limits, ohdsi
-from .formats import columns, folders, parsing
+from .formats import chunks, columns, folders, parsing
 from .formats.columns import key
 from .formats.folders import Member
 from .formats.netcdf import read_netcdf
@@ -41,6 +42,21 @@ def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
         else _one(source, options, "the table")
     )
     return loaded if isinstance(loaded, xr.Dataset) else ohdsi.with_methods(loaded)
+
+
+def load_in_chunks(source: Source, argument: str, options: Options) -> Iterator[Table]:
+    """A source's rows as a series of tables, so that a long one is never held as cells at once.
+
+    A Dataset becomes a table too. `argument` names the source in messages, and is the sheet or
+    table that is looked for in a file of several, unless `options` gives one.
+    """
+    if not isinstance(source, list | tuple):
+        yield from _chunks_of_one(source, argument, argument, options)
+    elif not source:
+        raise InputError(f"{argument} is an empty list.")
+    else:
+        for number, each in enumerate(source, start=1):
+            yield from _chunks_of_one(each, argument, f"{argument} {number}", options)
 
 
 def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
@@ -81,12 +97,12 @@ def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Datase
 def _one(source: Any, options: Options, label: str, full: bool = False) -> list[Table] | xr.Dataset:
     if isinstance(source, str | os.PathLike):
         try:
-            return read_path(Path(source).expanduser(), options, full)
+            return _read_path(Path(source).expanduser(), options, full)
         except FileNotFoundError:
             raise InputError(f"{source} does not exist.") from None
         except OSError as error:
             raise InputError(f"Cannot read {str(source)[:200]}: {error.strerror}.") from error
-    if type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
+    if _is_polars(source):
         eager = source.lazy().collect()
         limits.check_limit(len(eager), limits.MAX_ROWS, f"rows in {label}")
         # Through Python objects, which need no pyarrow and keep large ids beside nulls exact.
@@ -106,7 +122,52 @@ def _one(source: Any, options: Options, label: str, full: bool = False) -> list[
     return [parsing.from_frame(source, label)]
 
 
-def read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
+def _is_polars(source: object) -> bool:
+    return type(source).__module__.startswith("polars") and hasattr(source, "lazy")
+
+
+def _chunks_of_one(source: Any, argument: str, label: str, options: Options) -> Iterator[Table]:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        if not folders.starts_with(path, _NETCDF):
+            yield from _chunks_of_path(path, argument, options)
+            return
+        source = read_netcdf(path)[1].to_dataset()
+    if isinstance(source, xr.Dataset):
+        source = source.to_dataframe().reset_index(
+            drop=source.sizes.keys().isdisjoint(source.coords)
+        )
+    if _is_polars(source):
+        source = source.lazy().collect()
+    elif not isinstance(source, pd.DataFrame):
+        raise InputError(
+            f"{argument} must be a path, a pandas or polars frame, a Dataset or a list of those, "
+            f"not a {type(source).__name__}."
+        )
+    rows = source.iloc if isinstance(source, pd.DataFrame) else source
+    for start in range(0, max(len(source), 1), chunks.ROWS):
+        (table,) = _load_unsaved(rows[start : start + chunks.ROWS], options)
+        yield chunks.renumbered(replace(table, name=label), start)
+
+
+def _chunks_of_path(path: Path, argument: str, options: Options) -> Iterable[Table]:
+    if options.sheet is None:
+        if (long := chunks.in_chunks(path, options)) is not None:
+            return long
+        # One workbook, database or folder may hold several tables, each under its own name.
+        with suppress(InputError):
+            return _load_unsaved(path, replace(options, sheet=argument))
+    return _load_unsaved(path, options)
+
+
+def _load_unsaved(source: Any, options: Options) -> list[Table]:
+    """`load` for a source that is neither a Dataset nor a saved one."""
+    tables = load(source, options)
+    assert isinstance(tables, list)
+    return tables
+
+
+def _read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
     name = str(path) if full else path.name
     if path.is_dir():
         return _tables_of(_in_folder(path, full, options), str(path), options)

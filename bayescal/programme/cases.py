@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._support import Bools, Floats, InputError, Ints
-from ..data import entries
-from .dates import NEVER, Calendar, written
-from .raw import Part
+from ..data import CELL, REMOVED, entries
+from .datasets import with_planned
+from .dates import NEVER, DateParser, iso_date
+from .raw import Chunk
 
 _DATES = ("dose_date", "event_date", "known_date", "removed_date")
 _BLANK = {
@@ -23,7 +24,7 @@ _BLANK = {
 class Cases:
     """Arrays over cases. Dates are days, and `NEVER` where there is none."""
 
-    parts: Sequence[Part]
+    chunks: Sequence[Chunk]
     outcome: np.ndarray
     dose: Ints
     event: Ints
@@ -31,11 +32,11 @@ class Cases:
     removed: Ints
 
     def place(self, position: int) -> str:
-        for part in self.parts:
-            if position < len(part.table.frame):
+        for chunk in self.chunks:
+            if position < len(chunk.table.frame):
                 break
-            position -= len(part.table.frame)
-        return part.table.place(position)
+            position -= len(chunk.table.frame)
+        return chunk.table.place(position)
 
     def first(self, mask: Bools) -> tuple[int, str]:
         """The first masked case, and its row for a message."""
@@ -55,28 +56,28 @@ class Cases:
         return positions.astype(np.int64)
 
 
-def read_cases(parts: Sequence[Part], *needed: str) -> Cases:
+def read_cases(chunks: Sequence[Chunk], *needed: str) -> Cases:
     """Of the outcome and the dose date, only the ``needed`` fields must be there."""
-    reading = parts[0].reading
-    calendar = Calendar(reading.date_format)
+    options = chunks[0].options
+    dates = DateParser(options.date_format)
     codes: dict[str, list[Ints]] = {field: [] for field in _DATES}
     outcomes = []
-    for part in parts:
-        part.require(*needed, "event_date")
-        if not reading.ignores("known_date"):
+    for chunk in chunks:
+        chunk.require(*needed, "event_date")
+        if not options.ignores("known_date"):
             advice = " If every case was known on its day, give columns={'known_date': None}."
-            part.require("known_date", advice=advice)
-        blank = np.zeros(len(part.table.frame), np.int64)
-        outcomes.append(part.outcomes() if "outcome" in part.fields else blank.astype(str))
+            chunk.require("known_date", advice=advice)
+        blank = np.zeros(len(chunk.table.frame), np.int64)
+        outcomes.append(chunk.outcomes() if "outcome" in chunk.fields else blank.astype(str))
         for field in _DATES:
-            wanted = field in part.fields and (field != "dose_date" or field in needed)
-            codes[field].append(calendar.codes(part, field) if wanted else blank)
+            wanted = field in chunk.fields and (field != "dose_date" or field in needed)
+            codes[field].append(dates.codes(chunk, field) if wanted else blank)
             if wanted and field in _BLANK:
-                part.refuse(codes[field][-1] == 0, field, _BLANK[field])
-    days = calendar.days()
+                chunk.refuse(codes[field][-1] == 0, field, _BLANK[field])
+    days = dates.days()
     dose, event, known, removed = (days[np.concatenate(codes[field])] for field in _DATES)
     known = np.where(known == NEVER, event, known)
-    cases = Cases(parts, np.concatenate(outcomes), dose, event, known, removed)
+    cases = Cases(chunks, np.concatenate(outcomes), dose, event, known, removed)
     for field, day, since, what in (
         ("known_date", known, event, "its event"),
         ("removed_date", removed, known, "it was known"),
@@ -84,8 +85,8 @@ def read_cases(parts: Sequence[Part], *needed: str) -> Cases:
         if (day < since).any():
             at, place = cases.first(day < since)
             raise InputError(
-                f"{place}, column {parts[0].fields.get(field, field)!r}: {written(day[at])} is "
-                f"before {what}, on {written(since[at])}."
+                f"{place}, column {chunks[0].fields.get(field, field)!r}: {iso_date(day[at])} is "
+                f"before {what}, on {iso_date(since[at])}."
             )
     _refuse_repeats(cases)
     return cases
@@ -94,10 +95,10 @@ def read_cases(parts: Sequence[Part], *needed: str) -> Cases:
 def _refuse_repeats(cases: Cases) -> None:
     ids = np.concatenate(
         [
-            entries.ids(part.column("case_id"))
-            if "case_id" in part.fields
-            else np.full(len(part.table.frame), "", dtype=object)
-            for part in cases.parts
+            entries.ids(chunk.column("case_id"))
+            if "case_id" in chunk.fields
+            else np.full(len(chunk.table.frame), "", dtype=object)
+            for chunk in cases.chunks
         ]
     )
     again = pd.DataFrame({"id": ids, "outcome": cases.outcome}).duplicated().to_numpy()
@@ -110,9 +111,66 @@ def _refuse_repeats(cases: Cases) -> None:
         )
 
 
-def standing(row: Ints, rows: int, enters: Ints, leaves: Ints, looks: Ints) -> Floats:
+def cumulative_counts(row: Ints, rows: int, enters: Ints, leaves: Ints, looks: Ints) -> Floats:
     """Over (row, look): the cases that had entered by the end of that day, and had not left."""
     changes = np.zeros((rows, looks.size + 1))
     np.add.at(changes, (row, np.searchsorted(looks, enters)), 1)
     np.add.at(changes, (row, np.searchsorted(looks, np.maximum(enters, leaves))), -1)
     return changes.cumsum(1)[:, :-1]
+
+
+@dataclass(frozen=True)
+class CaseCounter:
+    """When each case counts, at the looks that have taken place."""
+
+    cases: Cases
+    outcome: Ints
+    """Each case's position among so many ``outcomes``."""
+    outcomes: int
+    enters: Ints
+    looks: Ints
+    accept_falls: bool
+
+    def counts(self, mask: Bools) -> Floats:
+        """The masked cases, over (outcome, look)."""
+        enters, leaves = self.enters[mask], self.cases.removed[mask]
+        return cumulative_counts(self.outcome[mask], self.outcomes, enters, leaves, self.looks)
+
+    @property
+    def withdrawn(self) -> Bools:
+        """The cases that had entered by one look, and were removed by a later one."""
+        first, gone = (np.searchsorted(self.looks, x) for x in (self.enters, self.cases.removed))
+        return (first < gone) & (gone < self.looks.size)
+
+    def removals(self, mask: Bools, looks: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
+        """The variable that lists the masked cases' removals, which new cases would often hide."""
+        if not (mask := mask & self.withdrawn).any():
+            return {}
+        if not self.accept_falls:
+            at, place = self.cases.first(mask)
+            first = self.looks[np.searchsorted(self.looks, self.enters[at])]
+            raise InputError(
+                f"{place}: this case of outcome {self.cases.outcome[at]!r} counted on "
+                f"{iso_date(first)} and was removed on {iso_date(self.cases.removed[at])}. Give "
+                "accept_falls=True to accept that; past decisions stand."
+            )
+        removed = np.zeros((self.outcomes, self.looks.size))
+        gone = np.searchsorted(self.looks, self.cases.removed[mask])
+        np.add.at(removed, (self.outcome[mask], gone), 1)
+        return {REMOVED: (CELL, with_planned(removed, looks))}
+
+    def account(self, in_window: Bools, informative: Bools | None = None) -> dict[str, Ints]:
+        """Where the cases are that the latest look does not count. Each is in one place."""
+        fates = {
+            "cases_outside_window": ~in_window,
+            "cases_removed": self.cases.removed <= self.looks[-1],
+            "cases_waiting": self.enters > self.looks[-1],
+        }
+        if informative is not None:
+            fates["cases_uninformative"] = ~informative
+        left = np.ones(self.outcome.size, bool)
+        numbers = {"cases_listed": np.bincount(self.outcome, minlength=self.outcomes)}
+        for name, mask in fates.items():
+            numbers[name] = np.bincount(self.outcome[left & mask], minlength=self.outcomes)
+            left &= ~mask
+        return numbers

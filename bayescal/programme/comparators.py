@@ -10,26 +10,21 @@ import numpy as np
 import xarray as xr
 
 from .._support import Bools, Floats, InputError, Ints, check, warn
-from ..data import CELL, Source, entries
-from . import doubts, shares
-from .binomial import binomial_counts
-from .cases import Cases, read_cases
-from .datasets import ControlsLike, Tally, checked, outcome_axis
-from .dates import Date, as_dates, day_of, look_days, looks_taken, written
+from ..data import CELL, STRATA, Source, dims_of, entries, limits
+from . import consistency
+from .cases import CaseCounter, Cases, cumulative_counts, read_cases
+from .datasets import ControlsLike, checked, outcome_axis, with_planned
+from .dates import Date, as_dates, day_of, iso_date, look_days, looks_taken
+from .delays import Delay, DelayLike, delays_of
 from .doses import Doses, sum_doses
-from .raw import Columns, Reading, Sheet, parts_of
-from .strata import Strata
-from .windows import (
-    DEFAULT,
-    DelayLike,
-    WindowLike,
-    by_outcome,
-    delays_of,
-    window_pairs,
-    within,
-)
+from .raw import Columns, RawOptions, Sheet, Strata, chunks_of
+from .windows import DEFAULT, WindowLike, Windows, by_outcome, window_pairs, within
 
 Comparator = Literal["concurrent", "self_controlled"]
+
+EXACT_CASES = 500
+_LOG_ODDS_STEP = 0.01
+"""In the log odds of the cases after an outcome's first `EXACT_CASES`."""
 
 
 def risk_sets(
@@ -111,10 +106,10 @@ def risk_sets(
     concurrent = check.choice("comparator", comparator, get_args(Comparator)) == "concurrent"
     if doses is None and (concurrent or strata is not None or delay is not None):
         raise InputError("A concurrent comparator needs the doses, and so do strata= and delay=.")
-    reading = Reading(columns, date_format, decimal, encoding, sheet)
+    options = RawOptions(columns, date_format, decimal, encoding, sheet)
     days = look_days(looks, date_format)
     past = days[: looks_taken(days, day_of("as_of", as_of, date_format))]
-    listed = read_cases(list(parts_of(cases, "cases", reading)), "outcome", "dose_date")
+    listed = read_cases(list(chunks_of(cases, "cases", options)), "outcome", "dose_date")
     if isinstance(negative_controls, Iterator):  # It is gone through twice.
         negative_controls = list(negative_controls)
     names = _outcomes(outcomes, listed, negative_controls, (risk_window, comparison_window))
@@ -131,42 +126,44 @@ def risk_sets(
     enters, share = listed.known, None
     if not concurrent:
         last = np.array([pair.last for pair in pairs])[outcome]
-        enters = shares.self_controlled_entry(last, listed.dose, listed.event, listed.known)
+        enters = _self_controlled_entry(last, listed.dose, listed.event, listed.known)
     data = xr.Dataset(coords={"outcome": outcome_axis(names), "look": as_dates(days)})
     if doses is not None:
         given, groups, stratum = _doses_for(listed, doses, strata, concurrent)
         counted = in_window & (enters <= past[-1]) & (listed.removed > past[-1])
         if concurrent:
-            share = shares.concurrent_shares(given, pairs, outcome, stratum, listed.event)
+            share = _concurrent_shares(given, pairs, outcome, stratum, listed.event)
             _refuse_empty_windows(listed, counted, exposed, share, groups, stratum)
-            pooled = shares.concurrent_shares(
-                given.pooled(), pairs, outcome, 0 * stratum, listed.event
+            pooled = _concurrent_shares(given.pooled(), pairs, outcome, 0 * stratum, listed.event)
+            consistency.check_strata_not_too_fine(
+                ~_is_informative(share), counted & _is_informative(pooled), groups.names
             )
-            doubts.of_fine_strata(~_open(share), counted & _open(pooled), groups.names)
-        doubts.of_missing_doses(listed, counted, given, stratum)
-        follow = shares.concurrent_followed if concurrent else shares.self_controlled_followed
+        consistency.check_doses_on_case_days(listed, counted, given, stratum)
+        follow = _concurrent_followed if concurrent else _self_controlled_followed
         once, so_far = cache(lambda pair, lag: follow(given, pair, lag, days)), given.given_by(days)
         followed = np.maximum.accumulate(list(map(once, pairs, delays)), axis=1)
         data["doses"] = CELL, np.tile(so_far, (len(names), 1))
         data["doses_followed"] = CELL, np.minimum(followed, so_far)
     else:
-        doubts.of_later_doses(listed.parts)
+        consistency.check_single_dose(listed.chunks)
 
-    tally = Tally(listed, outcome, len(names), enters, past, accept_falls)
-    informative = None if share is None else _open(share)
+    counter = CaseCounter(listed, outcome, len(names), enters, past, accept_falls)
+    informative = None if share is None else _is_informative(share)
     counts = in_window if informative is None else in_window & informative
-    steady = np.array([pair.share for pair in pairs])
-    data.update(tally.removals(counts, days.size))
-    null_share = steady[outcome] if share is None else share
-    doubts.of_one_window(exposed, in_window, counts & (enters <= past[-1]), null_share)
+    window_share = np.array([pair.share for pair in pairs])
+    data.update(counter.removals(counts, days.size))
+    null_share = window_share[outcome] if share is None else share
+    consistency.check_both_windows_covered(
+        exposed, in_window, counts & (enters <= past[-1]), null_share
+    )
     if not concurrent:
         risk_is_last = np.array([pair.risk.last == pair.last for pair in pairs])[outcome]
-        doubts.of_unequal_review(listed, counts & tally.withdrawn & risk_is_last)
-    data.update(binomial_counts(tally, counts, exposed, share, steady, sizes, days.size))
-    return checked(data, tally.account(in_window, informative), negative_controls, accept_falls)
+        consistency.check_equal_review(listed, counts & counter.withdrawn & risk_is_last)
+    data.update(_binomial_counts(counter, counts, exposed, share, window_share, sizes, days.size))
+    return checked(data, counter.account(in_window, informative), negative_controls, accept_falls)
 
 
-def _open(share: Floats) -> Bools:
+def _is_informative(share: Floats) -> Bools:
     """Whether there was someone in each window."""
     return (share > 0) & (share < 1)
 
@@ -211,17 +208,17 @@ def _doses_for(
     cases: Cases, source: Source, strata: str | Sequence[str] | None, concurrent: bool
 ) -> tuple[Doses, Strata, Ints]:
     """The doses, their strata, and each case's."""
-    parts = parts_of(source, "doses", cases.parts[0].reading)
-    head = next(parts)
-    groups = Strata.of(strata, head, cases.parts[0])
+    chunks = chunks_of(source, "doses", cases.chunks[0].options)
+    head = next(chunks)
+    groups = Strata.of(strata, head, cases.chunks[0])
     if concurrent and strata is None and (unused := groups.unused(head)):
         warn(
             f"The doses have the columns {unused[:8]}, which the cases lack, so risk sets are not "
             f"matched on them. If they are no strata, say so with strata={groups.names}."
         )
-    doubts.of_later_doses([head, *cases.parts])
-    doses = sum_doses(itertools.chain([head], parts), groups)
-    return doses, groups, np.concatenate([groups.numbers(part) for part in cases.parts])
+    consistency.check_single_dose([head, *cases.chunks])
+    doses = sum_doses(itertools.chain([head], chunks), groups)
+    return doses, groups, np.concatenate([groups.numbers(chunk) for chunk in cases.chunks])
 
 
 def _refuse_empty_windows(
@@ -231,6 +228,126 @@ def _refuse_empty_windows(
         at, place = cases.first(empty)
         raise InputError(
             f"{place}: by the doses, no one was in this case's window on "
-            f"{written(cases.event[at])} ({strata.describe(stratum[at])}). The doses must include "
-            f"its own, of {written(cases.dose[at])}, with the strata spelt alike."
+            f"{iso_date(cases.event[at])} ({strata.describe(stratum[at])}). The doses must include "
+            f"its own, of {iso_date(cases.dose[at])}, with the strata spelt alike."
         )
+
+
+def _concurrent_shares(
+    doses: Doses, pairs: Sequence[Windows], outcome: Ints, stratum: Ints, day: Ints
+) -> Floats:
+    """For each case, the share in the risk window of those in either; NaN if there is no one.
+
+    Events of one day are equally late in both windows, so the delay does not enter.
+    """
+    risk, comparison = np.zeros((2, outcome.size))
+    for pair in set(pairs):
+        own = np.array([each == pair for each in pairs])[outcome]
+        risk[own] = doses.in_window(pair.risk, stratum[own], day[own])
+        comparison[own] = doses.in_window(pair.comparison, stratum[own], day[own])
+    with np.errstate(invalid="ignore"):
+        return risk / (risk + comparison)
+
+
+def _self_controlled_entry(last: Ints, dose: Ints, event: Ints, known: Ints) -> Ints:
+    """The day on which a case would be known, had it occurred on the last day of either window.
+
+    By then every case with the same dose date and the same delay is known, in both windows. So
+    those that count have the share of the windows' lengths, whatever the delays are.
+    """
+    return dose + last + (known - event)
+
+
+def _concurrent_followed(doses: Doses, windows: Windows, delay: Delay, looks: Ints) -> Floats:
+    """Doses followed, from only those days at risk on which there was someone to compare with."""
+    risk = windows.risk
+    days = np.unique(doses.days[:, None] + np.arange(risk.first, risk.last + 1))
+    strata = np.arange(len(doses.counts))[:, None]
+    compared = doses.in_window(windows.comparison, strata, days) > 0
+    at_risk = (doses.in_window(risk, strata, days) * compared).sum(0)
+    return at_risk @ delay.known(looks - days[:, None]) / risk.length
+
+
+def _self_controlled_followed(doses: Doses, windows: Windows, delay: Delay, looks: Ints) -> Floats:
+    return doses.counts.sum(0) @ delay.known(looks - doses.days[:, None] - windows.last)
+
+
+def _rounded_shares(shares: Floats, enters: Ints, centre: float) -> Floats:
+    """One outcome's shares, with those of its later cases on a grid of odds around `centre`.
+
+    Otherwise a common outcome has a stratum for each case. Going by order of entry leaves every
+    case with the share that it had at earlier looks.
+    """
+    later = np.lexsort((shares, enters))[EXACT_CASES:]
+    odds, middle = shares[later] / (1 - shares[later]), centre / (1 - centre)
+    odds = middle * np.exp(np.round(np.log(odds / middle) / _LOG_ODDS_STEP) * _LOG_ODDS_STEP)
+    shares = shares.copy()
+    shares[later] = odds / (1 + odds)
+    # Sums of fractional doses differ in their last digits from one week's table to the next.
+    return shares.round(12).clip(1e-12, 1 - 1e-12)
+
+
+def _binomial_counts(
+    counter: CaseCounter,
+    counts: Bools,
+    exposed: Bools,
+    share: Floats | None,
+    window_share: Floats,
+    planned_sizes: Floats | None,
+    looks: int,
+) -> dict[str, tuple[tuple[str, ...], Floats]]:
+    """``observed``, ``total``, ``p`` and any strata, for the cases that `counts` marks.
+
+    `share` is each case's null probability of being in the risk window. If it is None, every case
+    has its outcome's `window_share`: the risk window's share of the days in both windows.
+    """
+    observed = counter.counts(counts & exposed)
+    total = observed + counter.counts(counts & ~exposed)
+    p, variables = np.tile(window_share[:, None], (1, looks)), {}
+    past = counter.looks.size
+    if share is not None:
+        cases, shares = _cases_by_share(counter, counts, share, window_share, looks)
+        variables = {
+            name: (dims_of(name), x) for name, x in zip(STRATA, (cases, shares), strict=True)
+        }
+        exposed_if_null = np.nansum(cases[:, :past] * shares[:, :past], axis=2)
+        np.divide(exposed_if_null, total, out=p[:, :past], where=total > 0)
+    sizes = with_planned(total, looks)
+    if planned_sizes is not None and looks > past:
+        now = total[:, -1:]
+        steps = np.arange(1, looks - past + 1) / (looks - past)
+        more = np.ceil((np.maximum(planned_sizes[:, None] - now, 0) * steps).round(9))
+        sizes[:, past:] = now + more
+        # The cases to come are given the share of a steady campaign.
+        latest = p[:, past - 1 : past]
+        p[:, past:] = latest + (window_share[:, None] - latest) * more / np.maximum(now + more, 1)
+    return variables | {
+        "observed": (CELL, with_planned(observed, looks)),
+        "total": (CELL, sizes),
+        "p": (CELL, np.where(np.isnan(sizes), np.nan, p)),
+    }
+
+
+def _cases_by_share(
+    counter: CaseCounter, counts: Bools, share: Floats, window_share: Floats, looks: int
+) -> tuple[Floats, Floats]:
+    """The cases at each distinct share, and those shares, over (outcome, look, stratum)."""
+    so_far, found = counts & (counter.enters <= counter.looks[-1]), []
+    for i in range(counter.outcomes):
+        own = np.flatnonzero(so_far & (counter.outcome == i))
+        enters, leaves = counter.enters[own], counter.cases.removed[own]
+        distinct, row = np.unique(
+            _rounded_shares(share[own], enters, window_share[i]), return_inverse=True
+        )
+        found.append(
+            (cumulative_counts(row, distinct.size, enters, leaves, counter.looks).T, distinct)
+        )
+    shape = counter.outcomes, looks, max(1, *(distinct.size for _, distinct in found))
+    limits.check_limit(
+        int(np.prod(shape)), limits.MAX_CELLS, "cells (outcomes × looks × distinct shares)"
+    )
+    cases, shares = np.full((2, *shape), np.nan)
+    for i, (so_many, distinct) in enumerate(found):
+        at = i, slice(counter.looks.size), slice(distinct.size)
+        cases[at], shares[at] = so_many, distinct
+    return cases, shares

@@ -3,16 +3,13 @@
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from .._support import Bools, Floats, InputError, Ints
-from ..data import CELL, REMOVED, read
-from .cases import Cases, standing
-from .dates import written
+from .._support import Floats, Ints
+from ..data import read
 
 ControlsLike: TypeAlias = Iterable[int | str] | str | os.PathLike[str] | None
 
@@ -44,63 +41,6 @@ def described(data: xr.Dataset) -> xr.Dataset:
     for name in LONG_NAMES.keys() & set(data):
         data.variables[name].attrs.setdefault("long_name", LONG_NAMES[name])
     return data
-
-
-@dataclass(frozen=True)
-class Tally:
-    """When each case counts, at the looks that have taken place."""
-
-    cases: Cases
-    outcome: Ints
-    """Each case's position among so many ``outcomes``."""
-    outcomes: int
-    enters: Ints
-    looks: Ints
-    accept_falls: bool
-
-    def counts(self, mask: Bools) -> Floats:
-        """The masked cases, over (outcome, look)."""
-        enters, leaves = self.enters[mask], self.cases.removed[mask]
-        return standing(self.outcome[mask], self.outcomes, enters, leaves, self.looks)
-
-    @property
-    def withdrawn(self) -> Bools:
-        """The cases that had entered by one look, and were removed by a later one."""
-        first, gone = (np.searchsorted(self.looks, x) for x in (self.enters, self.cases.removed))
-        return (first < gone) & (gone < self.looks.size)
-
-    def removals(self, mask: Bools, looks: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
-        """The variable that lists the masked cases' removals, which new cases would often hide."""
-        if not (mask := mask & self.withdrawn).any():
-            return {}
-        if not self.accept_falls:
-            at, place = self.cases.first(mask)
-            first = self.looks[np.searchsorted(self.looks, self.enters[at])]
-            raise InputError(
-                f"{place}: this case of outcome {self.cases.outcome[at]!r} counted on "
-                f"{written(first)} and was removed on {written(self.cases.removed[at])}. Give "
-                "accept_falls=True to accept that; past decisions stand."
-            )
-        removed = np.zeros((self.outcomes, self.looks.size))
-        gone = np.searchsorted(self.looks, self.cases.removed[mask])
-        np.add.at(removed, (self.outcome[mask], gone), 1)
-        return {REMOVED: (CELL, with_planned(removed, looks))}
-
-    def account(self, in_window: Bools, informative: Bools | None = None) -> dict[str, Ints]:
-        """Where the cases are that the latest look does not count. Each is in one place."""
-        fates = {
-            "cases_outside_window": ~in_window,
-            "cases_removed": self.cases.removed <= self.looks[-1],
-            "cases_waiting": self.enters > self.looks[-1],
-        }
-        if informative is not None:
-            fates["cases_uninformative"] = ~informative
-        left = np.ones(self.outcome.size, bool)
-        numbers = {"cases_listed": np.bincount(self.outcome, minlength=self.outcomes)}
-        for name, mask in fates.items():
-            numbers[name] = np.bincount(self.outcome[left & mask], minlength=self.outcomes)
-            left &= ~mask
-        return numbers
 
 
 def with_planned(counts: Floats, looks: int) -> Floats:

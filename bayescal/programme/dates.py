@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._support import InputError, Ints
 from ..data import entries, limits, looks
-from .raw import Part
+from .raw import Chunk
 
 Date: TypeAlias = str | date | np.datetime64
 NEVER = 10**9
@@ -21,7 +21,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[+-]\d\d(:?\d\d)?)?$")
 
 
-class Calendar:
+class DateParser:
     """The distinct dates of a table. Only all of them together show whether 01/02 is in January."""
 
     def __init__(self, date_format: str | None) -> None:
@@ -29,9 +29,9 @@ class Calendar:
         self._codes = {"": 0}
         self._places: dict[str, str] = {}
 
-    def codes(self, part: Part, field: str) -> Ints:
+    def codes(self, chunk: Chunk, field: str) -> Ints:
         """Each row's position in `days`; 0 for a blank."""
-        column = part.column(field)
+        column = chunk.column(field)
         if column.dtype.kind == "M":
             # A moment's date is the one on its own clock, not in UTC.
             column = pd.DatetimeIndex(column).tz_localize(None).normalize()
@@ -41,7 +41,10 @@ class Calendar:
         for cell, first in zip(cells.tolist(), firsts.tolist(), strict=True):
             label = _label(cell, self._format)
             if label not in self._codes:
-                self._codes[label], self._places[label] = len(self._codes), part.place(field, first)
+                self._codes[label], self._places[label] = (
+                    len(self._codes),
+                    chunk.place(field, first),
+                )
             codes.append(self._codes[label])
         return np.array(codes, dtype=np.int64)[rows]
 
@@ -62,7 +65,7 @@ def look_days(dates: Iterable[Date] | Date, date_format: str | None) -> Ints:
     limits.check_limit(len(given), limits.MAX_LOOKS, "looks")
     days = np.sort(_option_days("looks", given, date_format))
     if (twice := days[1:][np.diff(days) == 0]).size:
-        raise InputError(f"looks has {written(twice[0])} twice.")
+        raise InputError(f"looks has {iso_date(twice[0])} twice.")
     return days
 
 
@@ -70,7 +73,7 @@ def looks_taken(days: Ints, as_of: int) -> int:
     """How many of the looks have taken place."""
     if as_of < days[0]:
         raise InputError(
-            f"as_of is {written(as_of)}, before the first look on {written(days[0])}, so there "
+            f"as_of is {iso_date(as_of)}, before the first look on {iso_date(days[0])}, so there "
             "is nothing to count yet."
         )
     return int((days <= as_of).sum())
@@ -84,7 +87,7 @@ def as_days(dates: np.ndarray) -> Ints:
     return dates.astype("datetime64[D]").astype(np.int64)
 
 
-def written(day: int | np.integer) -> str:
+def iso_date(day: int | np.integer) -> str:
     return str(np.datetime64(int(day), "D"))
 
 

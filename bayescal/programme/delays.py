@@ -1,16 +1,26 @@
 """`reporting_delay`: how soon events become known, from cases of which the newest are not."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
 import numpy as np
 
-from .._support import Floats, InputError, Ints, warn
+from .._support import Floats, InputError, Ints, check, warn
 from ..data import Source
 from .cases import read_cases
-from .dates import Date, day_of, written
-from .raw import Columns, Reading, Sheet, parts_of
+from .dates import Date, day_of, iso_date
+from .raw import Columns, RawOptions, Sheet, chunks_of
+from .windows import (
+    Window,
+    by_outcome,
+)
 
 _BULK = 0.95
 _ENOUGH = 30
 """Cases that must be old enough to show twice the delay by which the bulk is known."""
+_Shares: TypeAlias = Sequence[float] | Floats | None
+DelayLike: TypeAlias = _Shares | Mapping[Any, _Shares]
 
 
 def reporting_delay(
@@ -33,7 +43,7 @@ def reporting_delay(
     cases : path, frame or list of them
         Past cases, with ``event_date`` and ``known_date``, in or out of any window. All are
         pooled: for a delay by outcome, call this on each outcome's rows. Cases that were not yet
-        known on ``as_of``, or had been removed by then (``removed_date``), take no part.
+        known on ``as_of``, or had been removed by then (``removed_date``), take no chunk.
     as_of : date
         The last day that the list is complete for.
     columns, date_format, encoding, sheet : optional
@@ -57,12 +67,12 @@ def reporting_delay(
     >>> reporting_delay(cases, as_of="2026-03-01").tolist()
     [0.5, 0.5, 1.0]
     """
-    reading = Reading(columns, date_format, None, encoding, sheet)
+    options = RawOptions(columns, date_format, None, encoding, sheet)
     today = day_of("as_of", as_of, date_format)
-    listed = read_cases(list(parts_of(cases, "cases", reading)), "known_date")
+    listed = read_cases(list(chunks_of(cases, "cases", options)), "known_date")
     used = (listed.known <= today) & (listed.removed > today)
     if not used.any():
-        raise InputError(f"No case was known by {written(today)}, so no delay can be estimated.")
+        raise InputError(f"No case was known by {iso_date(today)}, so no delay can be estimated.")
     lags, ages = (listed.known - listed.event)[used], today - listed.event[used]
     shares = _truncated_distribution(lags, ages)
     if shares[lags.min()] == 0:
@@ -93,3 +103,46 @@ def _truncated_distribution(lags: Ints, ages: Ints) -> Floats:
     too_new = np.searchsorted(np.sort(ages), np.arange(exactly.size))
     hazard = exactly / np.maximum(exactly.cumsum() - too_new, 1)
     return np.r_[np.cumprod(1 - hazard[:0:-1])[::-1], 1.0]
+
+
+@dataclass(frozen=True)
+class Delay:
+    shares: tuple[float, ...] = ()
+    """Of events, known 0, 1, ... days after they occur. All are known after that."""
+
+    def known(self, days: Ints) -> Floats:
+        """The share known so many days after the event: 0 for an event still to come."""
+        return np.r_[0.0, self.shares, 1.0][np.clip(days + 1, 0, len(self.shares) + 1)]
+
+    def days_followed(self, window: Window, since_dose: Ints) -> Floats:
+        """The sum of `known` over the days of a window.
+
+        As the days elapsed less those still unknown, so that a finished window is exactly whole.
+        """
+        unknown = np.r_[0.0, np.cumsum(1 - np.array(self.shares))]
+        begun, ended = (np.maximum(since_dose - day, 0) for day in (window.first - 1, window.last))
+        missing = unknown.take(begun, mode="clip") - unknown.take(ended, mode="clip")
+        return np.maximum(begun - ended - missing, 0)
+
+
+def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:
+    def delay(label: str, value: Any) -> Delay:
+        if value is None:
+            return Delay()
+        if np.isscalar(value):
+            raise InputError(
+                f"{label} must list the share of events known after 0, 1, 2, ... days, not "
+                f"{value!r}. For a fixed delay of 7 days, give [0] * 7."
+            )
+        shares = check.vector(label, value)
+        if (outside := np.flatnonzero((shares < 0) | (shares > 1 + 1e-9))).size:
+            day = outside[0]
+            raise InputError(f"{label} holds shares from 0 to 1, but day {day} has {shares[day]}.")
+        if (falls := np.flatnonzero(np.diff(shares) < -1e-9)).size:
+            raise InputError(
+                f"{label} falls after day {falls[0]}. It is the share known by each day, which can "
+                "only rise: if you have each day's own share, give their running sum."
+            )
+        return Delay(tuple(np.minimum(shares, 1).tolist()))
+
+    return by_outcome("delay", given, outcomes, delay)

@@ -9,9 +9,8 @@ from scipy import sparse
 
 from .._support import Floats, InputError, Ints, warn
 from ..data import limits
-from .dates import Calendar
-from .raw import Part
-from .strata import Strata
+from .dates import DateParser
+from .raw import Chunk, Strata
 from .windows import Window
 
 _STEADY_RISE = 10
@@ -59,36 +58,36 @@ class Doses:
         )
 
 
-def sum_doses(parts: Iterable[Part], strata: Strata) -> Doses:
-    calendar, sums = None, []
+def sum_doses(chunks: Iterable[Chunk], strata: Strata) -> Doses:
+    dates, sums = None, []
     places: dict[int, str] = {}
     totals: dict[str, str] = {}
-    for part in parts:
-        calendar = calendar or Calendar(part.reading.date_format)
-        amounts, stratum = _amounts(part), strata.numbers(part)
-        date = calendar.codes(part, "date")
-        part.refuse(date == 0, "date", "the date is missing.")
+    for chunk in chunks:
+        dates = dates or DateParser(chunk.options.date_format)
+        amounts, stratum = _amounts(chunk), strata.numbers(chunk)
+        date = dates.codes(chunk, "date")
+        chunk.refuse(date == 0, "date", "the date is missing.")
         for number, at in zip(*np.unique(stratum, return_index=True), strict=True):
             if number not in places:
-                places[int(number)] = part.table.place(at)
-        totals = _rows_of_totals(part, strata) | totals
+                places[int(number)] = chunk.table.place(at)
+        totals = _rows_of_totals(chunk, strata) | totals
         if amounts.size:
             summed = sparse.coo_array((amounts, (stratum.astype(np.int32), date.astype(np.int32))))
             summed.sum_duplicates()
             sums.append(summed)
-    if calendar is None or not sums:
-        raise InputError(f"{part.table.name} has no rows.")
+    if dates is None or not sums:
+        raise InputError(f"{chunk.table.name} has no rows.")
     for header, place in totals.items():
         warn(
             f"{place}, column {header!r}: this looks like a total of other rows, and doses are "
             "summed over that column. Remove such rows, or their doses count twice."
         )
-    days, day_of_code = np.unique(calendar.days()[1:], return_inverse=True)
+    days, day_of_code = np.unique(dates.days()[1:], return_inverse=True)
     limits.check_limit(len(strata) * days.size, limits.MAX_CELLS, "cells (strata × dose dates)")
     counts = np.zeros((len(strata), days.size))
     for summed in sums:
         np.add.at(counts, (summed.row, day_of_code[summed.col - 1]), summed.data)
-    _warn_if_running_total(counts.sum(0), part.table.name)
+    _warn_if_running_total(counts.sum(0), chunk.table.name)
     return Doses(days, counts, places)
 
 
@@ -101,21 +100,21 @@ def _warn_if_running_total(daily: Floats, table: str) -> None:
         )
 
 
-def _amounts(part: Part) -> Floats:
-    part.require("date")
-    if part.reading.ignores("doses"):
-        return np.ones(len(part.table.frame))
-    part.require("doses", advice=" If each row is one dose, give columns={'doses': None}.")
-    return part.amounts("doses", "the number of doses is missing. Write 0 if there were none.")
+def _amounts(chunk: Chunk) -> Floats:
+    chunk.require("date")
+    if chunk.options.ignores("doses"):
+        return np.ones(len(chunk.table.frame))
+    chunk.require("doses", advice=" If each row is one dose, give columns={'doses': None}.")
+    return chunk.amounts("doses", "the number of doses is missing. Write 0 if there were none.")
 
 
-def _rows_of_totals(part: Part, strata: Strata) -> dict[str, str]:
+def _rows_of_totals(chunk: Chunk, strata: Strata) -> dict[str, str]:
     """For each column that is summed over, the first row that says "Total" beside others."""
     found = {}
-    for header in strata.unused(part):
-        column = part.table.frame[header]
+    for header in strata.unused(chunk):
+        column = chunk.table.frame[header]
         if not pd.api.types.is_numeric_dtype(column) and column.dtype.kind != "M":
             total = column.isin(_TOTALS).to_numpy()
             if total.any() and not total.all():
-                found[header] = part.table.place(int(total.argmax()))
+                found[header] = chunk.table.place(int(total.argmax()))
     return found

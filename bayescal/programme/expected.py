@@ -2,19 +2,20 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .._support import check, warn
-from ..data import CELL, Source
+from .._support import Bools, Floats, InputError, check, warn
+from ..data import CELL, Source, entries, limits
 from .datasets import described, outcome_axis
-from .dates import Date, as_dates, look_days, written
-from .doses import sum_doses
-from .rates import read_rates
-from .raw import Columns, Reading, Sheet, parts_of
-from .strata import Strata
-from .windows import DelayLike, WindowLike, delays_of, windows_of
+from .dates import Date, as_dates, iso_date, look_days
+from .delays import DelayLike, delays_of
+from .doses import Doses, sum_doses
+from .raw import Chunk, Columns, RawOptions, Sheet, Strata, chunks_of
+from .windows import WindowLike, windows_of
 
 DAYS_A_YEAR = 365.25
 
@@ -100,25 +101,25 @@ def expected_counts(
     >>> out.expected.values.round(3).tolist()
     [[1.0, 2.1]]
     """
-    reading = Reading(columns, date_format, decimal, encoding, sheet)
+    options = RawOptions(columns, date_format, decimal, encoding, sheet)
     per, days = check.positive("per", per), look_days(looks, date_format)
-    rate_parts, dose_parts = (
-        list(parts_of(rates, "rates", reading)),
-        parts_of(doses, "doses", reading),
+    rate_chunks, dose_chunks = (
+        list(chunks_of(rates, "rates", options)),
+        chunks_of(doses, "doses", options),
     )
-    head = next(dose_parts)
-    groups = Strata.of(strata, head, rate_parts[0])
-    background = read_rates(rate_parts, groups)
-    if strata is None and (unused := groups.unused(rate_parts[0])):
+    head = next(dose_chunks)
+    groups = Strata.of(strata, head, rate_chunks[0])
+    background = _read_rates(rate_chunks, groups)
+    if strata is None and (unused := groups.unused(rate_chunks[0])):
         warn(
             f"The rates have the columns {unused[:8]}, which the doses lack, so each rate is "
             f"applied whatever they say. If they are no strata, say so with strata={groups.names}."
         )
     outcomes = background.outcomes
     windows, delays = windows_of("risk_window", risk_window, outcomes), delays_of(delay, outcomes)
-    given = planned = sum_doses(itertools.chain([head], dose_parts), groups)
+    given = planned = sum_doses(itertools.chain([head], dose_chunks), groups)
     if projected is not None:
-        planned = given.followed_by(sum_doses(parts_of(projected, "projected", reading), groups))
+        planned = given.followed_by(sum_doses(chunks_of(projected, "projected", options), groups))
 
     events_a_day = background.for_doses(planned, groups) @ planned.counts / (per * DAYS_A_YEAR)
     since_dose, daily_doses = days - planned.days[:, None], planned.counts.sum(0)
@@ -140,8 +141,8 @@ def expected_counts(
         },
         coords={"outcome": outcome_axis(outcomes), "look": as_dates(days)},
         attrs={
-            "first_dose": written(planned.days[0]),
-            "last_dose": written(planned.days[-1]),
+            "first_dose": iso_date(planned.days[0]),
+            "last_dose": iso_date(planned.days[-1]),
             "days_between_doses": int(np.diff(given.days).min()) if given.days.size > 2 else 0,
             "strata": groups.to_json(planned.places),
         },
@@ -154,3 +155,115 @@ def expected_counts(
     if (events := background.historical_events(planned, groups)) is not None:
         out["historical_events"] = "outcome", events
     return described(out)
+
+
+@dataclass(frozen=True)
+class Rates:
+    outcomes: list[str]
+    rows: pd.DataFrame
+    """With the positions ``i`` of the outcome and ``stratum``; indexed by (table, line)."""
+
+    def over_strata(self, name: str, strata: int) -> Floats:
+        limits.check_limit(
+            len(self.outcomes) * strata, limits.MAX_CELLS, "cells (outcomes × strata)"
+        )
+        values = np.full((len(self.outcomes), strata), np.nan)
+        values[self.rows["i"], self.rows["stratum"]] = self.rows[name]
+        return values
+
+    def for_doses(self, doses: Doses, strata: Strata) -> Floats:
+        """The rates, where each stratum of the doses must have one."""
+        rates, dosed = self.over_strata("rate", len(strata)), sorted(doses.places)
+        if (lacking := np.argwhere(np.isnan(rates[:, dosed]))).size:
+            i, stratum = lacking[0, 0], dosed[lacking[0, 1]]
+            own = np.flatnonzero(~np.isnan(rates[i]))
+            raise InputError(
+                f"{doses.places[stratum]}: outcome {self.outcomes[i]!r} has no rate for the "
+                f"stratum {strata.describe(stratum)}; it has one for {strata.describe(own[0])}, "
+                f"for example. Rates lacking in all: {len(lacking):,}. Add them (0 where the "
+                "outcome cannot occur), or spell the strata alike in both tables."
+            )
+        return np.nan_to_num(rates)
+
+    def negative_control(self) -> Bools | None:
+        if "negative_control" not in self.rows or self.rows["negative_control"].isna().all():
+            return None
+        flags = self.rows.groupby("i")["negative_control"].agg(["min", "max"])
+        # As in `read`: where only the controls are ticked, a blank means no.
+        unstated = flags["max"].isna() & (flags["min"] == 0).any()
+        for wrong, cause in (
+            (flags["min"] < flags["max"], "its rows differ on whether it is a negative control"),
+            (unstated, "nothing says whether it is a negative control"),
+        ):
+            if wrong.any():
+                i = int(wrong.argmax())
+                raise InputError(
+                    f"{_place(self.rows, (self.rows['i'] == i).argmax())}, column "
+                    f"'negative_control', outcome {self.outcomes[i]!r}: {cause}."
+                )
+        return (flags["max"] == 1).to_numpy()
+
+    def historical_events(self, doses: Doses, strata: Strata) -> Floats | None:
+        """Only where one historical rate stands behind all of an outcome's doses.
+
+        Rates by stratum are weighted by the doses, so their sum is less certain than the sum of
+        their events would say, by an amount that changes from look to look.
+        """
+        if "historical_events" not in self.rows:
+            return None
+        rates, events = (
+            self.over_strata(name, len(strata))[:, sorted(doses.places)]
+            for name in ("rate", "historical_events")
+        )
+        single = ((rates == rates[:, :1]) & (events == events[:, :1])).all(1)
+        if (mixed := np.flatnonzero(~single & ~np.isnan(events).all(1))).size:
+            warn(
+                f"historical_events is not passed on for {mixed.size} outcomes, such as "
+                f"{self.outcomes[mixed[0]]!r}: their rates differ by stratum, and the conditional "
+                "design takes one historical count. The manual's page on raw tables shows how to "
+                "give one; columns={'historical_events': None} ignores the column."
+            )
+        return np.where(single, events[:, 0], np.nan) if single.any() else None
+
+
+def _read_rates(chunks: Sequence[Chunk], strata: Strata) -> Rates:
+    names = [f"{chunk.table.name} {chunk.table.unit}" for chunk in chunks]
+    rows = pd.concat([_rate_rows(chunk, strata) for chunk in chunks], keys=names)
+    if rows.empty:
+        raise InputError(f"{chunks[0].table.name} has no rows.")
+    rows["i"], outcomes = pd.factorize(rows.pop("outcome"))
+    if (again := rows.duplicated(["i", "stratum"]).to_numpy()).any():
+        at = int(again.argmax())
+        i, stratum = rows["i"].iloc[at], rows["stratum"].iloc[at]
+        first = ((rows["i"] == i) & (rows["stratum"] == stratum)).argmax()
+        unused = strata.unused(chunks[0])
+        advice = (
+            f"If they differ in {unused[:8]}, the doses need that column too, under the same name "
+            "and among the strata: rates cannot be added up."
+            if unused
+            else "Keep one of the two."
+        )
+        raise InputError(
+            f"{_place(rows, at)}: a second rate of outcome {outcomes[i]!r} for "
+            f"{strata.describe(stratum)}, after {_place(rows, first)}. {advice}"
+        )
+    return Rates(list(outcomes), rows)
+
+
+def _rate_rows(chunk: Chunk, strata: Strata) -> pd.DataFrame:
+    chunk.require("outcome", "rate")
+    columns = {
+        "outcome": chunk.outcomes(),
+        "stratum": strata.numbers(chunk),
+        "rate": chunk.amounts("rate", "the rate is missing, and is never taken for 0."),
+    }
+    if "negative_control" in chunk.fields:
+        columns["negative_control"], unreadable = entries.flags(chunk.column("negative_control"))
+        chunk.refuse(unreadable, "negative_control", "{value} is neither yes nor no.")
+    if "historical_events" in chunk.fields:
+        columns["historical_events"] = chunk.amounts("historical_events", None)
+    return pd.DataFrame(columns, index=chunk.table.frame.index)
+
+
+def _place(rows: pd.DataFrame, position: int) -> str:
+    return "{} {}".format(*rows.index[position])

@@ -7,12 +7,11 @@ import xarray as xr
 
 from .._support import Bools, InputError
 from ..data import CELL, Source, read_netcdf
-from . import doubts
-from .cases import Cases, read_cases
-from .datasets import ControlsLike, Tally, checked, with_planned
+from . import consistency
+from .cases import CaseCounter, Cases, read_cases
+from .datasets import ControlsLike, checked, with_planned
 from .dates import Date, as_days, day_of, looks_taken
-from .raw import Columns, Reading, Sheet, parts_of
-from .strata import Strata
+from .raw import Columns, RawOptions, Sheet, Strata, chunks_of
 from .windows import within
 
 _WINDOW = ("risk_window_first", "risk_window_last")
@@ -72,29 +71,29 @@ def observed_counts(
         If the cases, the doses and the delay do not seem to cover the same time and outcomes, or
         if the planned looks lack projected doses.
     """
-    reading = Reading(columns, date_format, None, encoding, sheet)
+    options = RawOptions(columns, date_format, None, encoding, sheet)
     expected = _checked_expected(expected)
     looks = as_days(expected["look"].values)
     today = day_of("as_of", as_of, date_format)
     past = looks[: looks_taken(looks, today)]
-    listed = read_cases(list(parts_of(cases, "cases", reading)), "outcome", "dose_date")
+    listed = read_cases(list(chunks_of(cases, "cases", options)), "outcome", "dose_date")
     names = expected["outcome"].values.astype(str).tolist()
     outcome = listed.positions_in(names, "has no expected count, for it is not among the rates")
     windows = np.column_stack([expected[name].values for name in _WINDOW])
     at_risk = within(windows, outcome, listed.event - listed.dose)
-    tally = Tally(listed, outcome, len(names), listed.known, past, accept_falls)
-    observed = tally.counts(at_risk)
+    counter = CaseCounter(listed, outcome, len(names), listed.known, past, accept_falls)
+    observed = counter.counts(at_risk)
 
     counted = at_risk & (listed.known <= past[-1]) & (listed.removed > past[-1])
     so_far = expected.isel(look=slice(past.size))
     _check_strata(listed, counted, expected)
-    doubts.of_doses_covered(listed, counted, expected, today)
-    doubts.of_times(listed, counted, outcome, so_far)
-    doubts.of_outcomes_without_cases(outcome, at_risk, so_far)
+    consistency.check_doses_covered(listed, counted, expected, today)
+    consistency.check_up_to_date(listed, counted, outcome, so_far)
+    consistency.check_outcomes_covered(outcome, at_risk, so_far)
     data = expected[[name for name in _CARRIED if name in expected]].drop_attrs(deep=False)
     data["observed"] = CELL, with_planned(observed, looks.size)
-    data.update(tally.removals(at_risk, looks.size))
-    return checked(data, tally.account(at_risk), negative_controls, accept_falls)
+    data.update(counter.removals(at_risk, looks.size))
+    return checked(data, counter.account(at_risk), negative_controls, accept_falls)
 
 
 def _checked_expected(expected: object) -> xr.Dataset:
@@ -116,10 +115,10 @@ def _check_strata(cases: Cases, counted: Bools, expected: xr.Dataset) -> None:
     """A case whose dose is not among the doses adds to the observed count alone."""
     unknown: list[Bools] = []
     described = ""
-    for part in cases.parts:
-        strata = Strata.from_json(expected.attrs.get("strata", "{}"), part)
+    for chunk in cases.chunks:
+        strata = Strata.from_json(expected.attrs.get("strata", "{}"), chunk)
         dosed, start = len(strata), sum(mask.size for mask in unknown)
-        numbers = strata.numbers(part)
+        numbers = strata.numbers(chunk)
         unknown.append((numbers >= dosed) & counted[start : start + numbers.size])
         if unknown[-1].any() and not described:
             described = strata.describe(numbers[unknown[-1]][0])

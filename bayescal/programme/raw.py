@@ -1,20 +1,24 @@
-"""A raw table in any format, a part at a time, with its columns told apart."""
+"""A raw table in any format, a chunk at a time, with its columns told apart."""
 
-import os
+import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from .._support import Bools, Floats, InputError
-from ..data import Options, Source, Table, chunks, entries, find, key, load, read_netcdf
-from ..data.formats import folders
+from .._support import Bools, Floats, InputError, Ints
+from ..data import (
+    Options,
+    Source,
+    Table,
+    entries,
+    find,
+    key,
+    load_in_chunks,
+)
 
 Columns: TypeAlias = Mapping[str, str | None]
 Sheet: TypeAlias = str | Mapping[str, str]
@@ -48,7 +52,7 @@ _NAMES = dict.fromkeys(field for fields in _FIELDS.values() for field in fields)
 
 
 @dataclass(frozen=True)
-class Reading:
+class RawOptions:
     """The options that say how to read a call's tables."""
 
     columns: Columns | None = None
@@ -76,11 +80,11 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Part:
+class Chunk:
     """Some rows of a raw table."""
 
     table: Table
-    reading: Reading
+    options: RawOptions
     fields: Mapping[str, str]
     """Our names to the table's headers."""
     others: Mapping[str, str]
@@ -111,7 +115,7 @@ class Part:
     def amounts(self, field: str, missing: str | None) -> Floats:
         """Finite numbers from 0 up. A blank is refused with the words `missing`, if given."""
         column = self.column(field)
-        mark = self.reading.decimal or entries.decimal_mark(
+        mark = self.options.decimal or entries.decimal_mark(
             self.table, {self.fields[field]: column.drop_duplicates()}
         )
         values, unreadable = entries.numbers(column, mark, percent=False)
@@ -127,68 +131,25 @@ class Part:
         return names
 
 
-def parts_of(source: Source, role: str, reading: Reading) -> Iterator[Part]:
-    """`role` is the argument that the table was given as: doses, projected, rates or cases."""
-    several = isinstance(source, list | tuple)
-    sources: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
-    if not sources:
-        raise InputError(f"{role} is an empty list.")
-    for number, each in enumerate(sources, start=1):
-        for table in _tables(each, role, f"{role} {number}" if several else role, reading):
-            yield _matched(table, _FIELDS[role], reading)
-
-
-def _tables(source: Any, role: str, label: str, reading: Reading) -> Iterator[Table]:
+def chunks_of(source: Source, role: str, options: RawOptions) -> Iterator[Chunk]:
+    """Read a raw table. `role` is its argument's name: doses, projected, rates or cases."""
     # The names by which the parser tells the header from any title above it.
     known = {name: name for names in _FIELDS[role].values() for name in names.split()}
-    options = Options({**known, **(reading.columns or {})}, reading.encoding, reading.decimal)
-    sheet = reading.sheet.get(role) if isinstance(reading.sheet, Mapping) else reading.sheet
-    if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
-        if folders.starts_with(path, (b"\x89HDF", b"CDF\x01", b"CDF\x02")):
-            source = read_netcdf(path)[1].to_dataset()
-        else:
-            yield from _in_file(path, role, replace(options, sheet=sheet))
-            return
-    if isinstance(source, xr.Dataset):
-        source = source.to_dataframe().reset_index(
-            drop=source.sizes.keys().isdisjoint(source.coords)
-        )
-    if type(source).__module__.startswith("polars") and hasattr(source, "lazy"):
-        source = source.lazy().collect()
-    elif not isinstance(source, pd.DataFrame):
-        raise InputError(
-            f"{role} must be a path, a pandas or polars frame, a Dataset or a list of those, not "
-            f"a {type(source).__name__}."
-        )
-    rows = source.iloc if isinstance(source, pd.DataFrame) else source
-    for start in range(0, max(len(source), 1), chunks.ROWS):
-        (table,) = _loaded(rows[start : start + chunks.ROWS], replace(options, sheet=sheet))
-        yield chunks.renumbered(replace(table, name=label), start)
+    sheet = options.sheet.get(role) if isinstance(options.sheet, Mapping) else options.sheet
+    columns = {**known, **(options.columns or {})}
+    tables = load_in_chunks(
+        source, role, Options(columns, options.encoding, options.decimal, sheet)
+    )
+    for table in tables:
+        yield _matched(table, _FIELDS[role], options)
 
 
-def _in_file(path: Path, role: str, options: Options) -> Iterator[Table] | list[Table]:
-    if options.sheet is None:
-        if (long := chunks.in_chunks(path, options)) is not None:
-            return long
-        # One workbook, database or folder may hold all the tables, each under its own name.
-        with suppress(InputError):
-            return _loaded(path, replace(options, sheet=role))
-    return _loaded(path, options)
-
-
-def _loaded(source: Any, options: Options) -> list[Table]:
-    tables = load(source, options)
-    assert isinstance(tables, list), "Datasets have been turned into frames."
-    return tables
-
-
-def _matched(table: Table, aliases: Mapping[str, str], reading: Reading) -> Part:
+def _matched(table: Table, aliases: Mapping[str, str], options: RawOptions) -> Chunk:
     headers = [name for name in table.frame.columns if not re.fullmatch(r"|Unnamed: \d+", name)]
     keys = pd.Index([key(name) for name in headers])
     if keys.has_duplicates:
         raise InputError(f"{table.name} has two columns {headers[keys.duplicated().argmax()]!r}.")
-    stated = {f: name for f, name in (reading.columns or {}).items() if f in aliases and name}
+    stated = {f: name for f, name in (options.columns or {}).items() if f in aliases and name}
     fields = {}
     for field, name in stated.items():
         # One mapping serves all the tables, and some of them may use our name.
@@ -197,10 +158,80 @@ def _matched(table: Table, aliases: Mapping[str, str], reading: Reading) -> Part
                 f"columns= gives {name!r} for {field}, but {table.name} has {headers[:40]}."
             )
         fields[field] = header
-    free = {key(h): h for h in headers if h not in fields.values() and not reading.ignores(h)}
+    free = {key(h): h for h in headers if h not in fields.values() and not options.ignores(h)}
     for field, names in aliases.items():
         if field not in fields and (hit := next((n for n in names.split() if n in free), None)):
             header = free.pop(hit)
-            if not reading.ignores(field):
+            if not options.ignores(field):
                 fields[field] = header
-    return Part(table, reading, fields, free)
+    return Chunk(table, options, fields, free)
+
+
+class Strata:
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = list(names)
+        self._numbers: dict[tuple[str, ...], int] = {}
+
+    @classmethod
+    def of(cls, stated: str | Sequence[str] | None, one: Chunk, other: Chunk) -> "Strata":
+        """The columns stated, or else those that two tables share."""
+        if stated is None:
+            return cls([header for name, header in one.others.items() if name in other.others])
+        return cls(list(dict.fromkeys([stated] if isinstance(stated, str) else stated)))
+
+    @classmethod
+    def from_json(cls, text: str, chunk: Chunk) -> "Strata":
+        """Those of `to_json`, told apart only by the columns that this table has."""
+        columns = {name: x for name, x in json.loads(text).items() if key(name) in chunk.others}
+        strata = cls(list(columns))
+        for labels in zip(*columns.values(), strict=True) if columns else [()]:
+            strata.number(labels)
+        return strata
+
+    def to_json(self, numbers: Iterable[int]) -> str:
+        """As an attribute: a variable's own dimension would multiply the rows of a table."""
+        labels = self.labels
+        chosen = zip(*(labels[number] for number in sorted(numbers)), strict=True)
+        return json.dumps(dict(zip(self.names, chosen, strict=True)))
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    @property
+    def labels(self) -> list[tuple[str, ...]]:
+        return list(self._numbers)
+
+    def number(self, labels: tuple[str, ...]) -> int:
+        return self._numbers.setdefault(labels, len(self._numbers))
+
+    def numbers(self, chunk: Chunk) -> Ints:
+        """Each row's stratum. One that has not been seen before gets the next number."""
+        frame = chunk.table.frame
+        combined, columns = np.zeros(len(frame), np.int64), []
+        for name in self.names:
+            if key(name) not in chunk.others:
+                raise InputError(
+                    f"{chunk.table.name} lacks the stratum column {name!r}. Its other columns are "
+                    f"{list(chunk.others.values())[:40]}."
+                )
+            codes, cells = pd.factorize(frame[chunk.others[key(name)]], use_na_sentinel=False)
+            columns.append((codes, np.array([_label(cell) for cell in cells], dtype=object)))
+            combined = pd.factorize(combined * len(cells) + codes)[0]
+        firsts = np.unique(combined, return_index=True)[1]
+        labels = [names[codes[firsts]] for codes, names in columns]
+        rows = zip(*labels, strict=True) if labels else [()] * firsts.size
+        return np.array([self.number(row) for row in rows], dtype=np.int64)[combined]
+
+    def unused(self, chunk: Chunk) -> list[str]:
+        """The table's other columns that are not strata."""
+        used = set(map(key, self.names))
+        return [header for name, header in chunk.others.items() if name not in used]
+
+    def describe(self, number: int) -> str:
+        pairs = zip(self.names, self.labels[number], strict=True)
+        return ", ".join(f"{name}={label!r}" for name, label in pairs) or "all doses"
+
+
+def _label(cell: object) -> str:
+    """Text that compares equal across formats. A blank is a label, and NA may be a region."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", entries.text(cell))

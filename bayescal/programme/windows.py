@@ -6,12 +6,10 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._support import Bools, Floats, InputError, Ints, check
+from .._support import Bools, InputError, Ints, check
 from ..data import entries
 
 WindowLike: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
-_Shares: TypeAlias = Sequence[float] | Floats | None
-DelayLike: TypeAlias = _Shares | Mapping[Any, _Shares]
 DEFAULT = "default"
 """In a mapping by outcome, the key for all the outcomes that it does not name."""
 
@@ -43,26 +41,6 @@ class Windows:
     @property
     def last(self) -> int:
         return max(self.risk.last, self.comparison.last)
-
-
-@dataclass(frozen=True)
-class Delay:
-    shares: tuple[float, ...] = ()
-    """Of events, known 0, 1, ... days after they occur. All are known after that."""
-
-    def known(self, days: Ints) -> Floats:
-        """The share known so many days after the event: 0 for an event still to come."""
-        return np.r_[0.0, self.shares, 1.0][np.clip(days + 1, 0, len(self.shares) + 1)]
-
-    def days_followed(self, window: Window, since_dose: Ints) -> Floats:
-        """The sum of `known` over the days of a window.
-
-        As the days elapsed less those still unknown, so that a finished window is exactly whole.
-        """
-        unknown = np.r_[0.0, np.cumsum(1 - np.array(self.shares))]
-        begun, ended = (np.maximum(since_dose - day, 0) for day in (window.first - 1, window.last))
-        missing = unknown.take(begun, mode="clip") - unknown.take(ended, mode="clip")
-        return np.maximum(begun - ended - missing, 0)
 
 
 def windows_of(
@@ -104,29 +82,6 @@ def window_pairs(
                 'vaccinated is not yet known. Use comparator="self_controlled".'
             )
     return pairs
-
-
-def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:
-    def delay(label: str, value: Any) -> Delay:
-        if value is None:
-            return Delay()
-        if np.isscalar(value):
-            raise InputError(
-                f"{label} must list the share of events known after 0, 1, 2, ... days, not "
-                f"{value!r}. For a fixed delay of 7 days, give [0] * 7."
-            )
-        shares = check.vector(label, value)
-        if (outside := np.flatnonzero((shares < 0) | (shares > 1 + 1e-9))).size:
-            day = outside[0]
-            raise InputError(f"{label} holds shares from 0 to 1, but day {day} has {shares[day]}.")
-        if (falls := np.flatnonzero(np.diff(shares) < -1e-9)).size:
-            raise InputError(
-                f"{label} falls after day {falls[0]}. It is the share known by each day, which can "
-                "only rise: if you have each day's own share, give their running sum."
-            )
-        return Delay(tuple(np.minimum(shares, 1).tolist()))
-
-    return by_outcome("delay", given, outcomes, delay)
 
 
 def by_outcome(

@@ -5,7 +5,7 @@ import xarray as xr
 from campaign import campaign, dates
 
 import bayescal as bc
-from bayescal.programme import shares
+from bayescal.programme import comparators
 
 MADE = campaign(2, people=400, outcomes=2, rate=100_000)
 DAYS = np.arange(14, 113, 14)
@@ -91,7 +91,7 @@ def test_later_rows_change_nothing_before_them(comparator):
 def test_rounding_late_shares_keeps_the_null_mean(monkeypatch):
     made = campaign(3, people=20_000, outcomes=1, rate=200_000)
     rounded = risk_sets(made.cases, made.doses).isel(outcome=0, look=-1)
-    monkeypatch.setattr(shares, "EXACT_CASES", 10**9)
+    monkeypatch.setattr(comparators, "EXACT_CASES", 10**9)
     exact = risk_sets(made.cases, made.doses).isel(outcome=0, look=-1)
     assert exact.total > 2000
     assert not np.array_equal(rounded.stratum_share, exact.stratum_share)

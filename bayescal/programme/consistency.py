@@ -7,12 +7,12 @@ import xarray as xr
 
 from .._support import Bools, Ints, warn
 from .cases import Cases
-from .dates import as_days, day_of, written
+from .dates import as_days, day_of, iso_date
 from .doses import Doses
-from .raw import Part
+from .raw import Chunk
 from .windows import Window
 
-SURELY_SOME = 10
+_MANY_EVENTS = 10
 """So many expected events bring no case once in 22,000 times."""
 _LATE = 2
 """Days of mean delay from which ignoring it is worth a warning."""
@@ -20,7 +20,7 @@ _WEEK = 7
 _DOSE_NUMBER = {"dose", "dosenumber", "dosenum", "doseno", "dosesequence"}
 
 
-def of_doses_covered(cases: Cases, counted: Bools, expected: xr.Dataset, today: int) -> None:
+def check_doses_covered(cases: Cases, counted: Bools, expected: xr.Dataset, today: int) -> None:
     """The table of doses against the cases' dose dates, and against the looks to come."""
     if not {"first_dose", "last_dose", "days_between_doses"} <= expected.attrs.keys():
         return
@@ -28,8 +28,8 @@ def of_doses_covered(cases: Cases, counted: Bools, expected: xr.Dataset, today: 
     if (beyond := counted & ((cases.dose < first) | (cases.dose > last))).any():
         at, place = cases.first(beyond)
         warn(
-            f"{place}: the dose of {written(cases.dose[at])} is outside the table of doses, "
-            f"which runs from {written(first)} to {written(last)}. The case is counted, but if "
+            f"{place}: the dose of {iso_date(cases.dose[at])} is outside the table of doses, "
+            f"which runs from {iso_date(first)} to {iso_date(last)}. The case is counted, but if "
             "doses are missing, too few events are expected and a false signal is more likely."
         )
     gap = expected.attrs["days_between_doses"]
@@ -42,32 +42,32 @@ def of_doses_covered(cases: Cases, counted: Bools, expected: xr.Dataset, today: 
     to_come = as_days(expected["look"].values)[-1] > today
     if to_come and "doses_projected" not in expected and today - _WEEK < last <= today:
         warn(
-            f"Doses were still being given on {written(last)}, but the planned looks allow for no "
+            f"Doses were still being given on {iso_date(last)}, but the planned looks allow for no "
             "more. The plan is then too small, and alpha runs out early. Give projected= to "
             "expected_counts: a row of 0 doses will do if the campaign is over."
         )
 
 
-def of_times(cases: Cases, counted: Bools, outcome: Ints, past: xr.Dataset) -> None:
+def check_up_to_date(cases: Cases, counted: Bools, outcome: Ints, past: xr.Dataset) -> None:
     """Each of these leaves too many events expected, which can hide a signal."""
     looks, sums = as_days(past["look"].values), past["expected"].values.sum(0)
     if "doses_projected" in past and (projected := past["doses_projected"].values[-1]) > 0:
         warn(
-            f"The look of {written(looks[-1])} has taken place, but {projected:,.0f} of its doses "
+            f"The look of {iso_date(looks[-1])} has taken place, but {projected:,.0f} of its doses "
             "are only projected. Bring the doses up to date; a row of 0 doses will do for a day "
             "that had none."
         )
     newest = cases.known.max(initial=-(10**9))
     its_look = min(int(np.searchsorted(looks, newest)), looks.size - 1)
     before = sums[its_look] if cases.known.size else 0
-    if sums[-1] - before > SURELY_SOME:
-        since = f" known after {written(newest)}" if cases.known.size else ""
+    if sums[-1] - before > _MANY_EVENTS:
+        since = f" known after {iso_date(newest)}" if cases.known.size else ""
         warn(
             f"The list has no case{since}, though over {sums[-1] - before:,.0f} more were expected "
-            f"by {written(looks[-1])}. If it is not up to date, give an earlier as_of."
+            f"by {iso_date(looks[-1])}. If it is not up to date, give an earlier as_of."
         )
     lags = (cases.known - cases.event)[counted & (past["mean_delay"].values[outcome] == 0)]
-    if lags.size >= SURELY_SOME and lags.mean() >= _LATE:
+    if lags.size >= _MANY_EVENTS and lags.mean() >= _LATE:
         warn(
             f"Cases became known {lags.mean():.1f} days after their event on average, but the "
             "expected counts allow for no delay. They are too high, which delays or hides a "
@@ -75,10 +75,10 @@ def of_times(cases: Cases, counted: Bools, outcome: Ints, past: xr.Dataset) -> N
         )
 
 
-def of_outcomes_without_cases(outcome: Ints, at_risk: Bools, past: xr.Dataset) -> None:
+def check_outcomes_covered(outcome: Ints, at_risk: Bools, past: xr.Dataset) -> None:
     """An outcome that no one searched for reads as a zero, and so does one with swapped dates."""
     due = past["expected"].values[:, -1]
-    lacking = (due > SURELY_SOME) & (np.bincount(outcome[at_risk], minlength=due.size) == 0)
+    lacking = (due > _MANY_EVENTS) & (np.bincount(outcome[at_risk], minlength=due.size) == 0)
     if outcome.size and lacking.any():
         i = int(np.where(lacking, due, 0).argmax())
         warn(
@@ -89,44 +89,46 @@ def of_outcomes_without_cases(outcome: Ints, at_risk: Bools, past: xr.Dataset) -
         )
 
 
-def of_missing_doses(cases: Cases, counted: Bools, doses: Doses, stratum: Ints) -> None:
+def check_doses_on_case_days(cases: Cases, counted: Bools, doses: Doses, stratum: Ints) -> None:
     if (lacking := counted & (doses.in_window(Window(0, 0), stratum, cases.dose) == 0)).any():
         at, place = cases.first(lacking)
         warn(
-            f"{place}: the doses have none on {written(cases.dose[at])} in this case's stratum. "
+            f"{place}: the doses have none on {iso_date(cases.dose[at])} in this case's stratum. "
             "If they are incomplete, or summed by week, the numbers in each window are wrong."
         )
 
 
-def of_one_window(exposed: Bools, in_window: Bools, counts: Bools, share: np.ndarray) -> None:
+def check_both_windows_covered(
+    exposed: Bools, in_window: Bools, counts: Bools, share: np.ndarray
+) -> None:
     """A list drawn up for a historical comparison stops at the end of the risk window."""
     for name, own, due in (
         ("comparison", in_window & ~exposed, (1 - share[counts]).sum()),
         ("risk", exposed, share[counts].sum()),
     ):
-        if due > SURELY_SOME and not own.any():
+        if due > _MANY_EVENTS and not own.any():
             warn(
                 f"No case of any outcome is in the {name} window, where {due:,.0f} would be "
                 "expected. The list must cover both windows alike, or the test means nothing."
             )
 
 
-def of_fine_strata(lost: Bools, comparable: Bools, names: list[str]) -> None:
+def check_strata_not_too_fine(lost: Bools, comparable: Bools, names: list[str]) -> None:
     """``comparable`` cases would have counted without strata; the ``lost`` ones do not."""
-    if (n := (lost & comparable).sum()) >= max(SURELY_SOME, comparable.sum() / 2):
+    if (n := (lost & comparable).sum()) >= max(_MANY_EVENTS, comparable.sum() / 2):
         warn(
             f"{n:,} of {comparable.sum():,} cases do not count because no one of their stratum "
             f"was in the other window. Strata by {names} may be too fine: choose with strata=."
         )
 
 
-def of_later_doses(parts: Iterable[Part]) -> None:
+def check_single_dose(chunks: Iterable[Chunk]) -> None:
     """The tables do not link a person's doses, so a window cannot end at the next one."""
-    for part in parts:
-        for header in (part.others[name] for name in sorted(_DOSE_NUMBER & part.others.keys())):
-            if part.table.frame[header].nunique() > 1:
+    for chunk in chunks:
+        for header in (chunk.others[name] for name in sorted(_DOSE_NUMBER & chunk.others.keys())):
+            if chunk.table.frame[header].nunique() > 1:
                 warn(
-                    f"{part.table.name}, column {header!r}: people seem to have several doses. If "
+                    f"{chunk.table.name}, column {header!r}: people seem to have several doses. If "
                     "the next can come before both windows end, its cases are lost to the earlier "
                     "dose's comparison window, which gives false signals. Use the last dose only, "
                     "or windows that end before the next."
@@ -134,7 +136,7 @@ def of_later_doses(parts: Iterable[Part]) -> None:
                 return
 
 
-def of_unequal_review(cases: Cases, removed_after_counting: Bools) -> None:
+def check_equal_review(cases: Cases, removed_after_counting: Bools) -> None:
     """For a self-controlled comparison window that comes first."""
     if removed_after_counting.any():
         warn(
