@@ -11,7 +11,7 @@ from .limits import check_limit
 from .reader import read
 from .sources import Source, is_export, load, load_in_chunks
 from .tables import looks
-from .tables.counts import IF_REMOVED, ROUNDING, has_fallen, previous
+from .tables.counts import ROUNDING, has_fallen, previous
 from .tables.designs import DESIGN, OWN_COLUMN, DesignName, design_attribute, design_of
 from .tables.draft import excluded_by_user
 from .tables.groups import own_part, split_groups, stack_groups
@@ -23,6 +23,7 @@ from .tables.schema import (
     CENSORED,
     COUNTS,
     ESTIMATE,
+    IF_REMOVED,
     KEEP_EXTREME,
     LISTED_FROM,
     PER_OUTCOME,

@@ -22,7 +22,7 @@ from ..likelihoods import (
 )
 from .reader import read
 from .sources import Source
-from .tables.designs import DesignName, design_of
+from .tables.designs import DesignName, count_kind, design_named, design_of
 from .tables.schema import (
     BOUNDS,
     CELL,
@@ -56,20 +56,17 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
     Shares that differ between looks become strata, and an estimate that only restates the counts
     gives way to them: its normal shape overstates the evidence of a few events.
     """
-    unused = {"information"} | (
-        {"historical_events"} if design_of(data) != "conditional" else set()
-    )
+    unused = {"information", *design_named(design_of(data)).ignored_columns}
     columns = data[[n for n in VALUES if n in data and n not in unused]].transpose(*CELL, ...)
-    if STRATA[0] in columns:
-        columns = _with_fewer_strata(columns)
-    elif "total" in columns:
-        counted = columns["observed"].fillna(columns.get(BOUNDS[0], np.nan))
-        shares = LookShares.of(columns["total"].values, columns["p"].values)
-        if strata := shares.strata(np.isfinite(counted.values)):
-            for name, values in zip(STRATA, strata, strict=True):
-                columns[name] = (*CELL, "stratum"), values
-    if BOUNDS[0] in columns:
-        columns = _with_censored_knots(columns)
+    values = {name: columns.variables[name].values for name in COUNTS if name in columns}
+    if kind := count_kind(values):
+        size, share = values[kind.size], kind.share(values)
+        if STRATA[0] in columns:
+            columns = _with_fewer_strata(columns)
+        elif share is not None:
+            _add_strata_of_looks(columns, size, share)
+        if BOUNDS[0] in columns:
+            columns = _with_censored_knots(columns, size, share)
     if "point" in columns:
         columns = _with_peaks_beyond_grids(columns)
     if "observed" in columns and "log_rr" in columns:
@@ -82,6 +79,14 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
         for name in ESTIMATE:
             columns[name] = columns[name].copy(data=np.where(own, np.nan, columns[name].values))
     return columns
+
+
+def _add_strata_of_looks(columns: xr.Dataset, total: Floats, share: Floats) -> None:
+    """Where the null share has changed between looks, make a stratum of each look's new cases."""
+    counted = columns["observed"].fillna(columns.get(BOUNDS[0], np.nan))
+    if strata := LookShares.of(total, share).strata(np.isfinite(counted.values)):
+        for name, values in zip(STRATA, strata, strict=True):
+            columns[name] = dims_of(name), values
 
 
 def _with_fewer_strata(columns: xr.Dataset) -> xr.Dataset:
@@ -101,12 +106,9 @@ def _with_fewer_strata(columns: xr.Dataset) -> xr.Dataset:
     return columns.drop_vars(STRATA).assign(variables)
 
 
-def _with_censored_knots(columns: xr.Dataset) -> xr.Dataset:
+def _with_censored_knots(columns: xr.Dataset, size: Floats, share: Floats | None) -> xr.Dataset:
     """Those of increments came with the data; any others follow from the limits."""
-    share = columns["p"].values if "total" in columns else None
-    size, low, high = (
-        columns[n].values for n in ("expected" if share is None else "total", *BOUNDS)
-    )
+    low, high = (columns[name].values for name in BOUNDS)
     kept = np.array([columns[n].values for n in CENSORED]) if CENSORED[0] in columns else None
     if kept is None:
         knots = cumulative_knots(low, high, size, share)

@@ -10,7 +10,7 @@ from .._support import InputError, check, look_label
 from .formats.columns import check_mapping
 from .formats.table import Options
 from .sources import Source, load
-from .tables.designs import DesignName, design_attribute, design_of
+from .tables.designs import DEFAULT_DESIGN, DesignName, design_attribute, design_named, design_of
 from .tables.draft import warn_of_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
@@ -129,14 +129,26 @@ def read(
     strata = [str(name) for name in ([strata] if isinstance(strata, str) else strata or ())]
     if design is not None:
         check.choice("design", design, get_args(DesignName))
-    options = Options(mapping, encoding, decimal, sheet, looks_stated, bool(strata), design or "")
+    options = Options(mapping, encoding, decimal, sheet, looks_stated)
 
     loaded = source if isinstance(source, xr.Dataset) else load(source, options)
     before = loaded.attrs if isinstance(loaded, xr.Dataset) else {}
     made = {name: 1 for name, choice in choices.items() if choice or before.get(name)}
-    chosen = design or (design_of(loaded) if isinstance(loaded, xr.Dataset) else "counts")
-    of_rows = negative_controls, cumulative, by, exclude, look_order, date_format
-    request = Request(*of_rows, KEEP_EXTREME in made, chosen, strata, ACCEPT_FALLS in made)
+    chosen = design or (
+        design_of(loaded) if isinstance(loaded, xr.Dataset) else DEFAULT_DESIGN.name
+    )
+    request = Request(
+        negative_controls=negative_controls,
+        cumulative=cumulative,
+        by=by,
+        exclude=exclude,
+        look_order=look_order,
+        date_format=date_format,
+        keep_extreme=KEEP_EXTREME in made,
+        design=design_named(chosen),
+        strata=strata,
+        accept_falls=ACCEPT_FALLS in made,
+    )
     if isinstance(loaded, xr.Dataset):
         for_tables = {"columns": columns, "by": by, "date_format": date_format, "strata": strata}
         for name, value in (for_tables | {"decimal": decimal, "sheet": sheet}).items():

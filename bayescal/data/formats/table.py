@@ -16,9 +16,6 @@ class Options:
     sheet: str | None = None
     looks_stated: bool = False
     """The user gave the looks' order or format, so the source has looks."""
-    strata: bool = False
-    """Rows are strata, whose shares may differ widely."""
-    design: str = ""
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import logit
 
 from ..._support import InputError
-from .counts import check_counts, check_strata, refuse_falls_of_unknown_share
-from .designs import check_design
+from .counts import check_counts, check_strata
+from .designs import count_kind
 from .draft import EXTREME, FAILED, Draft
 from .request import Request
 from .schema import BOUNDS, CARRIED, CENSORED, ESTIMATE, PROFILE, STRATA, VALUES
@@ -28,12 +27,11 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
             if str(outcome) in exclude:
                 draft.exclude(i, exclude[str(outcome)])
     _drop_failed_controls(draft)
-    if draft.values.keys() & {"expected", "total"}:
+    if kind := count_kind(draft.values):
         draft.values.setdefault("observed", np.full(draft.given.shape, np.nan))
-    if "observed" in draft.values:
-        check_counts(draft, request.cumulative, request.accept_falls)
-        if request.accept_falls and "total" in draft.values and STRATA[0] not in draft.values:
-            refuse_falls_of_unknown_share(draft)
+        check_counts(draft, kind, request.cumulative, request.accept_falls)
+        if request.accept_falls:
+            kind.check_accepted_falls(draft)
     elif not request.cumulative:
         raise InputError(
             "cumulative=False adds up counts, and there are none. Estimates and profiles must "
@@ -45,7 +43,7 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
             _drop_extreme_controls(draft)
     if "point" in draft.values:
         _check_profiles(draft)
-    check_design(draft, request.design)
+    request.design.check(draft)
     if STRATA[0] in draft.values:
         check_strata(draft)
     for name in CARRIED:
@@ -83,12 +81,9 @@ def _drop_extreme_controls(draft: Draft) -> None:
     values, truth = draft.values, _truth(draft)
     error = values["log_rr"] - truth
     extreme = np.abs(error) > _EXTREME_LOG_RATIO
-    if "observed" in values:
+    if kind := count_kind(values):
         with np.errstate(divide="ignore", invalid="ignore"):
-            if "expected" in values:
-                crude = np.log(values["observed"] / values["expected"])
-            else:
-                crude = logit(values["observed"] / values["total"]) - logit(values["p"])
+            crude = kind.crude_log_ratio(values)
             extreme &= ~((crude - truth) * np.sign(error) > _EXTREME_LOG_RATIO - 1)
     draft.drop(extreme, ESTIMATE, EXTREME)
 

@@ -63,6 +63,18 @@ class Draft:
             mask |= present.any(axis=2) if present.ndim == 3 else present
         return mask
 
+    def least_count(self) -> np.ndarray:
+        """Each observed count, or its lower limit if it is censored."""
+        return self._count_or("observed_min")
+
+    def greatest_count(self) -> np.ndarray:
+        """Each observed count, or its upper limit if it is censored."""
+        return self._count_or("observed_max")
+
+    def _count_or(self, bound: str) -> np.ndarray:
+        observed = self.values["observed"]
+        return np.where(np.isnan(observed), self.values.get(bound, np.nan), observed)
+
     def error(self, name: str, i: int, j: int, cause: str) -> InputError:
         return InputError(
             f"{self.row(name, i, j)} (outcome {self.outcome[i]}, look "

@@ -35,7 +35,7 @@ def from_tables(
     tables: Sequence[Table], options: Options, request: Request
 ) -> tuple[xr.Dataset, list[tuple[str, str]]]:
     """The Dataset, and the outcome and reason of each row that could not be used."""
-    rows, headers = _typed(tables, options)
+    rows, headers = _typed(tables, options, request)
     if request.strata:
         rows = with_strata_named(rows, request)
     by = _name_and_flag(rows, headers, request, options.encoding)
@@ -108,7 +108,9 @@ def _name_and_flag(
     return by
 
 
-def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
+def _typed(
+    tables: Sequence[Table], options: Options, request: Request
+) -> tuple[pd.DataFrame, dict[str, str]]:
     limits.check_limit(sum(len(table.frame) for table in tables), limits.MAX_ROWS, "rows")
     present = [header for table in tables for header in table.frame.columns]
     for field, name in options.columns.items():
@@ -121,7 +123,7 @@ def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dic
     headers: dict[str, str] = {}
     spelling: dict[str, str] = {}
     for number, table in enumerate(tables):
-        rows, found = to_rows(table, options)
+        rows, found = to_rows(table, options, request)
         # One file's analysisId and another's analysis_id are one column.
         same = {name: spelling.get(columns.key(name), name) for name in others(rows)}
         rows = rows.rename(columns=same).assign(table=number)

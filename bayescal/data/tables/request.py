@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from .designs import DEFAULT_DESIGN, Design
+
 
 @dataclass(frozen=True)
 class Request:
@@ -15,6 +17,6 @@ class Request:
     look_order: Iterable[object] | None = None
     date_format: str | None = None
     keep_extreme: bool = False
-    design: str = "counts"
+    design: Design = DEFAULT_DESIGN
     strata: Sequence[str] = ()
     accept_falls: bool = False

@@ -19,7 +19,8 @@ from .. import limits, ohdsi
 from ..formats import columns, entries
 from ..formats.table import Options, Table
 from .analyses import OTHER, SOURCE_OUTCOME, is_separating
-from .designs import OWN_COLUMN
+from .designs import Design
+from .request import Request
 from .schema import BOUNDS, PROFILE, VALUES
 
 _NUMERIC = (*VALUES, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
@@ -34,7 +35,9 @@ _TEST_RESULTS = {"rr", "logrr", "selogrr", "onesidedp", "calibratedp", "pcalibra
 Flag = Callable[[np.ndarray, str, str], None]
 
 
-def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
+def to_rows(
+    table: Table, options: Options, request: Request
+) -> tuple[pd.DataFrame, dict[str, str]]:
     """The typed rows, and the header that each field came from."""
     table = columns.with_grid_packed(table)
     found = columns.match(table, options.columns)
@@ -54,10 +57,11 @@ def to_rows(table: Table, options: Options) -> tuple[pd.DataFrame, dict[str, str
                 f"{entries.text(column.iloc[at])[:60]!r} {cause}"
             )
 
-    fields = _numbers(table, found, options, flag)
+    fields = _numbers(table, found, options, request.design, flag)
     fields = _labels(table, found, flag) | fields
     _derive(fields, flag)
-    vouched = "p" in options.columns or "z" in found or options.strata
+    # The shares of strata may differ as widely as p-values do.
+    vouched = "p" in options.columns or "z" in found or request.strata
     if columns.key(found.get("p")) == "p" and not vouched:
         _flag_p_values(fields, set(map(columns.key, frame.columns)), flag)
     _controls(fields, frame, found, flag)
@@ -115,7 +119,7 @@ def _unpack(cell: object) -> list[object]:
 
 
 def _numbers(
-    table: Table, found: dict[str, str], options: Options, flag: Flag
+    table: Table, found: dict[str, str], options: Options, design: Design, flag: Flag
 ) -> dict[str, np.ndarray]:
     raw = {name: table.frame[found[name]] for name in _NUMERIC if name in found}
     evidence = {found[name]: column for name, column in raw.items()}
@@ -146,7 +150,7 @@ def _numbers(
                 fields |= dict(zip(BOUNDS, bounds.T, strict=True))
         if name == "true_rr" and (from_ohdsi or table.layout):
             values = np.where(values == 0, np.nan, values)  # Some uploads write 0 for unknown.
-        if name in OWN_COLUMN.values() and name != OWN_COLUMN.get(options.design):
+        if name in design.ignored_columns:
             unreadable = np.zeros(len(values), bool)  # It may be someone's notes.
         flag(unreadable, name, f"is not a number (with {mark!r} as the decimal mark).")
         # A limit may have come from the count's own cell.

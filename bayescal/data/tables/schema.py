@@ -60,6 +60,7 @@ KEEP_EXTREME = "keep_extreme"
 """The attribute by which that choice outlasts the checks that every call makes again."""
 ACCEPT_FALLS = "accept_falls"
 """The same for that choice."""
+IF_REMOVED = "If review removed a case, read with accept_falls=True."
 
 
 def dims_of(name: str) -> tuple[str, ...]:

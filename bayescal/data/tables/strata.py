@@ -5,13 +5,14 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._support import InputError, any_from_here
+from ..._support import Bools, Floats, InputError, any_from_here
 from ...likelihoods import LookShares
 from .. import limits
 from ..formats import entries
 from .analyses import OTHER, other, others
 from .assemble import assemble, per_outcome
 from .counts import check_counts, has_fallen, removed_cases
+from .designs import CountKind, count_kind
 from .draft import NO_INFORMATION, Draft
 from .request import Request
 from .rows import place
@@ -29,11 +30,7 @@ def with_strata_named(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
             "strata= adds up counts, and estimates or profiles cannot be added: give observed with "
             "total and p, or with expected, and leave the others out with columns=."
         )
-    if request.design == "conditional":
-        raise InputError(
-            "The conditional design takes one historical count for each outcome, so it cannot take "
-            "strata=. Sum each look's strata, and give the historical events of them all."
-        )
+    request.design.check_takes_strata()
     labels = pd.DataFrame({name: entries.texts(rows[name]) for name in found}, index=rows.index)
     first, *rest = (f"{name.removeprefix(OTHER)}=" + labels[name].astype(object) for name in labels)
     named = first.str.cat(rest, sep=", ") if rest else first
@@ -59,24 +56,29 @@ def summed_strata(
     request: Request,
 ) -> Draft:
     """As `assemble`, and cumulative. A stratum without a row at a look stays as it last was."""
-    each, owner, whole = _by_stratum(rows, looks, headers, excluded, request)
+    kind = count_kind(rows)
+    assert kind is not None, "with_strata_named has refused rows without counts."
+    each, owner, unnamed = _by_stratum(rows, kind, looks, headers, excluded, request)
     i, own_outcomes = pd.factorize(rows["i"].to_numpy())
     j = np.unique(rows["j"].to_numpy(), return_inverse=True)[1]
-    size_name = "total" if "total" in each.values else "expected"
     shape = own_outcomes.size, each.look.size
     members = pd.Series(owner).groupby(owner).indices
     values = {name: np.full(shape, np.nan) for name in each.values}
     strata = []
     for at, own in enumerate(own_outcomes.tolist()):
         parts = {name: x[members[own]] for name, x in each.values.items()}
-        sums, by_share = _summed(parts, whole[members[own]], size_name, request.cumulative)
-        for name, row in sums.items():
-            values[name][at] = row
-        strata.append(by_share)
-    if size_name == "total":
+        planned, size = unnamed[members[own]], parts[kind.size]
+        values["observed"][at] = _summed_counts(parts["observed"])
+        values[kind.size][at] = summed = _summed_sizes(size, planned, request.cumulative)
+        if (share := kind.share(parts)) is not None:
+            exposed, by_share = _summed_shares(size, share, planned, request.cumulative)
+            with np.errstate(invalid="ignore"):
+                values["p"][at] = exposed / summed
+            strata.append(by_share)
+    if strata:
         values |= _packed(strata, shape)
     if request.accept_falls:
-        removed = removed_cases(each.values["observed"], each.values.get("total"))
+        removed = removed_cases(kind.arms(each.values))
         if removed.any():
             lost = np.array([removed[members[own]].sum(0) for own in own_outcomes.tolist()])
             values[REMOVED] = np.where(np.isnan(values["observed"]), np.nan, lost)
@@ -91,7 +93,7 @@ def summed_strata(
         look=each.look,
         values=values,
         per_outcome=per_outcome(rows, i, shape[0], headers),
-        given=(first >= 0) & (ignored | ~np.isnan(values[size_name])),
+        given=(first >= 0) & (ignored | ~np.isnan(values[kind.size])),
         row=lambda name, i, j: place(rows, int(first[i, j])),
         headers=headers,
         earlier=listed,
@@ -100,6 +102,7 @@ def summed_strata(
 
 def _by_stratum(
     rows: pd.DataFrame,
+    kind: CountKind,
     looks: np.ndarray,
     headers: Mapping[str, str],
     excluded: Collection[str],
@@ -114,86 +117,77 @@ def _by_stratum(
     each = assemble(
         bare.assign(i=np.where(rows["i"] < 0, -1, pair)), names, looks, headers, excluded
     )
-    values, whole = each.values, (heads["stratum"] == "").to_numpy()
+    unnamed = (heads["stratum"] == "").to_numpy()
     each.refuse(each.holds(BOUNDS), "observed", "a stratum's count cannot be censored.")
     each.refuse(
-        whole[:, None] & each.holds(["observed"]),
+        unnamed[:, None] & each.holds(["observed"]),
         "observed",
         "the row names no stratum. Only a planned look, which has no count, may leave that blank.",
     )
     each.given &= ~heads["outcome"].isin(excluded).to_numpy()[:, None]
-    owner, size = heads["i"].to_numpy(), values.get("total", values.get("expected"))
-    assert size is not None
+    owner = heads["i"].to_numpy()
     counted = pd.DataFrame(each.holds(["observed"])).groupby(owner).transform("any").to_numpy()
     counted_later = any_from_here(counted)
     if not request.cumulative:
-        named = pd.DataFrame(each.given & ~whole[:, None]).groupby(owner).transform("any")
+        named = pd.DataFrame(each.given & ~unnamed[:, None]).groupby(owner).transform("any")
         each.refuse(
-            whole[:, None] & each.given & any_from_here(named.to_numpy()),
+            unnamed[:, None] & each.given & any_from_here(named.to_numpy()),
             "observed",
             "with cumulative=False, a planned look that names no stratum must come after all the "
             "outcome's rows that do. Name its stratum, or remove it if it has passed.",
         )
     missing = each.given & counted_later & ~each.holds(["observed"])
     each.drop(missing, COUNTS, "the count is missing")
-    _set_aside_uninformative(each, size, request.cumulative, request.accept_falls)
-    check_counts(each, request.cumulative, request.accept_falls)
-    return each, owner, whole
+    _set_aside_uninformative(each, kind, request)
+    check_counts(each, kind, request.cumulative, request.accept_falls)
+    return each, owner, unnamed
 
 
-def _set_aside_uninformative(
-    each: Draft, size: np.ndarray, cumulative: bool, accept_falls: bool
-) -> None:
-    """They are listed, and count as empty, so that their look still takes place."""
-    observed, share = each.values["observed"], each.values.get("p")
-    empty = (size == 0) & (observed == 0) & ~(size > 0).any(1, keepdims=True)
-    causes = {"it has no cases" if share is not None else "no event is expected": empty}
-    if share is not None:
-        certain = ((share == 0) & (observed == 0)) | ((share == 1) & (observed == size))
-        if cumulative:  # Earlier cases that had a share contradict this one, which is refused.
-            certain &= ~np.logical_or.accumulate(~certain & (size > 0), axis=1)
-        causes["everyone in it is exposed, or no one"] = certain & (
-            (size > 0) | (accept_falls & (size < 0))
-        )
+def _set_aside_uninformative(each: Draft, kind: CountKind, request: Request) -> None:
+    """List the strata that say nothing of the effect, and set their counts to 0.
+
+    They are not blanked, so that their look still takes place.
+    """
+    causes = kind.uninformative_strata(each.values, request.cumulative, request.accept_falls)
     for cause, mask in causes.items():
         for i, j in np.argwhere(mask).tolist():
             each.note("observed", i, j, f"{NO_INFORMATION} ({cause})")
-        observed[mask] = size[mask] = 0
+        each.values["observed"][mask] = each.values[kind.size][mask] = 0
 
 
-def _summed(
-    parts: dict[str, np.ndarray], whole: np.ndarray, size_name: str, cumulative: bool
-) -> tuple[dict[str, np.ndarray], pd.DataFrame | None]:
-    """One outcome's sums over look, and for binomial counts its cases over (share, look)."""
-    size, named = parts[size_name], ~whole
-    has_rows = ~np.isnan(size[named]).all(0)
-    carried = {
-        name: pd.DataFrame(x).ffill(axis=1).fillna(0).to_numpy() for name, x in parts.items()
-    }
-    sums = {
-        "observed": np.where(
-            np.isnan(parts["observed"]).all(0), np.nan, carried["observed"].sum(0)
-        ),
-        size_name: np.where(has_rows, carried[size_name][named].sum(0), np.nan),
-    }
-    by_share, exposed = None, np.zeros(size.shape[1])
-    if "p" in parts:
-        by_share = _cases_by_share(size[named], parts["p"][named])
-        exposed = by_share.index.to_numpy() @ by_share.to_numpy()
-    # A planned look without a stratum is of the whole outcome.
-    for at in np.flatnonzero(whole):
-        planned, before = ~np.isnan(size[at]), carried[size_name][named].sum(0) * (not cumulative)
-        sums[size_name] = np.where(planned, size[at] + before, sums[size_name])
-        if "p" in parts:
-            exposed = np.where(
-                planned, size[at] * parts["p"][at] + exposed * (not cumulative), exposed
-            )
-        has_rows &= ~planned
-    if by_share is not None:
-        with np.errstate(invalid="ignore"):
-            sums["p"] = exposed / sums[size_name]
-        by_share = by_share * has_rows
-    return sums, by_share
+def _carried_forward(values: Floats) -> Floats:
+    """Over (stratum, look): each stratum's latest value, and 0 before its first."""
+    return pd.DataFrame(values).ffill(axis=1).fillna(0).to_numpy()
+
+
+def _summed_counts(observed: Floats) -> Floats:
+    """One outcome's count at each look, from its strata's. NaN if no stratum has one there."""
+    return np.where(np.isnan(observed).all(0), np.nan, _carried_forward(observed).sum(0))
+
+
+def _summed_sizes(sizes: Floats, unnamed: Bools, cumulative: bool) -> Floats:
+    """One outcome's size at each look, from its strata's.
+
+    An `unnamed` stratum holds planned looks, whose sizes are those of the whole outcome.
+    """
+    of_named = _carried_forward(sizes)[~unnamed].sum(0)
+    summed = np.where(np.isnan(sizes[~unnamed]).all(0), np.nan, of_named)
+    for planned in sizes[unnamed]:
+        summed = np.where(np.isnan(planned), summed, planned + of_named * (not cumulative))
+    return summed
+
+
+def _summed_shares(
+    totals: Floats, shares: Floats, unnamed: Bools, cumulative: bool
+) -> tuple[Floats, pd.DataFrame]:
+    """One outcome's exposed cases expected under the null, and its cases over (share, look)."""
+    by_share = _cases_by_share(totals[~unnamed], shares[~unnamed])
+    exposed = by_share.index.to_numpy() @ by_share.to_numpy()
+    for planned, share in zip(totals[unnamed], shares[unnamed], strict=True):
+        with_planned = planned * share + exposed * (not cumulative)
+        exposed = np.where(np.isnan(planned), exposed, with_planned)
+    has_strata = ~np.isnan(totals[~unnamed]).all(0) & np.isnan(totals[unnamed]).all(0)
+    return exposed, by_share * has_strata
 
 
 def _cases_by_share(totals: np.ndarray, p: np.ndarray) -> pd.DataFrame:
@@ -206,8 +200,7 @@ def _cases_by_share(totals: np.ndarray, p: np.ndarray) -> pd.DataFrame:
     stratum, look = np.nonzero((shares.cases > 0) & fixed)
     moves = np.where(fixed.all(1), count, fixed.argmin(1))
     moved, when = np.nonzero(~fixed)
-    standing = pd.DataFrame(totals).ffill(axis=1).fillna(0).to_numpy()
-    cases = np.r_[shares.cases[stratum, look], standing[moved, when]]
+    cases = np.r_[shares.cases[stratum, look], _carried_forward(totals)[moved, when]]
     share = np.r_[shares.own[stratum, look], shares.pooled[moved, when]]
     distinct, row = np.unique(share.round(_DIGITS).clip(1e-12, 1 - 1e-12), return_inverse=True)
     changes = np.zeros((distinct.size, count + 1))
@@ -217,13 +210,12 @@ def _cases_by_share(totals: np.ndarray, p: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(np.where(so_far > 1e-9, so_far, 0.0), distinct)
 
 
-def _packed(strata: Sequence[pd.DataFrame | None], shape: tuple[int, int]) -> dict[str, np.ndarray]:
-    tables = [table for table in strata if table is not None]
-    width = max(max(len(table) for table in tables), 1)
+def _packed(strata: Sequence[pd.DataFrame], shape: tuple[int, int]) -> dict[str, np.ndarray]:
+    width = max(max(len(table) for table in strata), 1)
     limits.check_limit(
         shape[0] * shape[1] * width, limits.MAX_CELLS, "cells (outcomes × looks × distinct shares)"
     )
     cases, shares = np.full((2, *shape, width), np.nan)
-    for i, table in enumerate(tables):
+    for i, table in enumerate(strata):
         cases[i, :, : len(table)], shares[i, :, : len(table)] = table.to_numpy().T, table.index
     return dict(zip(STRATA, (cases, shares), strict=True))
