@@ -50,7 +50,7 @@ class Cases:
         if (positions < 0).any():
             at, place = self.first(positions < 0)
             name = self.outcome[at]
-            alike = [each for each in outcomes if entries.likeness(each) == entries.likeness(name)]
+            alike = [known for known, new in entries.lookalikes([*outcomes, name]) if new == name]
             advice = f"Is it {alike[0]!r}?" if alike else "Add it there, or leave its cases out."
             raise InputError(f"{place}: outcome {name!r} {lack}. {advice}")
         return positions.astype(np.int64)
@@ -135,6 +135,11 @@ class CaseCounter:
         """The masked cases, over (outcome, look)."""
         enters, leaves = self.enters[mask], self.cases.removed[mask]
         return cumulative_counts(self.outcome[mask], self.outcomes, enters, leaves, self.looks)
+
+    @property
+    def current(self) -> Bools:
+        """The cases that had entered by the latest look, and had not been removed."""
+        return (self.enters <= self.looks[-1]) & (self.cases.removed > self.looks[-1])
 
     @property
     def withdrawn(self) -> Bools:

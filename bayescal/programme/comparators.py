@@ -127,10 +127,11 @@ def risk_sets(
     if not concurrent:
         last = np.array([pair.last for pair in pairs])[outcome]
         enters = _self_controlled_entry(last, listed.dose, listed.event, listed.known)
+    counter = CaseCounter(listed, outcome, len(names), enters, past, accept_falls)
     data = xr.Dataset(coords={"outcome": outcome_axis(names), "look": as_dates(days)})
     if doses is not None:
         given, groups, stratum = _doses_for(listed, doses, strata, concurrent)
-        counted = in_window & (enters <= past[-1]) & (listed.removed > past[-1])
+        counted = in_window & counter.current
         if concurrent:
             share = _concurrent_shares(given, pairs, outcome, stratum, listed.event)
             _refuse_empty_windows(listed, counted, exposed, share, groups, stratum)
@@ -147,7 +148,6 @@ def risk_sets(
     else:
         consistency.check_single_dose(listed.chunks)
 
-    counter = CaseCounter(listed, outcome, len(names), enters, past, accept_falls)
     informative = None if share is None else _is_informative(share)
     counts = in_window if informative is None else in_window & informative
     window_share = np.array([pair.share for pair in pairs])
@@ -184,10 +184,8 @@ def _outcomes(
         names = sorted({*map(entries.text, named), *cases.outcome})
     if not names:
         raise InputError("There is no case yet, and so no outcome. Name them with outcomes=.")
-    seen: dict[str, str] = {}
-    for name in names:
-        if (other := seen.setdefault(entries.likeness(name), name)) != name:
-            warn(f"{other!r} and {name!r} are taken as two outcomes. If they are one, respell it.")
+    for other, name in entries.lookalikes(names):
+        warn(f"{other!r} and {name!r} are taken as two outcomes. If they are one, respell it.")
     return list(dict.fromkeys(names))
 
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .._support import Bools, Ints, warn
 from .cases import Cases
-from .dates import as_days, day_of, iso_date
+from .dates import NEVER, as_days, day_of, iso_date
 from .doses import Doses
 from .raw import Chunk
 from .windows import Window
@@ -57,7 +57,7 @@ def check_up_to_date(cases: Cases, counted: Bools, outcome: Ints, past: xr.Datas
             "are only projected. Bring the doses up to date; a row of 0 doses will do for a day "
             "that had none."
         )
-    newest = cases.known.max(initial=-(10**9))
+    newest = cases.known.max(initial=-NEVER)
     its_look = min(int(np.searchsorted(looks, newest)), looks.size - 1)
     before = sums[its_look] if cases.known.size else 0
     if sums[-1] - before > _MANY_EVENTS:

@@ -84,7 +84,7 @@ def observed_counts(
     counter = CaseCounter(listed, outcome, len(names), listed.known, past, accept_falls)
     observed = counter.counts(at_risk)
 
-    counted = at_risk & (listed.known <= past[-1]) & (listed.removed > past[-1])
+    counted = at_risk & counter.current
     so_far = expected.isel(look=slice(past.size))
     _check_strata(listed, counted, expected)
     consistency.check_doses_covered(listed, counted, expected, today)

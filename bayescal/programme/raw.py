@@ -10,15 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._support import Bools, Floats, InputError, Ints
-from ..data import (
-    Options,
-    Source,
-    Table,
-    entries,
-    find,
-    key,
-    load_in_chunks,
-)
+from ..data import Options, Source, Table, entries, find, key, load_in_chunks
 
 Columns: TypeAlias = Mapping[str, str | None]
 Sheet: TypeAlias = str | Mapping[str, str]
@@ -215,7 +207,8 @@ class Strata:
                     f"{list(chunk.others.values())[:40]}."
                 )
             codes, cells = pd.factorize(frame[chunk.others[key(name)]], use_na_sentinel=False)
-            columns.append((codes, np.array([_label(cell) for cell in cells], dtype=object)))
+            # A blank is a label like any other, and NA may be a region.
+            columns.append((codes, np.array([entries.id_text(x) for x in cells], dtype=object)))
             combined = pd.factorize(combined * len(cells) + codes)[0]
         firsts = np.unique(combined, return_index=True)[1]
         labels = [names[codes[firsts]] for codes, names in columns]
@@ -230,8 +223,3 @@ class Strata:
     def describe(self, number: int) -> str:
         pairs = zip(self.names, self.labels[number], strict=True)
         return ", ".join(f"{name}={label!r}" for name, label in pairs) or "all doses"
-
-
-def _label(cell: object) -> str:
-    """Text that compares equal across formats. A blank is a label, and NA may be a region."""
-    return re.sub(r"^(-?\d+)\.0$", r"\1", entries.text(cell))

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 
@@ -24,7 +24,7 @@ def in_chunks(path: Path, options: Options) -> Iterator[Table] | None:
         return None
     with parsing.reading(path.name, "data"), _opened(path) as stream:
         start = stream.read(LONG_TEXT)
-    if start.startswith(b"PAR1") and _codec(path) is None:
+    if start.startswith(parsing.PARQUET_SIGNATURE) and _compression(path) is None:
         return _parquet(path)
     if len(start) < LONG_TEXT or not parsing.is_text(start):
         return None
@@ -40,15 +40,15 @@ def renumbered(table: Table, before: int) -> Table:
     return replace(table, frame=table.frame.set_axis(table.frame.index + before))
 
 
-def _codec(path: Path) -> bytes | None:
+def _compression(path: Path) -> Any:
     with path.open("rb") as file:
-        start = file.read(8)
-    return next((mark for mark in parsing.COMPRESSED if start.startswith(mark)), None)
+        return parsing.compression_of(file.read(8))
 
 
 def _opened(path: Path) -> IO[bytes]:
-    mark = _codec(path)
-    return path.open("rb") if mark is None else parsing.COMPRESSED[mark].open(path)
+    """The file's bytes, unpacked as they are read."""
+    codec = _compression(path)
+    return path.open("rb") if codec is None else codec.open(path)
 
 
 def _parquet(path: Path) -> Iterator[Table]:
@@ -101,10 +101,10 @@ def _text(path: Path, codec: str, options: Options) -> Iterator[Table]:
                 if (frame := next(reader, None)) is None:
                     return
             table = renumbered(replace(head, frame=frame), line + 1)
-            yield _under(headers, table)
+            yield _under_headers(headers, table)
 
 
-def _under(headers: list[str], table: Table) -> Table:
+def _under_headers(headers: list[str], table: Table) -> Table:
     """Without the spare column, empty rows, or the headers of files that were joined."""
     cells = table.frame.to_numpy()
     if (spilled := cells[:, -1] != "").any():

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,19 +54,24 @@ def texts(column: pd.Series) -> np.ndarray:
     return each(column, text, object)
 
 
+def id_text(cell: object) -> str:
+    """A cell as text that compares equal across file formats: both 101 and "101.0" give "101"."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", text(cell))
+
+
 def ids(column: pd.Series) -> np.ndarray:
-    """Cells as text that compares equal across tables: "" for any blank, and 101 for 101.0."""
-
-    def convert(cell: object) -> str:
-        return "" if is_blank(cell) else re.sub(r"^(-?\d+)\.0$", r"\1", text(cell))
-
-    return each(column, convert, object)
+    """Each cell's `id_text`, or "" if it is blank."""
+    return each(column, lambda cell: "" if is_blank(cell) else id_text(cell), object)
 
 
-def likeness(name: str) -> str:
-    """A name without the differences of case, accents, spacing and quotes that typing leaves."""
-    plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()
-    return "".join(char for char in plain if not (char.isspace() or unicodedata.combining(char)))
+def lookalikes(names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Pairs of an earlier and a later name that differ only in case, accents, spaces or quotes."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()
+        bare = "".join(c for c in plain if not (c.isspace() or unicodedata.combining(c)))
+        if (earlier := seen.setdefault(bare, name)) != name:
+            yield earlier, name
 
 
 def is_blank(cell: object) -> bool:
@@ -118,7 +123,7 @@ def reads_both_ways(cell: object) -> bool:
 
 def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
     """The decimal mark that these columns show, or an error if they could be read both ways."""
-    doubt: tuple[str, pd.Series, str] | None = None
+    ambiguous: tuple[str, pd.Series, str] | None = None
     for header, column in columns.items():
         if column.dtype.kind in "iuf":
             continue
@@ -126,15 +131,15 @@ def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
             if not isinstance(cell, str) or not ("." in cell or "," in cell):
                 continue
             if reads_both_ways(cell):
-                if doubt is None and ("," in cell or table.semicolons):
-                    doubt = header, column, cell
+                if ambiguous is None and ("," in cell or table.semicolons):
+                    ambiguous = header, column, cell
                 continue
             # One clear cell settles it: cells written the other way then fail as non-numbers.
             readable = [mark for mark in ".," if number(cell.rstrip("% "), mark) is not None]
             if len(readable) == 1:
                 return readable[0]
-    if doubt is not None:
-        header, column, cell = doubt
+    if ambiguous is not None:
+        header, column, cell = ambiguous
         line = column.index[(column == cell).to_numpy(bool, na_value=False)][0]
         raise InputError(
             f"{table.name} {table.unit} {line}, column {header!r}: {cell!r} could be a decimal or "

@@ -27,7 +27,9 @@ from .r_lists import r_tables
 from .table import Options, Table
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+PARQUET_SIGNATURE = b"PAR1"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _RDA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
 _RDS = (b"X\n\x00\x00", b"A\n2\n", b"A\n3\n")
 
@@ -47,7 +49,7 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
         return [_workbook(content, name, options)]
     if options.sheet is not None:
         raise InputError(f"sheet= applies to workbooks and .rda files, and {name} is neither.")
-    if content.startswith(b"PAR1"):
+    if content.startswith(PARQUET_SIGNATURE):
         return [_parquet(content, name)]
     if _is_stata(content):
         with reading(name, "Stata"):
@@ -55,15 +57,20 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
     if _is_sas(content):
         with reading(name, "SAS"):
             return [from_frame(_sas_frame(content, options.encoding), name)]
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+    if content.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     return [read_delimited(content, name, options)]
 
 
 def is_text(content: bytes) -> bool:
     """Whether `parse` would take these bytes for delimited text that is not compressed."""
-    marks = (*COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, b"PAR1", b"\xd0\xcf\x11\xe0")
+    marks = (*_COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, PARQUET_SIGNATURE, _OLD_EXCEL)
     return not (content.startswith(marks) or _is_stata(content) or _is_sas(content))
+
+
+def compression_of(content: bytes) -> Any:
+    """The module that unpacks these bytes (gzip, bz2 or lzma); None if they are not compressed."""
+    return next((codec for mark, codec in _COMPRESSED.items() if content.startswith(mark)), None)
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -109,8 +116,7 @@ def optional(module: str, extra: str, name: str) -> ModuleType:
 
 
 def _uncompressed(content: bytes, name: str) -> bytes:
-    codec = next((c for mark, c in COMPRESSED.items() if content.startswith(mark)), None)
-    if codec is None:
+    if (codec := compression_of(content)) is None:
         return content
     unpacked = io.BytesIO()
     try:

@@ -58,6 +58,16 @@ def other(rows: pd.DataFrame, name: str) -> str | None:
     return None if header is None else OTHER + header
 
 
+def named_column(rows: pd.DataFrame, name: str, option: str) -> str:
+    """The column that an option such as ``by=`` names. Raises if there is none."""
+    if (column := other(rows, name)) is None:
+        available = [column.removeprefix(OTHER) for column in others(rows)]
+        raise InputError(
+            f"{option}= names {name!r}, but the columns it can use are {available[:40]}."
+        )
+    return column
+
+
 def with_blanks_as_values(rows: pd.DataFrame) -> pd.DataFrame:
     """One table's rows, before its blanks can be confused with another's lack of the column."""
     optional = {n: entries.ids(rows[n]) for n in others(rows) if subject(n) in _OPTIONAL}
@@ -90,16 +100,8 @@ def by_columns(rows: pd.DataFrame, marks: pd.DataFrame, asked: Sequence[str] | N
     if asked is not None and not asked:
         return []
     auto = AUTO in (asked or ()) and other(rows, AUTO) is None
-    by = []
-    for name in asked or ():
-        if column := other(rows, name):
-            by.append(column)
-        elif name != AUTO:
-            available = [column.removeprefix(OTHER) for column in others(rows)]
-            raise InputError(
-                f"by= names {name!r}, but the columns it can use are {available[:40]}."
-            )
-    by = list(dict.fromkeys(by))
+    stated = [name for name in asked or () if not (auto and name == AUTO)]
+    by = list(dict.fromkeys(named_column(rows, name, "by") for name in stated))
     mixed = _mixed(rows, marks, by)
     if not mixed:
         return by

@@ -6,6 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._support import InputError
+from .controls import (
+    NO_CONTROLS,
+)
 from .counts import check_counts, check_strata
 from .designs import count_kind
 from .draft import EXTREME, FAILED, Draft
@@ -22,6 +25,7 @@ _EXTREME_LOG_RATIO = math.log(100)  # Where R's EmpiricalCalibration draws the l
 
 def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tuple[str, str]]:
     """Bring the draft to the schema. Lists the rows excluded other than by the user, and why."""
+    _check_true_effects(draft)
     if exclude:
         for i, outcome in enumerate(draft.outcome.tolist()):
             if str(outcome) in exclude:
@@ -57,6 +61,23 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
         draft.values = {n: v for n, v in draft.values.items() if n not in BOUNDS + CENSORED}
     notes = ((str(draft.outcome[i]), "; ".join(why)) for (i, _), (_, why) in draft.notes.items())
     return [note for note in notes if note[0] not in exclude]
+
+
+def _check_true_effects(draft: Draft) -> None:
+    outcome, per_outcome = draft.outcome, draft.per_outcome
+    if "negative_control" not in per_outcome:
+        raise InputError(NO_CONTROLS)
+    if "true_log_rr" in per_outcome:
+        control, true = per_outcome["negative_control"], per_outcome["true_log_rr"]
+        for wrong, cause in (
+            (np.isinf(true), "its true effect is infinite"),
+            (control & (np.abs(true) > 0), "it is a negative control, yet has a true effect"),
+        ):
+            if wrong.any():
+                raise InputError(
+                    f"Outcome {outcome[wrong][0]}: {cause} (true_log_rr {true[wrong][0]:g})."
+                )
+        per_outcome["true_log_rr"] = np.where(control, 0.0, np.where(true == 0, np.nan, true))
 
 
 def _check_estimates(draft: Draft) -> None:

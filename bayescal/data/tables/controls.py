@@ -223,23 +223,6 @@ def _named_exclusions(given: object, outcomes: Collection[str]) -> dict[str, str
     return reasons
 
 
-def settle(outcome: np.ndarray, per_outcome: dict[str, np.ndarray]) -> None:
-    """Make the true effects 0 for the negative controls alone."""
-    if "negative_control" not in per_outcome:
-        raise InputError(NO_CONTROLS)
-    if "true_log_rr" in per_outcome:
-        control, true = per_outcome["negative_control"], per_outcome["true_log_rr"]
-        for wrong, cause in (
-            (np.isinf(true), "its true effect is infinite"),
-            (control & (np.abs(true) > 0), "it is a negative control, yet has a true effect"),
-        ):
-            if wrong.any():
-                raise InputError(
-                    f"Outcome {outcome[wrong][0]}: {cause} (true_log_rr {true[wrong][0]:g})."
-                )
-        per_outcome["true_log_rr"] = np.where(control, 0.0, np.where(true == 0, np.nan, true))
-
-
 def _ids(given: object, option: str) -> list[str]:
     if hasattr(given, "ndim") and given.ndim < 2:
         given = np.asarray(given).tolist()

@@ -38,7 +38,6 @@ def from_dataset(
 
     def build(part: xr.Dataset) -> tuple[xr.Dataset, list[tuple[str, str]]]:
         draft = _draft(part)
-        controls.settle(draft.outcome, draft.per_outcome)
         unusable = check(draft, request, excluded)
         return draft.to_dataset(), unusable
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -50,7 +51,6 @@ def from_tables(
             draft = summed_strata(part, outcomes, look_axis, headers, excluded, request)
         else:
             draft = assemble(part, outcomes, look_axis, headers, excluded)
-        controls.settle(draft.outcome, draft.per_outcome)
         summed = replace(request, cumulative=True) if request.strata else request
         of_strata = (
             draft.earlier.get(name, ()) for name in ("excluded_outcome", "excluded_reason")
@@ -147,12 +147,9 @@ def _typed(
 
 
 def _warn_of_lookalikes(ids: Sequence[str]) -> None:
-    """A name typed in two ways would split one outcome's looks in two."""
-    seen: dict[str, str] = {}
-    for name in ids:
-        if (other := seen.setdefault(entries.likeness(name), name)) != name:
-            warn(f"{other!r} and {name!r} were read as two outcomes. If they are one, respell it.")
-            return
+    """Warn of the first name that is typed in two ways, which splits one outcome's looks in two."""
+    for other, name in islice(entries.lookalikes(ids), 1):
+        warn(f"{other!r} and {name!r} were read as two outcomes. If they are one, respell it.")
 
 
 def _codes(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:

@@ -31,7 +31,6 @@ _RANGE = re.compile(r"(\d+) ?(?:-|–|to) ?(\d+)")
 _INTERVAL_WIDTH = 2 * 1.959963984540054  # of a 95% interval, in standard errors
 _TEST_RESULTS = {"rr", "logrr", "selogrr", "onesidedp", "calibratedp", "pcalibrated", "psequential"}
 
-# Records a problem for the masked rows, in the named field's column.
 Flag = Callable[[np.ndarray, str, str], None]
 
 
@@ -223,9 +222,7 @@ def _diagnostics(
 ) -> dict[str, np.ndarray]:
     fields = {}
     if "unblind" in found:
-        unblind, unreadable = entries.flags(table.frame[found["unblind"]])
-        flag(unreadable, "unblind", "is not yes/no, true/false or 1/0.")
-        fields["blinded"] = 1 - unblind
+        fields["blinded"] = 1 - _yes_no(table.frame, found, "unblind", flag)
     verdicts = ohdsi.verdict_columns(table)
     if "diagnostics" in options.columns:
         verdicts = [found["diagnostics"]] if "diagnostics" in found else []
@@ -241,8 +238,7 @@ def _controls(
     stated = np.full(len(frame), np.nan)
     for name in ("negative_control", "ground_truth"):
         if name in found:
-            values, unreadable = entries.flags(frame[found[name]])
-            flag(unreadable, name, "is not yes/no, true/false or 1/0.")
+            values = _yes_no(frame, found, name, flag)
             if name == "ground_truth":
                 values = 1 - values
                 flag(np.abs(values - stated) == 1, name, "contradicts the negative control flag.")
@@ -251,6 +247,12 @@ def _controls(
     if "true_log_rr" in fields:
         true = fields["true_log_rr"]
         fields["negative_control"] = np.where(np.isnan(stated), true == 0, stated)
+
+
+def _yes_no(frame: pd.DataFrame, found: dict[str, str], field: str, flag: Flag) -> np.ndarray:
+    values, unreadable = entries.flags(frame[found[field]])
+    flag(unreadable, field, "is not yes/no, true/false or 1/0.")
+    return values
 
 
 def _flag_p_values(fields: dict[str, np.ndarray], header_keys: Collection[str], flag: Flag) -> None:

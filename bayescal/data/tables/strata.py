@@ -9,7 +9,7 @@ from ..._support import Bools, Floats, InputError, any_from_here
 from ...likelihoods import LookShares
 from .. import limits
 from ..formats import entries
-from .analyses import OTHER, other, others
+from .analyses import OTHER, named_column
 from .assemble import assemble, per_outcome
 from .counts import check_counts, has_fallen, removed_cases
 from .designs import CountKind, count_kind
@@ -24,7 +24,7 @@ _DIGITS = 12
 
 def with_strata_named(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Replace the columns that tell strata apart with one, ``stratum``. It is "" if all are."""
-    found = [_column(rows, name) for name in request.strata]
+    found = [named_column(rows, name, "strata") for name in request.strata]
     if "observed" not in rows or {"log_rr", "point"} & set(rows):
         raise InputError(
             "strata= adds up counts, and estimates or profiles cannot be added: give observed with "
@@ -36,15 +36,6 @@ def with_strata_named(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     named = first.str.cat(rest, sep=", ") if rest else first
     rows = rows.drop(columns=[*labels, "historical_events"], errors="ignore")
     return rows.assign(stratum=named.where((labels != "").any(axis=1), ""))
-
-
-def _column(rows: pd.DataFrame, name: str) -> str:
-    if (column := other(rows, name)) is None:
-        available = [column.removeprefix(OTHER) for column in others(rows)]
-        raise InputError(
-            f"strata= names {name!r}, but the columns it can use are {available[:40]}."
-        )
-    return column
 
 
 def summed_strata(
