@@ -1,4 +1,8 @@
-"""Tables and files to one validated Dataset; saving and loading."""
+"""Reading data into one validated Dataset, and writing files safely.
+
+`read` goes through `sources` (what a path or frame holds), `formats` (bytes to tables) and `tables`
+(tables to a Dataset). `Cells` then gives the likelihood of each outcome at each look.
+"""
 
 from . import limits
 from .cells import Cells, likelihood_columns, one_analysis

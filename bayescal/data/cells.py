@@ -1,4 +1,4 @@
-"""From a validated Dataset to the likelihood of each (outcome, look) cell."""
+"""The likelihood of each cell of a validated Dataset. A cell is one outcome at one look."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,7 +40,7 @@ _FEW_STRATA = 12
 
 
 def one_analysis(source: Source, design: DesignName | None = None) -> xr.Dataset:
-    """Read and validate data that must not hold several groups."""
+    """`read`, for callers that cannot take data with a ``group`` dimension."""
     data = read(source, design=design)
     if "group" in data.dims:
         raise InputError(
@@ -51,10 +51,11 @@ def one_analysis(source: Source, design: DesignName | None = None) -> xr.Dataset
 
 
 def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
-    """The columns that give each cell's likelihood, without reference to any other cell.
+    """The variables from which each cell's likelihood follows, without the other cells.
 
-    Shares that differ between looks become strata, and an estimate that only restates the counts
-    gives way to them: its normal shape overstates the evidence of a few events.
+    If the null share differs between looks, each look's new cases become a stratum. An estimate
+    that only restates the counts beside it is dropped, because its normal approximation overstates
+    the evidence of a few events.
     """
     unused = {"information", *design_named(design_of(data)).ignored_columns}
     columns = data[[n for n in VALUES if n in data and n not in unused]].transpose(*CELL, ...)
@@ -90,6 +91,7 @@ def _add_strata_of_looks(columns: xr.Dataset, total: Floats, share: Floats) -> N
 
 
 def _with_fewer_strata(columns: xr.Dataset) -> xr.Dataset:
+    """Condense each cell's strata, if the data have more than a few."""
     cases, shares = (columns[name].values for name in STRATA)
     present = (cases > 0) & np.isfinite(columns["observed"].values)[..., None]
     if cases.shape[2] <= _FEW_STRATA:
@@ -107,7 +109,11 @@ def _with_fewer_strata(columns: xr.Dataset) -> xr.Dataset:
 
 
 def _with_censored_knots(columns: xr.Dataset, size: Floats, share: Floats | None) -> xr.Dataset:
-    """Those of increments came with the data; any others follow from the limits."""
+    """Add each censored count's likelihood, as a profile over the log rate ratio.
+
+    A sum of censored increments brings its own from `read`. Any other follows from the count's
+    limits.
+    """
     low, high = (columns[name].values for name in BOUNDS)
     kept = np.array([columns[n].values for n in CENSORED]) if CENSORED[0] in columns else None
     if kept is None:
@@ -121,7 +127,11 @@ def _with_censored_knots(columns: xr.Dataset, size: Floats, share: Floats | None
 
 
 def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
-    """A profile that ends short of its peak gives way to its counts, or goes on to its estimate."""
+    """Complete the profiles whose grid ends before the likelihood peaks.
+
+    If the cell's counts give the same curve, the profile is dropped and they are used. Otherwise it
+    is extended towards the cell's estimate, if it has one.
+    """
     names = [name for name in PROFILE if name in columns]
     point, value, *gradient = (columns[name].values for name in names)
     side = rising_side(point, value, *gradient)
@@ -150,19 +160,22 @@ def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
+    """The likelihoods of all cells that can be tested, and where each lies in (outcome, look)."""
+
     likelihoods: Likelihoods
     position: Ints
-    """Over (outcome, look): the place in ``likelihoods``, or -1 if nothing can be tested."""
+    """Over (outcome, look): the index into ``likelihoods``, or -1 if nothing can be tested."""
     columns: xr.Dataset
     """The `likelihood_columns` that they came from."""
 
     @classmethod
     def of(cls, data: xr.Dataset) -> "Cells":
+        """The cells of a validated Dataset."""
         return cls.of_columns(likelihood_columns(data))
 
     @classmethod
     def of_counts(cls, columns: xr.Dataset) -> "Cells":
-        """From the published counts alone among `likelihood_columns`."""
+        """From `likelihood_columns`, using only the counts that were published in full."""
         return cls.of_columns(columns.drop_vars(ESTIMATE + PROFILE + CENSORED, errors="ignore"))
 
     @classmethod
@@ -179,25 +192,27 @@ class Cells:
 
     @property
     def usable(self) -> Bools:
+        """Over (outcome, look): whether the cell has a likelihood."""
         return self.position >= 0
 
     @cached_property
     def families(self) -> np.ndarray:
-        """Each cell's family by name, or ""."""
+        """Over (outcome, look): the name of the likelihood's family, or ""."""
         return self.spread(self.likelihoods.family_names.astype(str), "")
 
     @cached_property
     def censored(self) -> Bools:
-        """Where the likelihood is that of a censored count."""
+        """Over (outcome, look): whether the likelihood is that of a censored count."""
         if BOUNDS[0] not in self.columns:
             return np.zeros(self.position.shape, dtype=bool)
         return self.families == "censored"
 
     @cached_property
     def firm(self) -> Bools:
-        """The usable cells, but for censored counts that may be 0.
+        """The usable cells, except censored counts that may be 0.
 
-        Those only cap the ratio, and by themselves would leave its posterior to the prior's tail.
+        Such a count only bounds the ratio from above, so its posterior would rest on the prior's
+        tail.
         """
         if not self.censored.any():
             return self.usable
@@ -205,7 +220,7 @@ class Cells:
 
     @cached_property
     def limits(self) -> tuple["Cells", "Cells"]:
-        """With each censored count at its least, and at its most."""
+        """These cells with each censored count set to its lower limit, and to its upper limit."""
         if not self.censored.any():
             return self, self
         observed = self.columns["observed"]
@@ -221,7 +236,7 @@ class Cells:
         return self.likelihoods.take(position[position >= 0 if outcomes is None else outcomes])
 
     def spread(self, values: np.ndarray, missing: object = np.nan) -> Floats:
-        """One value per likelihood, laid out over (outcome, look)."""
+        """Lay out one value for each likelihood over (outcome, look)."""
         out = np.full(self.position.shape, missing, dtype=values.dtype)
         out[self.usable] = values
         return out

@@ -13,6 +13,6 @@ MAX_UNPACKED_BYTES = 2_000_000_000
 
 
 def check_limit(size: int, limit: int, what: str) -> None:
-    """Refuse `size` past `limit`; `what` names the things counted, such as "rows in a.csv"."""
+    """Raise if `size` is past `limit`. `what` names what is counted, such as "rows in a.csv"."""
     if size > limit:
         raise InputError(f"Too many {what}: {size:,}, and the limit is {limit:,}.")

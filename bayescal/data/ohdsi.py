@@ -1,4 +1,9 @@
-"""Finding OHDSI's results among a source's tables, and the tables that go with each."""
+"""Reading the results that OHDSI's packages export.
+
+An export is a set of tables. Some hold results, and the others say which outcome each result is of,
+whether that is a control, and whether it passed its diagnostics. `results` finds the former and
+joins the latter to them, in the way that their `Layout` prescribes.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -30,7 +35,7 @@ _SUFFIXED = re.compile(
 _NOT_FOR_CALIBRATION = ("mdrr", "ease", "i2", "tau")
 
 Fetch = Callable[[str], Table | None]
-"""Finds the table of that title which goes with the results at hand."""
+"""Given a table's title, reads the one that goes with the results at hand, if there is one."""
 
 _COHORTS = ("target_id", "comparator_id", "nesting_cohort_id")
 _STUDY = ("target_comparator_id", *_COHORTS, "exposure_id")
@@ -39,6 +44,8 @@ _SET = "exposures_outcome_set_id"
 
 
 class _Name(NamedTuple):
+    """What a file's name says: which table it is, and of which database, if it says so."""
+
     title: str
     database: str
 
@@ -50,16 +57,18 @@ def _name(stem: str) -> _Name:
 
 
 def holds_results(stem: str) -> bool:
+    """Whether a file or table of this name holds estimates or likelihood profiles."""
     return _name(stem).title in _LAYOUT_OF
 
 
 def lists_controls(stem: str) -> bool:
+    """Whether a file or table of this name lists the controls."""
     return _name(stem).title in _CONTROL_LISTS
 
 
 @dataclass(frozen=True)
 class _Export:
-    """Where one database's tables are."""
+    """The place of one database's tables: their folder, and any suffix of their names."""
 
     folder: PurePosixPath
     database: str
@@ -69,6 +78,8 @@ class _Export:
         return cls(member.folder, _name(member.stem).database)
 
     def fetcher(self, members: Sequence[Member], options: Options) -> Fetch:
+        """A function that reads the table of a given title that lies nearest to this export."""
+
         def distance(member: Member) -> tuple[bool, int, bool, bool]:
             database = _name(member.stem).database
             shared = {self.folder, *self.folder.parents} & {member.folder, *member.folder.parents}
@@ -85,7 +96,7 @@ class _Export:
             if title.endswith("diagnostics_summary"):  # Another database's say nothing of this one.
                 found = [m for m in found if _Export.of(m) in (self, _Export(self.folder, ""))]
             nearest = [m for m in found if distance(m) == min(map(distance, found))]
-            _refuse_twins(nearest)
+            _refuse_rival_files(nearest)
             nearest = [m for m in nearest if m.content is None or m.content().strip()]
             return _stacked([_read(member, options) for member in nearest]) if nearest else None
 
@@ -93,7 +104,7 @@ class _Export:
 
 
 def completed(table: Table, stem: str, beside: Sequence[Member], options: Options) -> Table:
-    """One table of results that the user named, with what the tables beside it add."""
+    """Join the tables that lie `beside` it to one file of results that the user named."""
     title, database = _name(stem)
     fetch = _Export(PurePosixPath(), database).fetcher(beside, options)
     return _LAYOUT_OF[title].completed(table, fetch)
@@ -102,9 +113,9 @@ def completed(table: Table, stem: str, beside: Sequence[Member], options: Option
 def results(
     members: Sequence[Member], named: Sequence[Member], where: str, options: Options
 ) -> list[Table]:
-    """The tables of results that the user named, or else all, each completed."""
+    """The `named` tables of results, or else all, each joined with its export's other tables."""
     wanted = list(named) or _all_results(members, where)
-    _refuse_twins(wanted)
+    _refuse_rival_files(wanted)
     exports = {_Export.of(member): None for member in wanted}
     fetchers = {export: export.fetcher(members, options) for export in exports}
     tables = []
@@ -112,7 +123,7 @@ def results(
         title, export = _name(member.stem).title, _Export.of(member)
         layout, table = _LAYOUT_OF[title], _read(member, options)
         peers = [m for m in wanted if _LAYOUT_OF[_name(m.stem).title] is layout]
-        if title == IMPUTED and any(_name(peer.stem).title == "estimate" for peer in peers):
+        if title == _IMPUTED and any(_name(peer.stem).title == "estimate" for peer in peers):
             table = _without_negative_controls(table, fetchers[export])
         if table.frame.empty:  # An export holds every table of its layout.
             continue
@@ -125,19 +136,20 @@ def results(
 
 
 def with_methods(tables: list[Table]) -> list[Table]:
-    """Tables of different layouts get a column that keeps their rows apart."""
+    """Add a ``method`` column if the tables are of several layouts, to keep their rows apart."""
     if len({table.layout for table in tables} - {""}) < 2:
         return tables
     return [_filled(table, "method", table.layout) for table in tables]
 
 
 def has_ohdsi_keys(table: Table) -> bool:
+    """Whether a table's headers show that it follows OHDSI's conventions."""
     keys = set(map(key, table.frame.columns))
     return bool(keys & {"databaseid", "analysisid", "outcomeofinterest"})
 
 
 def verdict_columns(table: Table) -> list[str]:
-    """The diagnostics that bar a control from calibration."""
+    """The headers of the diagnostics whose failure bars a control from calibration."""
     return [
         header
         for header in table.frame.columns
@@ -147,7 +159,7 @@ def verdict_columns(table: Table) -> list[str]:
 
 
 def failures(frame: pd.DataFrame, headers: list[str]) -> np.ndarray:
-    """For each row, the names of those of these columns that say FAIL; or ""."""
+    """For each row, those of these headers under which it says FAIL, joined by commas."""
     failed = np.full(len(frame), "", dtype=object)
     for header, cells in frame.loc[:, frame.columns.isin(headers)].items():
         fails = entries.each(cells, lambda cell: entries.text(cell).upper() == "FAIL", bool)
@@ -156,6 +168,7 @@ def failures(frame: pd.DataFrame, headers: list[str]) -> np.ndarray:
 
 
 def _all_results(members: Sequence[Member], where: str) -> list[Member]:
+    """The results to read if the user names none. Meta-analyses count only if they are alone."""
     found = [member for member in members if holds_results(member.stem)]
     found.sort(key=lambda member: list(_LAYOUT_OF).index(_name(member.stem).title))
     # Beside cm_result.csv, a cm_result_old.csv need not be another database's.
@@ -177,7 +190,8 @@ def _read(member: Member, options: Options) -> Table:
     return member.read(replace(options, sheet=None))[0]
 
 
-def _refuse_twins(members: Sequence[Member]) -> None:
+def _refuse_rival_files(members: Sequence[Member]) -> None:
+    """Raise if two files in one folder could be the same table."""
     seen: dict[tuple[PurePosixPath, str], Member] = {}
     for member in members:
         name = _name(member.stem)
@@ -196,6 +210,7 @@ def _stacked(tables: Sequence[Table]) -> Table:
 
 
 def _without_negative_controls(table: Table, fetch: Fetch) -> Table:
+    """The imputed controls, without the outcomes that the table of estimates has already."""
     estimates = fetch("estimate")
     if estimates is None or estimates.frame.empty:
         return table
@@ -205,15 +220,19 @@ def _without_negative_controls(table: Table, fetch: Fetch) -> Table:
 
 @dataclass(frozen=True)
 class Layout:
+    """The tables that one OHDSI package exports, and how they are joined."""
+
     name: str
     results: tuple[str, ...]
     """The titles of its tables of estimates and of profiles."""
     complete: Callable[[Table, Fetch], Table]
-    """Adds outcome ids and true effects."""
+    """Adds outcome ids and true effects to a table of results."""
     diagnostics: str = ""
+    """The title of its table of diagnostics, if it has one."""
     meta_analysis: bool = False
 
     def completed(self, table: Table, fetch: Fetch) -> Table:
+        """A table of results with its outcome ids, true effects and diagnostics."""
         table = replace(self.complete(table, fetch), layout=self.name)
         side = fetch(self.diagnostics) if self.diagnostics else None
         if side is None or side.frame.empty:
@@ -253,9 +272,10 @@ def _sccs(table: Table, fetch: Fetch) -> Table:
 
 
 def _with_unfitted_eras(table: Table, exposures: Table, covariates: Table | None) -> Table:
-    """A model that was never fitted lists no covariates.
+    """Fill in the era of each SCCS model that was never fitted, and so lists no covariates.
 
-    Its era is still clear if the set has one exposure, or one that has this covariate elsewhere.
+    The era is still clear if the set has one exposure, or only one that has this covariate
+    elsewhere.
     """
     eras = pd.DataFrame({name: _required(exposures, name) for name in (_SET, "era_id")})
     table = _with_sole_era(table, eras, [_SET])
@@ -269,12 +289,14 @@ def _with_unfitted_eras(table: Table, exposures: Table, covariates: Table | None
 
 
 def _with_sole_era(table: Table, candidates: pd.DataFrame, keys: list[str]) -> Table:
+    """Fill in the era wherever these keys leave only one candidate."""
     keys = [name for name in keys if _column(table, name) is not None]
     sole = candidates[[*keys, "era_id"]].drop_duplicates().drop_duplicates(keys, keep=False)
     return _join(table, Table(sole, table.name), keys, ["era_id"])
 
 
-def _older(table: Table, fetch: Fetch) -> Table:
+def _older_export(table: Table, fetch: Fetch) -> Table:
+    """Flag the controls of an export that lists negative and positive ones in separate tables."""
     keys = ("outcome_id", *_STUDY)
     if (negative := fetch("negative_control_outcome")) is not None:
         negative = _filled(negative, "negative_control", "1")
@@ -291,7 +313,7 @@ def _older(table: Table, fetch: Fetch) -> Table:
 
 
 def _for_each_dose(positive: Table, exposures: Table | None) -> list[Table]:
-    """EUMAEUS lists a positive control under the vaccine, and its results under each dose."""
+    """The positive controls repeated for each dose: EUMAEUS lists them under the vaccine only."""
     listed = _column(positive, "exposure_id")
     if exposures is None or listed is None or _column(exposures, "base_exposure_id") is None:
         return []
@@ -303,9 +325,9 @@ def _for_each_dose(positive: Table, exposures: Table | None) -> list[Table]:
     ]
 
 
-IMPUTED = "estimate_imputed_pcs"
-"""EUMAEUS's imputed positive controls, with the negative ones over again."""
-LAYOUTS = (
+_IMPUTED = "estimate_imputed_pcs"
+"""The title of EUMAEUS's table of imputed positive controls, which repeats the negative ones."""
+_LAYOUTS = (
     Layout(
         "CohortMethod",
         ("cm_result", "cm_likelihood_profile"),
@@ -318,7 +340,9 @@ LAYOUTS = (
         _sccs,
         "sccs_diagnostics_summary",
     ),
-    Layout("older", ("cohort_method_result", "estimate", IMPUTED, "likelihood_profile"), _older),
+    Layout(
+        "older", ("cohort_method_result", "estimate", _IMPUTED, "likelihood_profile"), _older_export
+    ),
     Layout(
         "CohortMethod meta-analysis",
         ("es_cm_result",),
@@ -335,11 +359,11 @@ LAYOUTS = (
     ),
 )
 
-_LAYOUT_OF = {title: layout for layout in LAYOUTS for title in layout.results}
+_LAYOUT_OF = {title: layout for layout in _LAYOUTS for title in layout.results}
 
 
 def _column(table: Table, name: str) -> np.ndarray | None:
-    """A column as text, with "" for a missing value."""
+    """A column under any spelling of its header, as ids; None if the table lacks it."""
     for header, cells in table.frame.items():
         if key(header) == key(name):
             return entries.ids(cells)
@@ -353,7 +377,7 @@ def _required(table: Table, name: str) -> np.ndarray:
 
 
 def _filled(table: Table, name: str, values: np.ndarray | str) -> Table:
-    """The table with these values wherever the column, if it has one, is blank."""
+    """The table with these values in the blank cells of a column, which is added if need be."""
     frame, own = table.frame.copy(deep=False), _column(table, name)
     header = next((header for header in frame.columns if key(header) == key(name)), name)
     frame[header] = values if own is None else np.where(own == "", values, own)

@@ -1,4 +1,4 @@
-"""The one door through which data enter the package."""
+"""`read`, through which all data enter the package."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence

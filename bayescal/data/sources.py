@@ -1,4 +1,8 @@
-"""Whatever `read` is given (frames, files, folders, zips) as tables, or as a saved Dataset."""
+"""Finding and loading the tables that a source holds.
+
+A source is a frame, a file, a folder, a zip or a database, or a list or dict of them. This module
+decides which tables in it are the data, and `formats` parses each.
+"""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -25,13 +29,14 @@ _One: TypeAlias = Union[
     str, os.PathLike[str], pd.DataFrame, xr.Dataset, "pl.DataFrame", "pl.LazyFrame"
 ]
 Source: TypeAlias = _One | Sequence[_One] | Mapping[Any, _One | Sequence[_One]]
-"""Whatever `read` reads."""
+"""Anything that `read` accepts."""
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
-_PACKS = (".zip", ".sqlite", ".sqlite3", ".db")
+_ARCHIVE_SUFFIXES = (".zip", ".sqlite", ".sqlite3", ".db")
 
 
 def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
+    """The tables of a source, with their cells uninterpreted, or the Dataset that it holds."""
     if isinstance(source, xr.Dataset):  # It is a mapping too.
         return source
     if isinstance(source, Mapping):
@@ -60,7 +65,10 @@ def load_in_chunks(source: Source, argument: str, options: Options) -> Iterator[
 
 
 def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
-    """Such as one export for each month, since an export does not say which look it is."""
+    """The tables of a dict of sources, each with its key as a ``look`` column.
+
+    This serves a series of exports, since an export does not say which look it is.
+    """
     tables = []
     for look, source in sources.items():
         try:
@@ -95,6 +103,7 @@ def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Datase
 
 
 def _one(source: Any, options: Options, label: str, full: bool = False) -> list[Table] | xr.Dataset:
+    """Load one path or frame. `label` names a frame in messages, and `full` shows whole paths."""
     if isinstance(source, str | os.PathLike):
         try:
             return _read_path(Path(source).expanduser(), options, full)
@@ -173,7 +182,7 @@ def _read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dat
         return _tables_of(_in_folder(path, full, options), str(path), options)
     if folders.starts_with(path, _NETCDF):
         return _saved(path)
-    if (members := _in_pack(path, name)) is not None:
+    if (members := _in_archive(path, name)) is not None:
         return _tables_of(members, name, options)
     tables = parsing.parse(folders.file_bytes(path), name, options)
     if ohdsi.holds_results(folders.stem(path.name)):
@@ -183,8 +192,8 @@ def _read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dat
 
 
 def plain_table(path: Path, options: Options) -> Table:
-    """A file's one table, whatever its columns are."""
-    if (members := _in_pack(path, path.name)) is None:
+    """The one table in a file, whatever its columns are. Of an export, its list of controls."""
+    if (members := _in_archive(path, path.name)) is None:
         return parsing.parse(folders.file_bytes(path), path.name, options)[0]
     lists = [member for member in members if ohdsi.lists_controls(member.stem)]
     return _only(lists or members, path.name).read(options)[0]
@@ -193,7 +202,9 @@ def plain_table(path: Path, options: Options) -> Table:
 def is_export(path: Path) -> bool:
     """Whether a path is an OHDSI export, or one of its tables of results."""
     with collected_warnings():
-        members = _in_folder(path, False, Options()) if path.is_dir() else _in_pack(path, path.name)
+        members = (
+            _in_folder(path, False, Options()) if path.is_dir() else _in_archive(path, path.name)
+        )
     stems = [folders.stem(path.name)] if members is None else [member.stem for member in members]
     return any(map(ohdsi.holds_results, stems))
 
@@ -205,8 +216,8 @@ def _saved(path: Path) -> xr.Dataset:
     return tree.to_dataset()
 
 
-def _in_pack(path: Path, name: str) -> list[Member] | None:
-    """The members of a zip or a database; None for any other file."""
+def _in_archive(path: Path, name: str) -> list[Member] | None:
+    """The members of a zip or an SQLite database; None for any other file."""
     if folders.starts_with(path, folders.SQLITE_SIGNATURE):
         return folders.in_database(path, name)
     if folders.starts_with(path, parsing.ZIP_SIGNATURES):
@@ -217,25 +228,29 @@ def _in_pack(path: Path, name: str) -> list[Member] | None:
 
 
 def _in_folder(path: Path, full: bool, options: Options) -> list[Member]:
-    """Its own export or one table of data; else the exports in its subfolders, or in its zips."""
+    """The files of a folder that may hold the data.
+
+    These are its own, if they are an export or one table of data. Otherwise they are the exports in
+    its subfolders or, failing that, in its zips.
+    """
     own, below = (folders.in_folder(path, full, depth) for depth in (0, folders.MAX_DEPTH))
-    packed = []
-    for pack in folders.files_below(path):
-        if pack.suffix.casefold() in _PACKS:
+    archived = []
+    for file in folders.files_below(path):
+        if file.suffix.casefold() in _ARCHIVE_SUFFIXES:
             try:
-                packed += _in_pack(pack, pack.relative_to(path).as_posix()) or []
+                archived += _in_archive(file, file.relative_to(path).as_posix()) or []
             except InputError as error:
                 warn(f"{error}. It was passed over.")
-    found = _results(below + packed)
+    found = _results(below + archived)
     if (
         _results(own)
         or not found
-        or (len(_common(own)) == 1 and _is_data(_common(own)[0], options))
+        or (len(_in_common_formats(own)) == 1 and _is_data(_in_common_formats(own)[0], options))
     ):
         members = own
     else:
         # Exports come with a zipped copy of themselves, so zips are the last resort.
-        members = below if _results(below) else packed
+        members = below if _results(below) else archived
     _warn_of_unread(path, found, _results(members))
     return members + _other_modules(path)
 
@@ -245,7 +260,7 @@ def _results(members: list[Member]) -> list[Member]:
 
 
 def _is_data(member: Member, options: Options) -> bool:
-    """False for a log or a note that lies beside an export's folders."""
+    """Whether a file has the columns of data, unlike a log or a note beside an export."""
     try:
         columns.match(columns.with_grid_packed(member.read(options)[0]), options.columns)
     except InputError:
@@ -254,6 +269,8 @@ def _is_data(member: Member, options: Options) -> bool:
 
 
 def _warn_of_unread(path: Path, found: list[Member], read: list[Member]) -> None:
+    """Warn of results that were found but not read, unless they are copies of those that were."""
+
     def is_copy(member: Member, of: Member) -> bool:
         if member.stem != of.stem or member.content is None or of.content is None:
             return False
@@ -269,26 +286,27 @@ def _warn_of_unread(path: Path, found: list[Member], read: list[Member]) -> None
 
 
 def _other_modules(folder: Path) -> list[Member]:
-    """Strategus keeps a meta-analysis's controls with the methods that it drew on."""
+    """For a Strategus meta-analysis, the other modules' tables, which list its controls."""
     if folder.resolve().name != "EvidenceSynthesisModule":
         return []
     others = folders.in_folder(folder.resolve().parent, True, depth=1)
     return [member for member in others if not ohdsi.holds_results(member.stem)]
 
 
-def _common(members: list[Member]) -> list[Member]:
-    """A Stata or SAS file is passed over if another format is at hand."""
+def _in_common_formats(members: list[Member]) -> list[Member]:
+    """The members that are not Stata or SAS files, or all if there are no others."""
     return [m for m in members if m.label.casefold().endswith(folders.COMMON_SUFFIXES)] or members
 
 
 def _tables_of(members: list[Member], where: str, options: Options) -> list[Table]:
+    """Read the member that ``sheet=`` names, or else the OHDSI results, or else the only member."""
     if named := [member for member in members if member.stem == options.sheet]:
         options = replace(options, sheet=None)
         if not ohdsi.holds_results(named[0].stem):
             return _only(named, where).read(options)
     if any(ohdsi.holds_results(member.stem) for member in members):
         return ohdsi.results(members, named, where, options)
-    return _only(_common(members), where).read(options)
+    return _only(_in_common_formats(members), where).read(options)
 
 
 def _only(members: list[Member], where: str) -> Member:

@@ -1,4 +1,4 @@
-"""From doses, background rates and a list of cases to the counts that surveillance tests."""
+"""From raw tables of doses, background rates and cases to the counts that surveillance tests."""
 
 from .comparators import risk_sets
 from .delays import reporting_delay

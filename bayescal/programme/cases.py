@@ -1,4 +1,4 @@
-"""A list of cases, checked, and counted as it stood at each look."""
+"""Lists of cases: reading and checking them, and counting them as they stood at each look."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._support import Bools, Floats, InputError, Ints
 from ..data import CELL, REMOVED, entries
-from .datasets import with_planned
+from .datasets import with_planned_looks
 from .dates import NEVER, DateParser, iso_date
 from .raw import Chunk
 
@@ -22,7 +22,7 @@ _BLANK = {
 
 @dataclass(frozen=True)
 class Cases:
-    """Arrays over cases. Dates are days, and `NEVER` where there is none."""
+    """A list of cases, as arrays with an entry for each. Dates are days, or `NEVER` if blank."""
 
     chunks: Sequence[Chunk]
     outcome: np.ndarray
@@ -32,6 +32,7 @@ class Cases:
     removed: Ints
 
     def place(self, position: int) -> str:
+        """The row of the case at this position, as a message names it."""
         for chunk in self.chunks:
             if position < len(chunk.table.frame):
                 break
@@ -45,7 +46,7 @@ class Cases:
         return at, self.place(at) + more
 
     def positions_in(self, outcomes: Sequence[str], lack: str) -> Ints:
-        """Each case's outcome. `lack` says what is wrong with one that is not among these."""
+        """Each case's position among these outcomes. `lack` is the message if it has none."""
         positions = pd.Index(outcomes).get_indexer(self.outcome)
         if (positions < 0).any():
             at, place = self.first(positions < 0)
@@ -57,7 +58,7 @@ class Cases:
 
 
 def read_cases(chunks: Sequence[Chunk], *needed: str) -> Cases:
-    """Of the outcome and the dose date, only the ``needed`` fields must be there."""
+    """Read and check a list of cases. `needed` are the fields that this caller also requires."""
     options = chunks[0].options
     dates = DateParser(options.date_format)
     codes: dict[str, list[Ints]] = {field: [] for field in _DATES}
@@ -112,7 +113,10 @@ def _refuse_repeats(cases: Cases) -> None:
 
 
 def cumulative_counts(row: Ints, rows: int, enters: Ints, leaves: Ints, looks: Ints) -> Floats:
-    """Over (row, look): the cases that had entered by the end of that day, and had not left."""
+    """Over (row, look): the cases that had entered by the end of that day, and had not left.
+
+    `row`, `enters` and `leaves` have an entry for each case.
+    """
     changes = np.zeros((rows, looks.size + 1))
     np.add.at(changes, (row, np.searchsorted(looks, enters)), 1)
     np.add.at(changes, (row, np.searchsorted(looks, np.maximum(enters, leaves))), -1)
@@ -121,18 +125,20 @@ def cumulative_counts(row: Ints, rows: int, enters: Ints, leaves: Ints, looks: I
 
 @dataclass(frozen=True)
 class CaseCounter:
-    """When each case counts, at the looks that have taken place."""
+    """Counts cases by outcome, at the looks that have taken place."""
 
     cases: Cases
     outcome: Ints
-    """Each case's position among so many ``outcomes``."""
+    """Each case's outcome, as a position."""
     outcomes: int
+    """The number of outcomes."""
     enters: Ints
+    """The day from which each case counts."""
     looks: Ints
     accept_falls: bool
 
     def counts(self, mask: Bools) -> Floats:
-        """The masked cases, over (outcome, look)."""
+        """The cumulative count of the masked cases, over (outcome, look)."""
         enters, leaves = self.enters[mask], self.cases.removed[mask]
         return cumulative_counts(self.outcome[mask], self.outcomes, enters, leaves, self.looks)
 
@@ -148,7 +154,11 @@ class CaseCounter:
         return (first < gone) & (gone < self.looks.size)
 
     def removals(self, mask: Bools, looks: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
-        """The variable that lists the masked cases' removals, which new cases would often hide."""
+        """The variable `REMOVED`, if any of the masked cases counted and was then removed.
+
+        Without ``accept_falls`` that raises. The counts alone need not show it, as new cases come
+        in.
+        """
         if not (mask := mask & self.withdrawn).any():
             return {}
         if not self.accept_falls:
@@ -162,10 +172,13 @@ class CaseCounter:
         removed = np.zeros((self.outcomes, self.looks.size))
         gone = np.searchsorted(self.looks, self.cases.removed[mask])
         np.add.at(removed, (self.outcome[mask], gone), 1)
-        return {REMOVED: (CELL, with_planned(removed, looks))}
+        return {REMOVED: (CELL, with_planned_looks(removed, looks))}
 
     def account(self, in_window: Bools, informative: Bools | None = None) -> dict[str, Ints]:
-        """Where the cases are that the latest look does not count. Each is in one place."""
+        """By outcome, the cases listed, and those that the latest look leaves out for each reason.
+
+        A case is entered under the first reason that applies to it.
+        """
         fates = {
             "cases_outside_window": ~in_window,
             "cases_removed": self.cases.removed <= self.looks[-1],

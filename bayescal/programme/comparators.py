@@ -1,4 +1,9 @@
-"""`risk_sets`: cases in a risk window against those in a comparison window."""
+"""`risk_sets`: cases in a risk window against those in a comparison window.
+
+Each case has a null share: its probability of being in the risk window if the vaccine has no
+effect. A concurrent comparator takes that from the vaccinees in each window on the day of the
+event, and a self-controlled one from the windows' lengths.
+"""
 
 import itertools
 import os
@@ -13,18 +18,19 @@ from .._support import Bools, Floats, InputError, Ints, check, warn
 from ..data import CELL, STRATA, Source, dims_of, entries, limits
 from . import consistency
 from .cases import CaseCounter, Cases, cumulative_counts, read_cases
-from .datasets import ControlsLike, checked, outcome_axis, with_planned
+from .datasets import ControlsLike, outcome_axis, validated, with_planned_looks
 from .dates import Date, as_dates, day_of, iso_date, look_days, looks_taken
 from .delays import Delay, DelayLike, delays_of
 from .doses import Doses, sum_doses
 from .raw import Columns, RawOptions, Sheet, Strata, chunks_of
-from .windows import DEFAULT, WindowLike, Windows, by_outcome, window_pairs, within
+from .windows import DEFAULT, WindowLike, WindowPair, by_outcome, window_pairs, within
 
 Comparator = Literal["concurrent", "self_controlled"]
 
 EXACT_CASES = 500
+"""So many of an outcome's first cases keep their exact null shares."""
 _LOG_ODDS_STEP = 0.01
-"""In the log odds of the cases after an outcome's first `EXACT_CASES`."""
+"""The step to which the log odds of later cases' shares are rounded."""
 
 
 def risk_sets(
@@ -160,11 +166,11 @@ def risk_sets(
         risk_is_last = np.array([pair.risk.last == pair.last for pair in pairs])[outcome]
         consistency.check_equal_review(listed, counts & counter.withdrawn & risk_is_last)
     data.update(_binomial_counts(counter, counts, exposed, share, window_share, sizes, days.size))
-    return checked(data, counter.account(in_window, informative), negative_controls, accept_falls)
+    return validated(data, counter.account(in_window, informative), negative_controls, accept_falls)
 
 
 def _is_informative(share: Floats) -> Bools:
-    """Whether there was someone in each window."""
+    """Whether there was someone in each window, on each case's day."""
     return (share > 0) & (share < 1)
 
 
@@ -174,6 +180,7 @@ def _outcomes(
     controls: ControlsLike,
     windows: Iterable[object],
 ) -> list[str]:
+    """The outcomes stated, or else all that the cases, the windows or the controls name."""
     if stated is not None:
         names = list(map(entries.text, [stated] if isinstance(stated, str | int) else stated))
     else:
@@ -205,7 +212,7 @@ def _planned_sizes(given: object, names: Sequence[str], planned_looks: int) -> F
 def _doses_for(
     cases: Cases, source: Source, strata: str | Sequence[str] | None, concurrent: bool
 ) -> tuple[Doses, Strata, Ints]:
-    """The doses, their strata, and each case's."""
+    """The doses, their strata, and the number of each case's stratum."""
     chunks = chunks_of(source, "doses", cases.chunks[0].options)
     head = next(chunks)
     groups = Strata.of(strata, head, cases.chunks[0])
@@ -222,6 +229,7 @@ def _doses_for(
 def _refuse_empty_windows(
     cases: Cases, counted: Bools, exposed: Bools, share: Floats, strata: Strata, stratum: Ints
 ) -> None:
+    """Raise for a case in a window that, by the doses, no one was in."""
     if (empty := counted & ~np.where(exposed, share > 0, share < 1)).any():
         at, place = cases.first(empty)
         raise InputError(
@@ -232,11 +240,12 @@ def _refuse_empty_windows(
 
 
 def _concurrent_shares(
-    doses: Doses, pairs: Sequence[Windows], outcome: Ints, stratum: Ints, day: Ints
+    doses: Doses, pairs: Sequence[WindowPair], outcome: Ints, stratum: Ints, day: Ints
 ) -> Floats:
-    """For each case, the share in the risk window of those in either; NaN if there is no one.
+    """Each case's null share: of the vaccinees in either window, those in the risk window.
 
-    Events of one day are equally late in both windows, so the delay does not enter.
+    It is NaN if there is no one in either. Events of one day are reported equally late in both
+    windows, so the delay does not enter.
     """
     risk, comparison = np.zeros((2, outcome.size))
     for pair in set(pairs):
@@ -250,14 +259,14 @@ def _concurrent_shares(
 def _self_controlled_entry(last: Ints, dose: Ints, event: Ints, known: Ints) -> Ints:
     """The day on which a case would be known, had it occurred on the last day of either window.
 
-    By then every case with the same dose date and the same delay is known, in both windows. So
-    those that count have the share of the windows' lengths, whatever the delays are.
+    By then every case with the same dose date and the same delay is known, in both windows. So the
+    null share of the cases that count depends only on the windows' lengths, whatever the delays.
     """
     return dose + last + (known - event)
 
 
-def _concurrent_followed(doses: Doses, windows: Windows, delay: Delay, looks: Ints) -> Floats:
-    """Doses followed, from only those days at risk on which there was someone to compare with."""
+def _concurrent_followed(doses: Doses, windows: WindowPair, delay: Delay, looks: Ints) -> Floats:
+    """``doses_followed``, counting only the days at risk that had someone to compare with."""
     risk = windows.risk
     days = np.unique(doses.days[:, None] + np.arange(risk.first, risk.last + 1))
     strata = np.arange(len(doses.counts))[:, None]
@@ -266,15 +275,18 @@ def _concurrent_followed(doses: Doses, windows: Windows, delay: Delay, looks: In
     return at_risk @ delay.known(looks - days[:, None]) / risk.length
 
 
-def _self_controlled_followed(doses: Doses, windows: Windows, delay: Delay, looks: Ints) -> Floats:
+def _self_controlled_followed(
+    doses: Doses, windows: WindowPair, delay: Delay, looks: Ints
+) -> Floats:
+    """``doses_followed``, counting a dose once both its windows are over and known."""
     return doses.counts.sum(0) @ delay.known(looks - doses.days[:, None] - windows.last)
 
 
 def _rounded_shares(shares: Floats, enters: Ints, centre: float) -> Floats:
-    """One outcome's shares, with those of its later cases on a grid of odds around `centre`.
+    """One outcome's null shares, with those of its later cases rounded to a grid around `centre`.
 
-    Otherwise a common outcome has a stratum for each case. Going by order of entry leaves every
-    case with the share that it had at earlier looks.
+    Otherwise a common outcome would have a stratum for each case. Cases are taken in order of
+    entry, so that each keeps the share that it had at earlier looks.
     """
     later = np.lexsort((shares, enters))[EXACT_CASES:]
     odds, middle = shares[later] / (1 - shares[later]), centre / (1 - centre)
@@ -310,7 +322,7 @@ def _binomial_counts(
         }
         exposed_if_null = np.nansum(cases[:, :past] * shares[:, :past], axis=2)
         np.divide(exposed_if_null, total, out=p[:, :past], where=total > 0)
-    sizes = with_planned(total, looks)
+    sizes = with_planned_looks(total, looks)
     if planned_sizes is not None and looks > past:
         now = total[:, -1:]
         steps = np.arange(1, looks - past + 1) / (looks - past)
@@ -320,7 +332,7 @@ def _binomial_counts(
         latest = p[:, past - 1 : past]
         p[:, past:] = latest + (window_share[:, None] - latest) * more / np.maximum(now + more, 1)
     return variables | {
-        "observed": (CELL, with_planned(observed, looks)),
+        "observed": (CELL, with_planned_looks(observed, looks)),
         "total": (CELL, sizes),
         "p": (CELL, np.where(np.isnan(sizes), np.nan, p)),
     }

@@ -1,4 +1,4 @@
-"""Warnings for raw tables that are each sound, but do not seem to belong together."""
+"""Consistency checks: warnings for raw tables that are each valid, but do not seem to agree."""
 
 from collections.abc import Iterable
 
@@ -13,15 +13,15 @@ from .raw import Chunk
 from .windows import Window
 
 _MANY_EVENTS = 10
-"""So many expected events bring no case once in 22,000 times."""
+"""With so many events expected, the chance of seeing none is 1 in 22,000."""
 _LATE = 2
-"""Days of mean delay from which ignoring it is worth a warning."""
+"""The mean delay, in days, from which ignoring it is worth a warning."""
 _WEEK = 7
 _DOSE_NUMBER = {"dose", "dosenumber", "dosenum", "doseno", "dosesequence"}
 
 
 def check_doses_covered(cases: Cases, counted: Bools, expected: xr.Dataset, today: int) -> None:
-    """The table of doses against the cases' dose dates, and against the looks to come."""
+    """Warn if the doses do not cover the cases' dose dates, or the planned looks."""
     if not {"first_dose", "last_dose", "days_between_doses"} <= expected.attrs.keys():
         return
     first, last = (day_of(name, expected.attrs[name], None) for name in ("first_dose", "last_dose"))
@@ -49,7 +49,10 @@ def check_doses_covered(cases: Cases, counted: Bools, expected: xr.Dataset, toda
 
 
 def check_up_to_date(cases: Cases, counted: Bools, outcome: Ints, past: xr.Dataset) -> None:
-    """Each of these leaves too many events expected, which can hide a signal."""
+    """Warn if the doses or the cases lag behind the latest look, or a delay is ignored.
+
+    Each leaves too many events expected, which can hide a signal.
+    """
     looks, sums = as_days(past["look"].values), past["expected"].values.sum(0)
     if "doses_projected" in past and (projected := past["doses_projected"].values[-1]) > 0:
         warn(
@@ -76,7 +79,7 @@ def check_up_to_date(cases: Cases, counted: Bools, outcome: Ints, past: xr.Datas
 
 
 def check_outcomes_covered(outcome: Ints, at_risk: Bools, past: xr.Dataset) -> None:
-    """An outcome that no one searched for reads as a zero, and so does one with swapped dates."""
+    """Warn of outcomes with many events expected and none listed, as if no one had searched."""
     due = past["expected"].values[:, -1]
     lacking = (due > _MANY_EVENTS) & (np.bincount(outcome[at_risk], minlength=due.size) == 0)
     if outcome.size and lacking.any():
@@ -90,6 +93,7 @@ def check_outcomes_covered(outcome: Ints, at_risk: Bools, past: xr.Dataset) -> N
 
 
 def check_doses_on_case_days(cases: Cases, counted: Bools, doses: Doses, stratum: Ints) -> None:
+    """Warn of a case whose stratum has no dose on its dose date."""
     if (lacking := counted & (doses.in_window(Window(0, 0), stratum, cases.dose) == 0)).any():
         at, place = cases.first(lacking)
         warn(
@@ -101,7 +105,7 @@ def check_doses_on_case_days(cases: Cases, counted: Bools, doses: Doses, stratum
 def check_both_windows_covered(
     exposed: Bools, in_window: Bools, counts: Bools, share: np.ndarray
 ) -> None:
-    """A list drawn up for a historical comparison stops at the end of the risk window."""
+    """Warn if one window has no case, as in a list that stops at the end of the risk window."""
     for name, own, due in (
         ("comparison", in_window & ~exposed, (1 - share[counts]).sum()),
         ("risk", exposed, share[counts].sum()),
@@ -114,7 +118,7 @@ def check_both_windows_covered(
 
 
 def check_strata_not_too_fine(lost: Bools, comparable: Bools, names: list[str]) -> None:
-    """``comparable`` cases would have counted without strata; the ``lost`` ones do not."""
+    """Warn if strata lose half of the `comparable` cases, which would count without them."""
     if (n := (lost & comparable).sum()) >= max(_MANY_EVENTS, comparable.sum() / 2):
         warn(
             f"{n:,} of {comparable.sum():,} cases do not count because no one of their stratum "
@@ -123,7 +127,10 @@ def check_strata_not_too_fine(lost: Bools, comparable: Bools, names: list[str]) 
 
 
 def check_single_dose(chunks: Iterable[Chunk]) -> None:
-    """The tables do not link a person's doses, so a window cannot end at the next one."""
+    """Warn if people seem to have several doses.
+
+    The tables do not link a person's doses, so a window cannot be ended at the next one.
+    """
     for chunk in chunks:
         for header in (chunk.others[name] for name in sorted(_DOSE_NUMBER & chunk.others.keys())):
             if chunk.table.frame[header].nunique() > 1:
@@ -137,7 +144,7 @@ def check_single_dose(chunks: Iterable[Chunk]) -> None:
 
 
 def check_equal_review(cases: Cases, removed_after_counting: Bools) -> None:
-    """For a self-controlled comparison window that comes first."""
+    """Warn of removals when a self-controlled comparison window precedes the risk window."""
     if removed_after_counting.any():
         warn(
             f"{cases.first(removed_after_counting)[1]}: this case counted before review removed "

@@ -1,4 +1,4 @@
-"""The Datasets that this part returns."""
+"""Finishing the Datasets that are made from raw tables: their axes, names and validation."""
 
 import os
 import re
@@ -32,25 +32,27 @@ LONG_NAMES = {
 
 
 def outcome_axis(names: Sequence[str]) -> np.ndarray:
-    """Whole numbers if all the names are, as `read` gives them."""
+    """The outcome coordinate: whole numbers if all the names are, as in `read`."""
     numbered = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
     return np.array(names, dtype=str).astype(np.int64 if numbered else str)
 
 
-def described(data: xr.Dataset) -> xr.Dataset:
+def with_long_names(data: xr.Dataset) -> xr.Dataset:
     for name in LONG_NAMES.keys() & set(data):
         data.variables[name].attrs.setdefault("long_name", LONG_NAMES[name])
     return data
 
 
-def with_planned(counts: Floats, looks: int) -> Floats:
-    """A look to come has no count, which is not a count of 0."""
+def with_planned_looks(counts: Floats, looks: int) -> Floats:
+    """Pad counts to so many looks with NaN. A planned look has no count, which is not 0."""
     return np.pad(counts, ((0, 0), (0, looks - counts.shape[1])), constant_values=np.nan)
 
 
-def checked(
+def validated(
     data: xr.Dataset, account: Mapping[str, Ints], controls: ControlsLike, accept_falls: bool
 ) -> xr.Dataset:
-    """Through `read`, and then with the account of the cases, which is no input to any test."""
+    """Pass the data through `read`, and add the account of the cases, which no test uses."""
     out = read(data, negative_controls=controls, accept_falls=accept_falls)
-    return described(out.assign({name: ("outcome", values) for name, values in account.items()}))
+    return with_long_names(
+        out.assign({name: ("outcome", values) for name, values in account.items()})
+    )

@@ -22,7 +22,10 @@ _TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[+-]\d\d(:?\d\
 
 
 class DateParser:
-    """The distinct dates of a table. Only all of them together show whether 01/02 is in January."""
+    """Collects the distinct dates of a table's chunks, and then parses them together.
+
+    Only all of them together show whether 01/02 is in January.
+    """
 
     def __init__(self, date_format: str | None) -> None:
         self._format = date_format
@@ -30,7 +33,7 @@ class DateParser:
         self._places: dict[str, str] = {}
 
     def codes(self, chunk: Chunk, field: str) -> Ints:
-        """Each row's position in `days`; 0 for a blank."""
+        """Note a column's dates, and return each row's index into `days`; 0 for a blank."""
         column = chunk.column(field)
         if column.dtype.kind == "M":
             # A moment's date is the one on its own clock, not in UTC.
@@ -49,14 +52,17 @@ class DateParser:
         return np.array(codes, dtype=np.int64)[rows]
 
     def days(self) -> Ints:
+        """The day of each code given out so far, with `NEVER` for a blank."""
         return np.r_[NEVER, _days(list(self._places), self._places.__getitem__, self._format)]
 
 
 def day_of(name: str, value: Date, date_format: str | None) -> int:
+    """The day that the option of this name gives."""
     return int(_option_days(name, [value], date_format)[0])
 
 
 def look_days(dates: Iterable[Date] | Date, date_format: str | None) -> Ints:
+    """The days that ``looks=`` gives, in order."""
     if hasattr(dates, "dims"):
         dates = np.atleast_1d(np.asarray(dates))
     given = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
@@ -137,7 +143,10 @@ def _iso_day(label: str) -> int | None:
 
 
 def _inferred(labels: list[str], place: Callable[[str], str]) -> Ints | None:
-    """By the rules for looks, which refuse dates that read two ways. A month is no date here."""
+    """Days in a format inferred as for looks, which raises if they can be read in two ways.
+
+    None if the labels are not whole dates: a month alone is not one.
+    """
     if any(len(re.findall(r"\d+|[^\W\d]+", label)) < 3 for label in labels):
         return None
     axis, positions = looks.arrange(labels, place, None, None, levels=labels)
@@ -145,6 +154,7 @@ def _inferred(labels: list[str], place: Callable[[str], str]) -> Ints | None:
 
 
 def _is_no_date(label: str) -> bool:
+    """Whether a label by itself is no date in any format."""
     try:
         return _inferred([label], str) is None
     except InputError as error:

@@ -1,4 +1,4 @@
-"""`reporting_delay`: how soon events become known, from cases of which the newest are not."""
+"""Reporting delays: estimating their distribution from cases, and allowing for a given one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .windows import (
 
 _BULK = 0.95
 _ENOUGH = 30
-"""Cases that must be old enough to show twice the delay by which the bulk is known."""
+"""The cases that must be old enough to show twice the delay within which most are known."""
 _Shares: TypeAlias = Sequence[float] | Floats | None
 DelayLike: TypeAlias = _Shares | Mapping[Any, _Shares]
 
@@ -94,9 +94,9 @@ def reporting_delay(
 
 
 def _truncated_distribution(lags: Ints, ages: Ints) -> Floats:
-    """Kaplan-Meier in reversed time.
+    """The distribution function of right-truncated lags, by Kaplan-Meier in reversed time.
 
-    P(lag = d | lag <= d) can be read without bias from the cases at least d days old, and
+    P(lag = d | lag <= d) can be estimated without bias from the cases at least d days old, and
     P(lag <= d) is the product of its complements over all longer lags.
     """
     exactly = np.bincount(lags)
@@ -107,17 +107,20 @@ def _truncated_distribution(lags: Ints, ages: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class Delay:
+    """The distribution of the time from an event until it is known."""
+
     shares: tuple[float, ...] = ()
-    """Of events, known 0, 1, ... days after they occur. All are known after that."""
+    """The share of events known 0, 1, ... days after they occur. All are known after that."""
 
     def known(self, days: Ints) -> Floats:
         """The share known so many days after the event: 0 for an event still to come."""
         return np.r_[0.0, self.shares, 1.0][np.clip(days + 1, 0, len(self.shares) + 1)]
 
     def days_followed(self, window: Window, since_dose: Ints) -> Floats:
-        """The sum of `known` over the days of a window.
+        """The sum of `known` over the days of a window, so many days after the dose.
 
-        As the days elapsed less those still unknown, so that a finished window is exactly whole.
+        It is computed as the days elapsed less those still unknown, so that a finished window comes
+        to exactly its length.
         """
         unknown = np.r_[0.0, np.cumsum(1 - np.array(self.shares))]
         begun, ended = (np.maximum(since_dose - day, 0) for day in (window.first - 1, window.last))
@@ -126,6 +129,8 @@ class Delay:
 
 
 def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:
+    """Each outcome's delay, from ``delay=``."""
+
     def delay(label: str, value: Any) -> Delay:
         if value is None:
             return Delay()

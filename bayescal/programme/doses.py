@@ -1,4 +1,4 @@
-"""Doses, summed by stratum and day as they are read."""
+"""Tables of doses, which are summed by stratum and day as they are read."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from .dates import DateParser
 from .raw import Chunk, Strata
 from .windows import Window
 
-_STEADY_RISE = 10
-"""Dates in a row without a fall. Real doses dip at least at weekends."""
+_RISING_DATES = 10
+"""So many dates in a row without a fall suggest a running total. Daily doses dip at weekends."""
 _TOTALS = [
     spelling(word)
     for word in ("total", "all", "overall")
@@ -24,15 +24,17 @@ _TOTALS = [
 
 @dataclass(frozen=True)
 class Doses:
+    """The doses given in each stratum on each day."""
+
     days: Ints
     """The distinct dates, in order."""
     counts: Floats
     """Over (stratum, day), for the strata numbered so far."""
     places: dict[int, str]
-    """The first row of each stratum that the table has."""
+    """For messages, the first row of each stratum that the table has."""
 
     def given_by(self, days: Ints) -> Floats:
-        """Cumulative doses of all strata."""
+        """The cumulative doses of all strata, by the end of each of these days."""
         return np.r_[0.0, self.counts.sum(0).cumsum()][np.searchsorted(self.days, days, "right")]
 
     def in_window(self, window: Window, stratum: Ints, day: Ints) -> Floats:
@@ -44,11 +46,14 @@ class Doses:
         return so_far[stratum, newest] - so_far[stratum, oldest]
 
     def pooled(self) -> "Doses":
-        """All in one stratum."""
+        """The same doses, all in one stratum."""
         return Doses(self.days, self.counts.sum(0, keepdims=True), {})
 
     def followed_by(self, projected: "Doses") -> "Doses":
-        """With the projection for the days after the last of these. It was read after them."""
+        """These doses, and then the projected ones for the days after their last.
+
+        The projection must have been read later, so that it has all of their strata.
+        """
         later = projected.days > self.days[-1]
         own = np.pad(self.counts, ((0, len(projected.counts) - len(self.counts)), (0, 0)))
         return Doses(
@@ -59,6 +64,7 @@ class Doses:
 
 
 def sum_doses(chunks: Iterable[Chunk], strata: Strata) -> Doses:
+    """Sum a table of doses, and warn if it seems to hold rows of totals or a running total."""
     dates, sums = None, []
     places: dict[int, str] = {}
     totals: dict[str, str] = {}
@@ -93,7 +99,7 @@ def sum_doses(chunks: Iterable[Chunk], strata: Strata) -> Doses:
 
 def _warn_if_running_total(daily: Floats, table: str) -> None:
     steps = np.diff(daily)
-    if steps.size >= _STEADY_RISE and (steps >= 0).all() and (steps > 0).mean() > 0.5:
+    if steps.size >= _RISING_DATES and (steps >= 0).all() and (steps > 0).mean() > 0.5:
         warn(
             f"{table}: the doses rise over all {daily.size} dates, as a running total would. They "
             "are taken as each day's own. If they are a running total, give its differences."

@@ -1,4 +1,4 @@
-"""`expected_counts`: doses and background rates to the events expected at each look."""
+"""`expected_counts`: from doses and background rates to the events expected at each look."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ import xarray as xr
 
 from .._support import Bools, Floats, InputError, check, warn
 from ..data import CELL, Source, entries, limits
-from .datasets import described, outcome_axis
+from .datasets import outcome_axis, with_long_names
 from .dates import Date, as_dates, iso_date, look_days
 from .delays import DelayLike, delays_of
 from .doses import Doses, sum_doses
@@ -154,16 +154,19 @@ def expected_counts(
         out["negative_control"] = "outcome", flags
     if (events := background.historical_events(planned, groups)) is not None:
         out["historical_events"] = "outcome", events
-    return described(out)
+    return with_long_names(out)
 
 
 @dataclass(frozen=True)
 class Rates:
+    """A table of background rates, with one row for each outcome and stratum."""
+
     outcomes: list[str]
     rows: pd.DataFrame
-    """With the positions ``i`` of the outcome and ``stratum``; indexed by (table, line)."""
+    """Indexed by (table, line). ``i`` is the outcome's position, and ``stratum`` a number."""
 
     def over_strata(self, name: str, strata: int) -> Floats:
+        """One column laid out over (outcome, stratum), with NaN where there is no row."""
         limits.check_limit(
             len(self.outcomes) * strata, limits.MAX_CELLS, "cells (outcomes × strata)"
         )
@@ -172,7 +175,7 @@ class Rates:
         return values
 
     def for_doses(self, doses: Doses, strata: Strata) -> Floats:
-        """The rates, where each stratum of the doses must have one."""
+        """The rates over (outcome, stratum). Raises if a stratum of the doses lacks one."""
         rates, dosed = self.over_strata("rate", len(strata)), sorted(doses.places)
         if (lacking := np.argwhere(np.isnan(rates[:, dosed]))).size:
             i, stratum = lacking[0, 0], dosed[lacking[0, 1]]
@@ -186,6 +189,7 @@ class Rates:
         return np.nan_to_num(rates)
 
     def negative_control(self) -> Bools | None:
+        """Whether each outcome is a negative control; None if the table does not say."""
         if "negative_control" not in self.rows or self.rows["negative_control"].isna().all():
             return None
         flags = self.rows.groupby("i")["negative_control"].agg(["min", "max"])
@@ -204,10 +208,10 @@ class Rates:
         return (flags["max"] == 1).to_numpy()
 
     def historical_events(self, doses: Doses, strata: Strata) -> Floats | None:
-        """Only where one historical rate stands behind all of an outcome's doses.
+        """Each outcome's historical count, if one rate and count serve all of its doses; else NaN.
 
-        Rates by stratum are weighted by the doses, so their sum is less certain than the sum of
-        their events would say, by an amount that changes from look to look.
+        Rates that differ by stratum are weighted by the doses. Their sum is then less certain than
+        the sum of their events would say, by an amount that changes from look to look.
         """
         if "historical_events" not in self.rows:
             return None

@@ -1,4 +1,4 @@
-"""`observed_counts`: a list of cases to the counts as they stood at each look."""
+"""`observed_counts`: from a list of cases to the counts as they stood at each look."""
 
 import os
 
@@ -9,7 +9,7 @@ from .._support import Bools, InputError
 from ..data import CELL, Source, read_netcdf
 from . import consistency
 from .cases import CaseCounter, Cases, read_cases
-from .datasets import ControlsLike, checked, with_planned
+from .datasets import ControlsLike, validated, with_planned_looks
 from .dates import Date, as_days, day_of, looks_taken
 from .raw import Columns, RawOptions, Sheet, Strata, chunks_of
 from .windows import within
@@ -91,9 +91,9 @@ def observed_counts(
     consistency.check_up_to_date(listed, counted, outcome, so_far)
     consistency.check_outcomes_covered(outcome, at_risk, so_far)
     data = expected[[name for name in _CARRIED if name in expected]].drop_attrs(deep=False)
-    data["observed"] = CELL, with_planned(observed, looks.size)
+    data["observed"] = CELL, with_planned_looks(observed, looks.size)
     data.update(counter.removals(at_risk, looks.size))
-    return checked(data, counter.account(at_risk), negative_controls, accept_falls)
+    return validated(data, counter.account(at_risk), negative_controls, accept_falls)
 
 
 def _checked_expected(expected: object) -> xr.Dataset:
@@ -112,7 +112,7 @@ def _checked_expected(expected: object) -> xr.Dataset:
 
 
 def _check_strata(cases: Cases, counted: Bools, expected: xr.Dataset) -> None:
-    """A case whose dose is not among the doses adds to the observed count alone."""
+    """Raise for a case in a stratum without doses, which would be observed but never expected."""
     unknown: list[Bools] = []
     described = ""
     for chunk in cases.chunks:

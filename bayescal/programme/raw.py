@@ -1,4 +1,7 @@
-"""A raw table in any format, a chunk at a time, with its columns told apart."""
+"""Reading raw tables in chunks of rows, and telling their fields from their strata.
+
+A field is a column that we know, such as the date. Any other column may be a stratum.
+"""
 
 import json
 import re
@@ -45,7 +48,7 @@ _NAMES = dict.fromkeys(field for fields in _FIELDS.values() for field in fields)
 
 @dataclass(frozen=True)
 class RawOptions:
-    """The options that say how to read a call's tables."""
+    """The options that say how to read all the raw tables of one call."""
 
     columns: Columns | None = None
     date_format: str | None = None
@@ -68,21 +71,23 @@ class RawOptions:
             raise InputError(f"The keys of sheet= must be among {list(_FIELDS)}.")
 
     def ignores(self, name: str) -> bool:
+        """Whether ``columns=`` maps this name to None."""
         return any(key(k) == key(name) and v is None for k, v in (self.columns or {}).items())
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some rows of a raw table."""
+    """Consecutive rows of a raw table, with its columns recognised."""
 
     table: Table
     options: RawOptions
     fields: Mapping[str, str]
-    """Our names to the table's headers."""
+    """The header of each field that the table has."""
     others: Mapping[str, str]
     """The remaining headers, which may be strata, by their `key`."""
 
     def require(self, *fields: str, advice: str = "") -> None:
+        """Raise unless the table has these fields."""
         for field in fields:
             if field not in self.fields:
                 raise InputError(
@@ -105,7 +110,10 @@ class Chunk:
             raise InputError(f"{self.place(field, at)}: {cause.replace('{value}', value)}")
 
     def amounts(self, field: str, missing: str | None) -> Floats:
-        """Finite numbers from 0 up. A blank is refused with the words `missing`, if given."""
+        """A field's numbers, which must be finite and not negative.
+
+        A blank is refused with the message `missing`, or is NaN if that is None.
+        """
         column = self.column(field)
         mark = self.options.decimal or entries.decimal_mark(
             self.table, {self.fields[field]: column.drop_duplicates()}
@@ -137,6 +145,7 @@ def chunks_of(source: Source, role: str, options: RawOptions) -> Iterator[Chunk]
 
 
 def _matched(table: Table, aliases: Mapping[str, str], options: RawOptions) -> Chunk:
+    """Find the header of each field, from ``columns=`` or else from its `aliases`."""
     headers = [name for name in table.frame.columns if not re.fullmatch(r"|Unnamed: \d+", name)]
     keys = pd.Index([key(name) for name in headers])
     if keys.has_duplicates:
@@ -160,6 +169,8 @@ def _matched(table: Table, aliases: Mapping[str, str], options: RawOptions) -> C
 
 
 class Strata:
+    """The columns that define strata, and one numbering of the strata across a call's tables."""
+
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
         self._numbers: dict[tuple[str, ...], int] = {}
@@ -173,7 +184,7 @@ class Strata:
 
     @classmethod
     def from_json(cls, text: str, chunk: Chunk) -> "Strata":
-        """Those of `to_json`, told apart only by the columns that this table has."""
+        """The strata that `to_json` wrote, told apart only by the columns that this table has."""
         columns = {name: x for name, x in json.loads(text).items() if key(name) in chunk.others}
         strata = cls(list(columns))
         for labels in zip(*columns.values(), strict=True) if columns else [()]:
@@ -181,7 +192,7 @@ class Strata:
         return strata
 
     def to_json(self, numbers: Iterable[int]) -> str:
-        """As an attribute: a variable's own dimension would multiply the rows of a table."""
+        """These strata's labels, for an attribute. A variable would add a dimension to the data."""
         labels = self.labels
         chosen = zip(*(labels[number] for number in sorted(numbers)), strict=True)
         return json.dumps(dict(zip(self.names, chosen, strict=True)))
@@ -194,10 +205,11 @@ class Strata:
         return list(self._numbers)
 
     def number(self, labels: tuple[str, ...]) -> int:
+        """The number of the stratum with these labels. A new one gets the next number."""
         return self._numbers.setdefault(labels, len(self._numbers))
 
     def numbers(self, chunk: Chunk) -> Ints:
-        """Each row's stratum. One that has not been seen before gets the next number."""
+        """The `number` of each row's stratum."""
         frame = chunk.table.frame
         combined, columns = np.zeros(len(frame), np.int64), []
         for name in self.names:

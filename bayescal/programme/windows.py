@@ -1,4 +1,4 @@
-"""Windows after a dose and reporting delays, which may differ by outcome."""
+"""Risk and comparison windows, and options that may differ by outcome."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _T = TypeVar("_T")
 
 
 class Window(NamedTuple):
-    """Days after the dose, which is on day 0. Both ends count."""
+    """A range of days after the dose, which is on day 0. Both ends count."""
 
     first: int
     last: int
@@ -29,13 +29,18 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Windows:
+class WindowPair:
+    """An outcome's risk window and comparison window."""
+
     risk: Window
     comparison: Window
 
     @property
     def share(self) -> float:
-        """Of one person's days in either window, and of the vaccinees of a steady campaign."""
+        """The risk window's share of the days in both windows.
+
+        If doses are given at a steady rate, it is also its share of the vaccinees in either window.
+        """
         return self.risk.length / (self.risk.length + self.comparison.length)
 
     @property
@@ -46,6 +51,8 @@ class Windows:
 def windows_of(
     name: str, given: WindowLike, outcomes: Sequence[str], *, before_dose: bool = False
 ) -> list[Window]:
+    """Each outcome's window, from the option of this name."""
+
     def window(label: str, value: Any) -> Window:
         if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
             raise InputError(
@@ -62,10 +69,11 @@ def windows_of(
 
 def window_pairs(
     risk: WindowLike, comparison: WindowLike, names: Sequence[str], concurrent: bool
-) -> list[Windows]:
+) -> list[WindowPair]:
+    """Each outcome's two windows, which may not overlap."""
     pairs = list(
         map(
-            Windows,
+            WindowPair,
             windows_of("risk_window", risk, names),
             windows_of("comparison_window", comparison, names, before_dose=True),
         )
@@ -87,7 +95,10 @@ def window_pairs(
 def by_outcome(
     name: str, given: object, outcomes: Sequence[str], checked: Callable[[str, Any], _T]
 ) -> list[_T]:
-    """An option's checked value for each outcome, from one for all or from a mapping."""
+    """Each outcome's value of an option, which is one value for all or a mapping by outcome.
+
+    `checked` validates one value, given its name for messages.
+    """
     if not isinstance(given, Mapping):
         return [checked(name, given)] * len(outcomes)
     values = {entries.text(k): checked(f"{name} of outcome {k}", v) for k, v in given.items()}

@@ -1,1 +1,1 @@
-"""Bytes to tables, and tables and Datasets back to files."""
+"""File formats: parsing bytes into tables, and writing tables and Datasets to files."""

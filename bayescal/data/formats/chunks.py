@@ -1,4 +1,4 @@
-"""Text and Parquet files too long to hold as cells, read a part at a time."""
+"""Reading text and Parquet files that are too long to hold as cells, some rows at a time."""
 
 import io
 from collections.abc import Iterator
@@ -14,12 +14,12 @@ from .table import Options, Table
 
 ROWS = 250_000
 LONG_TEXT = 2_000_000
-"""Bytes from which text is worth pandas's parser, which is faster and forgives less."""
+"""The size in bytes from which text goes to pandas's parser, which is faster and forgives less."""
 _START = 100_000  # characters in which to find the header
 
 
 def in_chunks(path: Path, options: Options) -> Iterator[Table] | None:
-    """None for a file that is short, or in a format that must be read whole."""
+    """A file as a series of tables; None if it is short, or its format must be read whole."""
     if not path.is_file():
         return None
     with parsing.reading(path.name, "data"), _opened(path) as stream:
@@ -36,7 +36,7 @@ def in_chunks(path: Path, options: Options) -> Iterator[Table] | None:
 
 
 def renumbered(table: Table, before: int) -> Table:
-    """A part of a table, with its rows counted from the start of the whole."""
+    """A chunk with its rows counted from the start of the file, where `before` rows precede it."""
     return replace(table, frame=table.frame.set_axis(table.frame.index + before))
 
 
@@ -71,7 +71,7 @@ def _parquet(path: Path) -> Iterator[Table]:
 
 
 def _text(path: Path, codec: str, options: Options) -> Iterator[Table]:
-    """The usual parser finds the header and the delimiter, and pandas reads on from there."""
+    """Chunks of text. Our own parser finds the header and the delimiter, and pandas reads on."""
     name, form = path.name, f"{codec} text (see encoding=)"
     with _opened(path) as raw:
         with parsing.reading(name, form):
@@ -105,7 +105,7 @@ def _text(path: Path, codec: str, options: Options) -> Iterator[Table]:
 
 
 def _under_headers(headers: list[str], table: Table) -> Table:
-    """Without the spare column, empty rows, or the headers of files that were joined."""
+    """A chunk under its headers, without the spare column, empty rows or repeated headers."""
     cells = table.frame.to_numpy()
     if (spilled := cells[:, -1] != "").any():
         raise InputError(

@@ -1,4 +1,9 @@
-"""Which of a table's columns holds what."""
+"""Recognising a table's columns from its headers.
+
+A field is one of our names for a column, such as ``observed``. `match` finds the header of each. A
+table of likelihood grids whose headers are the grid's points is first brought to that form by
+`with_grid_packed`.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -51,7 +56,7 @@ _MIN_POINTS = 5
 
 
 def key(name: object) -> str:
-    """A header without case, spaces or punctuation, so that logRr is log_rr."""
+    """A header without case, spaces or punctuation, so that logRr equals log_rr."""
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
@@ -62,7 +67,7 @@ def recognised(cells: Iterable[object], mapping: Mapping[str, str | None]) -> in
 
 
 def check_mapping(mapping: object) -> dict[str, str | None]:
-    """The `columns=` argument with its keys in our spelling."""
+    """Validate the ``columns=`` argument, and return it with its keys in our spelling."""
     if not isinstance(mapping, Mapping):
         raise InputError('columns= must be a mapping, such as {"observed": "n_cases"}.')
     fields = {key(name): name for name in _ALIASES} | {"nullshare": "p"}
@@ -83,7 +88,7 @@ def find(headers: Sequence[str], name: str) -> str | None:
 
 
 def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
-    """Our field names to the table's headers, for every field that will be used."""
+    """The header of every field that will be used. `mapping` is the user's ``columns=``."""
     headers = list(table.frame.columns)
     found = {
         field: header
@@ -113,7 +118,11 @@ def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
 def _keep_whole_families(
     found: dict[str, str], table: Table, mapping: Mapping[str, str | None]
 ) -> None:
-    """Forget columns whose name means something else here, such as a p with no total."""
+    """Keep only the fields that make up a complete likelihood family, and raise if none do.
+
+    This is where a table's kind of data is decided. A header such as p, with no total beside it,
+    means something else.
+    """
 
     def forget(*fields: str) -> None:
         for field in fields:
@@ -180,7 +189,10 @@ def _keep_whole_families(
 
 
 def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, str | None]) -> bool:
-    """Beside estimates alone, p and z are test results unless they hold still as totals grow."""
+    """Whether p or z, in a table of estimates, gives the null share and not a test result.
+
+    It does if the user says so, or if it stays constant while the totals grow.
+    """
     field = "p" if "p" in found else "z"
     if field in mapping or key(found[field]) == "nullshare":
         return True
@@ -211,7 +223,10 @@ def is_grid(names: Iterable[object]) -> bool:
 
 
 def with_grid_packed(table: Table) -> Table:
-    """A wide grid with each row's knots as lists under point and value. Other tables stay."""
+    """Pack a table with a column for each grid point into lists under point and value.
+
+    Any other table is returned as it is.
+    """
     frame = table.frame
     if not is_grid(frame.columns):
         return table

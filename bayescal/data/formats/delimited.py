@@ -1,4 +1,4 @@
-"""Delimited text: its encoding, its delimiter, and the header below any title rows."""
+"""Parsing delimited text: finding its encoding, its delimiter, and its header below any titles."""
 
 import codecs
 import csv
@@ -56,7 +56,7 @@ def delimiter_of(start: str, name: str, options: Options) -> str:
 
 
 def _has_row_names(start: str, delimiter: str, name: str) -> bool:
-    """R's write.table starts each row with its name, and gives that column no header.
+    """Whether each row starts with a name that has no header, as R's write.table writes it.
 
     A decimal comma in every row also makes one cell too many, so commas need the most evidence.
     """
@@ -72,7 +72,10 @@ def _has_row_names(start: str, delimiter: str, name: str) -> bool:
 
 
 def to_frame(records: Records, place: str, options: Options, *, padded: bool) -> pd.DataFrame:
-    """Numbered rows as a frame below their header. Only a `padded` source may have short rows."""
+    """Find the header among numbered rows, and make a frame of the rows below it.
+
+    Only a `padded` source, such as a worksheet, may have rows that are shorter than the header.
+    """
     filled = (record for record in records if any(map(entries.text, record[1])))
     head = list(itertools.islice(filled, _HEADER_SEARCH))
     if not head:
@@ -153,6 +156,7 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
 def _records(
     text: str, delimiter: str, name: str, *, strict: bool = True
 ) -> Iterator[tuple[int, list[str]]]:
+    """Each row's first line number and cells. Unless `strict`, bad quoting ends them silently."""
     reader = csv.reader(
         io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
@@ -167,5 +171,6 @@ def _records(
 
 
 def _header_score(row: Sequence[object], options: Options) -> tuple[int, int]:
+    """How much a row looks like a header: its known column names, then its filled cells."""
     known = columns.recognised(row, options.columns) + columns.is_grid(row)
     return known, sum(1 for cell in row if entries.text(cell))

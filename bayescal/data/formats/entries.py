@@ -1,4 +1,4 @@
-"""Ids, numbers and flags, from cells as people and spreadsheets write them."""
+"""Interpreting cells as ids, numbers and flags, in the ways that people and tools write them."""
 
 import re
 import unicodedata
@@ -51,6 +51,7 @@ def each(column: pd.Series, convert: Callable[[Any], object], dtype: type) -> np
 
 
 def texts(column: pd.Series) -> np.ndarray:
+    """Each cell as trimmed text."""
     return each(column, text, object)
 
 
@@ -75,6 +76,7 @@ def lookalikes(names: Iterable[str]) -> Iterator[tuple[str, str]]:
 
 
 def is_blank(cell: object) -> bool:
+    """Whether a cell is empty, or holds a mark for a missing value such as NA."""
     return text(cell).casefold() in _MISSING
 
 
@@ -122,7 +124,7 @@ def reads_both_ways(cell: object) -> bool:
 
 
 def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
-    """The decimal mark that these columns show, or an error if they could be read both ways."""
+    """The decimal mark of these columns, by header. Raises if they could be read both ways."""
     ambiguous: tuple[str, pd.Series, str] | None = None
     for header, column in columns.items():
         if column.dtype.kind in "iuf":

@@ -1,4 +1,4 @@
-"""The tables that a folder, a zip or an SQLite file holds, each read only when it is asked for."""
+"""Listing the tables in a folder, a zip or an SQLite file. Each is read only when asked for."""
 
 import os
 import sqlite3
@@ -24,16 +24,16 @@ SQLITE_SIGNATURE = b"SQLite format 3\0"
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One file, or one table of a database."""
+    """One file of a folder or zip, or one table of a database."""
 
     folder: PurePosixPath
-    """Relative to what the user named."""
+    """Its folder, relative to the path that the user named."""
     stem: str
     label: str
     """Its name in messages."""
     read: Callable[[Options], list[Table]]
     content: Callable[[], bytes] | None = None
-    """Of a file."""
+    """Reads a file's bytes. None for a table of a database."""
 
 
 def file_bytes(path: Path) -> bytes:
@@ -42,6 +42,7 @@ def file_bytes(path: Path) -> bytes:
 
 
 def starts_with(path: Path, signatures: bytes | tuple[bytes, ...]) -> bool:
+    """Whether a regular file begins with one of these signatures."""
     if not path.is_file():  # What is read from a pipe is gone.
         return False
     with path.open("rb") as file:
@@ -56,7 +57,7 @@ def stem(name: str) -> str:
 
 
 def _is_hidden(name: str) -> bool:
-    """Also the lock files and folders that Excel and macOS leave about."""
+    """Whether a file is hidden, or is one of those that Excel and macOS leave about."""
     return name.startswith((".", "~$", "__MACOSX"))
 
 
@@ -81,7 +82,7 @@ def files_below(top: Path, depth: int = MAX_DEPTH) -> list[Path]:
 
 
 def in_folder(top: Path, full: bool, depth: int = MAX_DEPTH) -> list[Member]:
-    """``full`` puts the whole path in messages."""
+    """The data files in a folder, down to `depth`. With `full`, messages show their whole paths."""
     members = []
     for path in files_below(top, depth):
         if _is_data(path.name):
@@ -91,7 +92,7 @@ def in_folder(top: Path, full: bool, depth: int = MAX_DEPTH) -> list[Member]:
 
 
 def in_zip(archive: zipfile.ZipFile, name: str) -> list[Member]:
-    """Members are read in memory, never extracted."""
+    """The data files in a zip. They are read in memory, and never extracted."""
     unpacked = 0
 
     def content(info: zipfile.ZipInfo) -> bytes:
@@ -110,6 +111,8 @@ def in_zip(archive: zipfile.ZipFile, name: str) -> list[Member]:
 
 
 def in_database(path: Path, name: str) -> list[Member]:
+    """The tables of an SQLite file, which is opened read-only."""
+
     def member(table: str) -> Member:
         label = f"{name} table {table}"
         return Member(
@@ -120,7 +123,7 @@ def in_database(path: Path, name: str) -> list[Member]:
 
 
 def _table_names(path: Path) -> list[str]:
-    """Without views, which could run any query."""
+    """The names of a database's tables. Views are left out, since they could run any query."""
     query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
     with _opened_database(path) as database:
         return [name for (name,) in database.execute(query)]

@@ -1,4 +1,11 @@
-"""Datasets and trees to and from netCDF files that carry a format version and checksums."""
+"""Saving and loading netCDF files that carry a format version and checksums.
+
+A file is checked for damage before HDF5 parses it in this process, because HDF5's own checksums
+leave out text, and its parser can hang or crash on a damaged file. For that we append a seal, a
+digest of all the bytes, where netCDF readers do not look. Any program that opens the file for
+writing drops the seal. The contents are then checked against their own digest instead, in a child
+process that can be timed out.
+"""
 
 import hashlib
 import os
@@ -36,7 +43,7 @@ _SECONDS = 30  # To check a small file. Each megabyte gets one more.
 def write_netcdf(
     tree: xr.Dataset | xr.DataTree, path: str | os.PathLike[str], *, kind: str
 ) -> None:
-    """Save atomically; `kind` tells the reader what the contents are."""
+    """Save a Dataset or tree atomically. `kind` tells the reader what the contents are."""
     # A copy of a branch is a root, and holds the coordinates that it inherited.
     root = tree.copy() if isinstance(tree, xr.DataTree) else xr.DataTree(tree)
     stored = {node.path: encoded(node.to_dataset(inherit=False)) for node in root.subtree}
@@ -98,6 +105,7 @@ def _check_undamaged(path: Path) -> None:
 
 
 def _verdict(path: Path) -> Verdict:
+    """Check a file by its seal or, if it has none, by its contents."""
     # Opened once: a running study may replace its checkpoint at any moment.
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
@@ -127,6 +135,7 @@ def _stated_size(head: bytes) -> int:
 
 
 def _verdict_of_another_process(path: Path, seconds: float) -> Verdict:
+    """Run `netcdf_contents` as a script. A crash or a hang there means that the file is damaged."""
     arguments = netcdf_contents.__file__, path, FORMAT_VERSION, limits.MAX_UNPACKED_BYTES
     try:
         said = subprocess.run(

@@ -1,4 +1,4 @@
-"""One file's bytes as tables, in whichever format they turn out to be."""
+"""Parsing one file's bytes into tables: text, Excel, Parquet, R, Stata or SAS."""
 
 import bz2
 import gzip
@@ -41,7 +41,7 @@ _SAS_DATE = re.compile(r"(DATE|YYMMDD|MMDDYY|DDMMYY|MONYY)[A-Z]?|[EB]8601DA|IS86
 
 
 def parse(content: bytes, name: str, options: Options) -> list[Table]:
-    """The format is told from the content, since file names are often wrong about it."""
+    """A file's tables. The format is told from the content, since file names often mislead."""
     content = _uncompressed(content, name)
     if content.startswith(_RDA + _RDS):
         return _r_data(content, name, options)
@@ -74,7 +74,7 @@ def compression_of(content: bytes) -> Any:
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
-    """A pandas frame, with named index levels as columns and rows counted from 1."""
+    """A pandas frame as a table, with named index levels as columns and rows counted from 1."""
     limits.check_limit(len(frame), limits.MAX_ROWS, f"rows in {name}")
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     frame = frame.reset_index(levels) if levels else frame
@@ -106,6 +106,7 @@ def reading(name: str, form: str) -> Iterator[None]:
 
 
 def optional(module: str, extra: str, name: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that names the extra to install."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -131,6 +132,7 @@ def _uncompressed(content: bytes, name: str) -> bytes:
 
 
 def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
+    """An R file's data frame or vector of ids, or else its lists of likelihoods."""
     rdata = optional("rdata", "r", name)
     several = content.startswith(_RDA)
 
@@ -191,6 +193,7 @@ def _has_header(sheet: Any, options: Options) -> bool:
 
 
 def _chosen(titles: list[str], name: str, options: Options) -> str:
+    """The sheet or object that ``sheet=`` names, or the only one."""
     if options.sheet is None and len(titles) > 1:
         raise InputError(f"{name} holds several tables: {titles}. Choose one with sheet=.")
     if options.sheet is not None and options.sheet not in titles:

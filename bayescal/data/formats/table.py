@@ -8,28 +8,31 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `read` that concern a single table."""
+    """The options that say how to parse one table. They mean what they do in `read`."""
 
     columns: Mapping[str, str | None] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
     looks_stated: bool = False
-    """The user gave the looks' order or format, so the source has looks."""
+    """Whether the user gave the looks' order or format, which shows that the source has looks."""
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells under the source's own headers. The index holds the source's line or row numbers."""
+    """A source's cells, not yet interpreted, under its own headers."""
 
     frame: pd.DataFrame
+    """Indexed by the source's line or row numbers."""
     name: str
+    """The source's name in messages."""
     unit: str = "row"
-    # Semicolons between cells suggest a locale in which 1.234 may be a whole number.
+    """What the index counts, in messages."""
     semicolons: bool = False
+    """Whether cells were separated by semicolons, as in locales where 1.234 is a whole number."""
     layout: str = ""
-    """Of the OHDSI export that the table is from, if any."""
+    """The name of the OHDSI layout that the table was exported in, or ""."""
 
     def place(self, position: int) -> str:
-        """Where the user finds the row at this position."""
+        """The row at this position as a message names it, such as "a.csv line 7"."""
         return f"{self.name} {self.unit} {self.frame.index[position]}"

@@ -1,4 +1,4 @@
-"""One group's typed rows, laid out over (outcome, look)."""
+"""Laying out one analysis's typed rows over (outcome, look)."""
 
 from collections.abc import Collection, Mapping
 
@@ -21,7 +21,11 @@ def assemble(
     headers: Mapping[str, str],
     excluded: Collection[str],
 ) -> Draft:
-    """Rows to a draft. Their columns `i` and `j` are positions in `outcomes` and `looks`."""
+    """Make a draft of rows, refusing those that are faulty, repeated or in conflict.
+
+    The rows' columns ``i`` and ``j`` are positions in `outcomes` and `looks`. The values of
+    `excluded` outcomes are ignored, and so are faults in them.
+    """
     ignored = rows["outcome"].isin(excluded).to_numpy()
     placed = ((rows["i"] >= 0) & (rows["j"] >= 0)).to_numpy()
     problems = rows["problem"][(rows["problem"] != "").to_numpy() & ~(ignored & placed)]
@@ -142,6 +146,7 @@ def _refuse_duplicates(rows: pd.DataFrame, mask: np.ndarray, slot: np.ndarray) -
 def _profiles(
     rows: pd.DataFrame, cell: np.ndarray, keep: np.ndarray, shape: tuple[int, int]
 ) -> dict[str, np.ndarray]:
+    """The profiles over (outcome, look, knot), each in the order of its points."""
     at = np.flatnonzero(keep & rows[["point", "log_likelihood"]].notna().any(axis=1).to_numpy())
     at = at[np.lexsort((rows["point"].to_numpy()[at], cell[at]))]
     knot = np.arange(len(at)) - np.searchsorted(cell[at], cell[at])
@@ -161,6 +166,7 @@ def _profiles(
 def per_outcome(
     rows: pd.DataFrame, i: np.ndarray, size: int, headers: Mapping[str, str]
 ) -> dict[str, np.ndarray]:
+    """The variables over outcome, on which all of an outcome's rows must agree."""
     arrays = {}
     for name in ("true_log_rr", "negative_control", "control_group"):
         if name in rows:

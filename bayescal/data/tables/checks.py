@@ -1,4 +1,4 @@
-"""The rules that every source must meet: contradictions raise, unusable cells are set aside."""
+"""The checks that all data go through. Contradictions raise, and unusable cells are excluded."""
 
 import math
 from collections.abc import Mapping
@@ -24,7 +24,10 @@ _EXTREME_LOG_RATIO = math.log(100)  # Where R's EmpiricalCalibration draws the l
 
 
 def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tuple[str, str]]:
-    """Bring the draft to the schema. Lists the rows excluded other than by the user, and why."""
+    """Check and tidy a draft in place, and exclude the outcomes in `exclude`.
+
+    Returns the outcome and the reasons of each row that the checks themselves excluded.
+    """
     _check_true_effects(draft)
     if exclude:
         for i, outcome in enumerate(draft.outcome.tolist()):
@@ -64,6 +67,7 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
 
 
 def _check_true_effects(draft: Draft) -> None:
+    """Check the true log ratios, and make them 0 for the negative controls and no other outcome."""
     outcome, per_outcome = draft.outcome, draft.per_outcome
     if "negative_control" not in per_outcome:
         raise InputError(NO_CONTROLS)
@@ -91,15 +95,19 @@ def _check_estimates(draft: Draft) -> None:
 
 
 def _drop_failed_controls(draft: Draft) -> None:
+    """Exclude the controls' rows that failed one of OHDSI's diagnostics."""
     if draft.failed is not None:
-        failed = np.where(draft.unlisted() & ~np.isnan(_truth(draft)), draft.failed, "")
+        failed = np.where(draft.unlisted() & ~np.isnan(_true_log_ratios(draft)), draft.failed, "")
         for names in set(failed.flat) - {""}:
             draft.drop(failed == names, VALUES, f"{FAILED} ({names.replace(';', ',')})")
 
 
 def _drop_extreme_controls(draft: Draft) -> None:
-    """An estimate that its counts bear out stays: a count of zero is data."""
-    values, truth = draft.values, _truth(draft)
+    """Exclude the controls' estimates that are wrong by a factor of over 100, as failed fits.
+
+    An estimate stays if the counts beside it bear it out, since a count of zero is data.
+    """
+    values, truth = draft.values, _true_log_ratios(draft)
     error = values["log_rr"] - truth
     extreme = np.abs(error) > _EXTREME_LOG_RATIO
     if kind := count_kind(values):
@@ -109,14 +117,14 @@ def _drop_extreme_controls(draft: Draft) -> None:
     draft.drop(extreme, ESTIMATE, EXTREME)
 
 
-def _truth(draft: Draft) -> np.ndarray:
-    """A column of true log ratios, NaN for outcomes that are no controls."""
+def _true_log_ratios(draft: Draft) -> np.ndarray:
+    """Over (outcome, 1): each control's true log ratio, and NaN for other outcomes."""
     stated = draft.per_outcome.get("true_log_rr", np.nan)
     return np.where(draft.per_outcome["negative_control"], 0.0, stated)[:, None]
 
 
 def _check_profiles(draft: Draft) -> None:
-    """Mend the profiles that can be mended without loss, and set aside the others."""
+    """Bring profiles to increasing points and finite values, or exclude them if that loses data."""
     point, value = draft.values["point"], draft.values["log_likelihood"]
     used = ~(np.isnan(point) & np.isnan(value))
     faulty = (used & ~(np.isfinite(point) & np.isfinite(value))).any(axis=2)
@@ -126,7 +134,7 @@ def _check_profiles(draft: Draft) -> None:
         gradient[~used] = np.nan
         faulty |= (used & ~np.isfinite(gradient)).any(axis=2) & ~np.isnan(gradient).all(axis=2)
     for i, j in np.argwhere(faulty).tolist():
-        _mend(draft, i, j, used[i, j])
+        _repair_profile(draft, i, j, used[i, j])
 
     if gradient is not None and np.isnan(gradient).all():
         del draft.values["gradient"]
@@ -138,7 +146,7 @@ def _check_profiles(draft: Draft) -> None:
             draft.values[name] = resized
 
 
-def _mend(draft: Draft, i: int, j: int, used: np.ndarray) -> None:
+def _repair_profile(draft: Draft, i: int, j: int, used: np.ndarray) -> None:
     names = [name for name in PROFILE if name in draft.values]
     knots = np.array([draft.values[name][i, j, used] for name in names])
     for name in names:
@@ -175,7 +183,7 @@ def _mend(draft: Draft, i: int, j: int, used: np.ndarray) -> None:
 
 
 def _steep_fall(point: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """Values with each -inf made finite, far down and falling faster than the rest."""
+    """Replace each log likelihood of -inf with a finite one that falls faster than the rest."""
     finite = np.isfinite(value)
     x, y = point[finite], value[finite]
     slope = max(_FALL, 2 * np.abs(np.diff(y) / np.diff(x)).max())

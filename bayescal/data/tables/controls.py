@@ -1,4 +1,4 @@
-"""Which outcomes are controls, and which the user wants left out."""
+"""The options ``negative_controls=`` and ``exclude=``, and the files of controls they may name."""
 
 import csv
 import itertools
@@ -17,7 +17,7 @@ from ..formats.delimited import decode
 from ..formats.folders import SQLITE_SIGNATURE, file_bytes, starts_with
 from ..formats.table import Options, Table
 from ..sources import plain_table
-from .analyses import EXPOSURES, is_id, is_separating, other, others, subject
+from .analyses import EXPOSURES, is_id, is_study_key, other_column, other_columns, subject
 from .request import Request
 
 NO_CONTROLS = (
@@ -45,9 +45,11 @@ _EFFECTS = ("true_log_rr", "target_effect_size", "true_effect_size", "true_rr")
 
 @dataclass(frozen=True)
 class ControlList:
+    """A file of controls: bare ids, or a table whose flags and keys say where each one applies."""
+
     name: str
     cells: pd.DataFrame
-    """As `entries.ids`, without the flags."""
+    """The file's columns as ids, without those that flag the controls."""
     control: np.ndarray
     """Whether each row is a negative control."""
 
@@ -71,7 +73,7 @@ class ControlList:
         held = {header: ids.isin(outcomes).mean() for header, ids in self.cells.items()}
         # Row numbers and ranks hit small ids by chance.
         numbers = {str(n) for n in range(1, len(self.cells) + 1)}
-        unnamed = [h for h in held if not is_separating(h) and set(self.cells[h]) != numbers]
+        unnamed = [h for h in held if not is_study_key(h) and set(self.cells[h]) != numbers]
         named = [h for h in held if _ID_HEADER.fullmatch(columns.key(h))]
         outcome = [h for h in held if subject(h) == "outcome"]
         exposures = [h for h in held if by_exposure and subject(h) in EXPOSURES]
@@ -82,9 +84,13 @@ class ControlList:
         return max(outcome or named or unnamed or held, key=held.__getitem__)
 
     def flags(self, rows: pd.DataFrame, ids: str) -> np.ndarray:
-        """Whether each row is of a negative control, for the row's own target, comparator, ..."""
+        """Whether each of the data's rows is of a negative control.
+
+        `ids` is the list's column of outcomes. A control applies only to the rows whose keys, such
+        as the target and the comparator, match its own.
+        """
         keys = self._keys(ids)
-        ours = {h: entries.ids(rows[column]) for h in keys if (column := other(rows, h))}
+        ours = {h: entries.ids(rows[column]) for h in keys if (column := other_column(rows, h))}
         matched = list(ours)
         if matched:
             listed = pd.MultiIndex.from_frame(self.cells[matched])
@@ -100,11 +106,11 @@ class ControlList:
         return pd.MultiIndex.from_arrays(wanted).isin(controls)
 
     def _keys(self, ids: str) -> list[str]:
-        """Columns that say where a row applies. Ids are preferred to names, which get respelled."""
+        """The columns that say where a row applies. Ids are preferred to names, which vary."""
         stated = [h for h in self.cells if h != ids and (self.cells[h] != "").any()]
-        outcome_is_key = subject(ids) != "outcome" and is_separating(ids)
+        outcome_is_key = subject(ids) != "outcome" and is_study_key(ids)
         keys = [
-            h for h in stated if is_separating(h) or (outcome_is_key and subject(h) == "outcome")
+            h for h in stated if is_study_key(h) or (outcome_is_key and subject(h) == "outcome")
         ]
         with_ids = {subject(header) for header in (ids, *keys) if is_id(header)}
         return [header for header in keys if is_id(header) or subject(header) not in with_ids]
@@ -112,7 +118,7 @@ class ControlList:
     def _check_agreement(
         self, ids: str, matched: list[str], unmatched: list[str], outcomes: pd.Series
     ) -> None:
-        """The list must not turn on a column that the data lack."""
+        """Raise or warn if the controls depend on a key that the data lack."""
         used = self.cells[ids].isin(outcomes)
         cells = self.cells[used]
         verdicts = pd.Series(self.control, self.cells.index)[used]
@@ -133,28 +139,35 @@ class ControlList:
 
 
 def flags_by_key(request: Request, rows: pd.DataFrame, encoding: str | None) -> np.ndarray | None:
-    """The flags of a list that names exposures as well as outcomes; None for any other request."""
+    """Each row's flag, if ``negative_controls=`` is a file that shares study keys with the rows.
+
+    Otherwise None. These flags are needed early, since they show whether controls are exposures.
+    """
     outcomes = set(rows["outcome"].unique())
     if (path := _list_path(request.negative_controls, outcomes)) is None or not os.path.isfile(
         path
     ):
         return None
     listed = ControlList.read(path, outcomes, encoding)
-    if listed.cells.empty or not any(is_separating(h) and other(rows, h) for h in listed.cells):
+    if listed.cells.empty or not any(
+        is_study_key(h) and other_column(rows, h) for h in listed.cells
+    ):
         return None
     ids = listed.id_column(outcomes, by_exposure=False)
-    if is_separating(ids) or not listed.cells[ids].isin(outcomes).any():
+    if is_study_key(ids) or not listed.cells[ids].isin(outcomes).any():
         return None
     return _flags_from(listed, ids, rows)
 
 
 def names_exposures(request: Request, rows: pd.DataFrame) -> bool:
-    """Whether the ids that the user gives are those of exposures, and of no outcome."""
+    """Whether the ids in ``negative_controls=`` are those of exposures, and of no outcome."""
     given = request.negative_controls
     if given is None or isinstance(given, str | os.PathLike):
         return False
     ids = _ids(given, "negative_controls")
-    exposures = (entries.ids(rows[name]) for name in others(rows) if subject(name) in EXPOSURES)
+    exposures = (
+        entries.ids(rows[name]) for name in other_columns(rows) if subject(name) in EXPOSURES
+    )
     return not rows["outcome"].isin(ids).any() and any(set(ids) & set(own) for own in exposures)
 
 
@@ -173,17 +186,19 @@ def requested_flags(request: Request, rows: pd.DataFrame, encoding: str | None) 
     if listed.cells.empty:
         raise InputError(f"{path.name} names no negative controls.")
     # The outcome's own id is left among the other columns only where exposures name the rows.
-    by_exposure = any(subject(name) == "outcome" and is_id(name) for name in others(rows))
+    by_exposure = any(subject(name) == "outcome" and is_id(name) for name in other_columns(rows))
     return _flags_from(listed, listed.id_column(outcomes, by_exposure=by_exposure), rows)
 
 
 def requested_exclusions(request: Request, ids: Iterable[object]) -> dict[str, str]:
+    """The reason for each outcome that ``exclude=`` names. All must be among `ids`."""
     if request.exclude is None:
         return {}
     return _named_exclusions(request.exclude, dict.fromkeys(map(str, ids)))
 
 
 def _list_path(given: object, outcomes: Collection[str]) -> Path | None:
+    """``negative_controls=`` as a path, unless it is "all", an outcome or a list of ids."""
     if isinstance(given, str | os.PathLike) and given != "all" and given not in outcomes:
         return Path(given).expanduser()
     return None
@@ -237,7 +252,7 @@ def _some(names: list[str]) -> str:
 
 
 def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
-    """Ids on lines of their own or between commas; None if the text has a header."""
+    """The ids in a text, on separate lines or between commas; None if it has a header."""
     lines = [line for line in map(entries.text, text.splitlines()) if line]
     for line in itertools.takewhile(lambda line: line not in outcomes, lines):
         cells = [entries.text(cell).strip('"') for cell in re.split("[,;\t|]", line)]
@@ -254,7 +269,7 @@ def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
 
 
 def _is_header(cells: list[str]) -> bool:
-    named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_separating(cell) for cell in cells)
+    named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_study_key(cell) for cell in cells)
     # R's write.csv calls a vector x.
     return (
         cells[-1] == "x"
@@ -265,6 +280,7 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def _flags(table: Table) -> np.ndarray:
+    """Whether each row of a list is a negative control. All are, if no column says otherwise."""
     headers = list(table.frame.columns)
     for name, value in _FLAGS.items():
         if (header := columns.find(headers, name)) is None:

@@ -1,4 +1,8 @@
-"""The rules for counts, and the summing of increments."""
+"""The rules that all counts must meet, and the summing of increments into cumulative counts.
+
+Cumulative values may not fall, unless the user accepts that review removes cases. The rules that
+differ between Poisson and binomial counts belong to their `CountKind`.
+"""
 
 from collections.abc import Iterable
 
@@ -13,8 +17,8 @@ from .schema import BOUNDS, CENSORED, COUNTS, IF_REMOVED, STRATA, VALUES
 
 _IF_CENSORED = "If it marks a censored count, write that as in <5, or 1-4."
 
-# Sums of fractional sizes differ in their last digits with the order of addition.
 ROUNDING = 1e-9
+"""The relative difference within which two sizes are equal, as sums in another order are."""
 
 
 def check_counts(draft: Draft, kind: CountKind, cumulative: bool, accept_falls: bool) -> None:
@@ -47,7 +51,10 @@ def check_counts(draft: Draft, kind: CountKind, cumulative: bool, accept_falls: 
 
 
 def check_strata(draft: Draft) -> None:
-    """Those of a Dataset, which may have been edited since they were read."""
+    """Check that each cell's strata add up to its total and p, and sort them by share.
+
+    A Dataset may have been edited since its strata were summed.
+    """
     cases, shares = (draft.values[name] for name in STRATA)
     total, absent = draft.values["total"], ~(cases > 0)
     faulty = (cases < 0) | (~absent & ~((shares > 0) & (shares < 1)))
@@ -73,7 +80,7 @@ def check_strata(draft: Draft) -> None:
 
 
 def previous(values: Floats) -> Floats:
-    """Over (row, look): the last value before each look; missing if there is none."""
+    """Over (row, look): the last value that is not missing before each look, or NaN."""
     # Not pandas' ffill: in some versions it swaps the warning filters, and workers call this.
     shifted = np.full(values.shape, np.nan)
     shifted[:, 1:] = values[:, :-1]
@@ -87,12 +94,16 @@ def has_fallen(sizes: Floats) -> Bools:
 
 
 def removed_cases(arms: Iterable[Floats]) -> Floats:
-    """Over (row, look): the fewest cases that must have been removed since the look before."""
+    """Over (row, look): the fewest cases that must have been removed since the look before.
+
+    `arms` are the cumulative cases of each group that is counted.
+    """
     # A fractional total may lag by less than one case.
     return np.sum([np.floor(np.fmax(previous(arm) - arm, 0) + ROUNDING) for arm in arms], axis=0)
 
 
 def _check_bounds(draft: Draft, kind: CountKind) -> None:
+    """Check the limits of censored counts, and narrow them to what the size allows."""
     values = draft.values
     low, high = (values[name] for name in BOUNDS)
     sound = (low >= 0) & (low <= high) & (low % 1 == 0) & (high % 1 == 0)
@@ -115,7 +126,7 @@ def _check_bounds(draft: Draft, kind: CountKind) -> None:
 
 
 def _check_removals(draft: Draft, kind: CountKind) -> None:
-    """Increments that may be negative. Their sums are checked later."""
+    """Check increments that may be negative. Their sums are checked later."""
     values = draft.values
     for name in ("observed", kind.size):
         draft.refuse(np.isinf(values[name]), name, "{value} is not a finite number.")
@@ -141,6 +152,7 @@ def _check_ranges(draft: Draft, kind: CountKind, advice: str) -> None:
 
 
 def _accumulate(draft: Draft, kind: CountKind) -> None:
+    """Replace increments with their running sums."""
     size = draft.values[kind.size]
     unknown = np.logical_or.accumulate(draft.given & np.isnan(size), axis=1) & ~np.isnan(size)
     draft.drop(unknown, COUNTS, "an earlier look's count is unknown, so the sum is too")
@@ -157,7 +169,7 @@ def _accumulate(draft: Draft, kind: CountKind) -> None:
 
 
 def _add_censored_likelihoods(draft: Draft, kind: CountKind) -> None:
-    """A sum of censored increments says more than its limits do, so its likelihood is kept."""
+    """Add the likelihood of each sum of censored increments, which says more than its limits do."""
     values = draft.values
     low, high = draft.least_count(), draft.greatest_count()
     size, share = values[kind.size], kind.share(values)
@@ -173,6 +185,7 @@ def _add_censored_likelihoods(draft: Draft, kind: CountKind) -> None:
 
 
 def _refuse_falls(draft: Draft, kind: CountKind) -> None:
+    """Raise if a cumulative count or size falls by more than rounding error."""
     size = draft.values[kind.size]
     largest = np.fmax.accumulate(size, axis=1)
     falls = {
@@ -193,7 +206,7 @@ def _refuse_falls(draft: Draft, kind: CountKind) -> None:
 
 
 def _refuse_planned_falls(draft: Draft, kind: CountKind) -> None:
-    """Review can remove only what has happened."""
+    """Raise if a size falls at a look without a count: review removes only what has happened."""
     size = draft.values[kind.size]
     before = previous(size)
     draft.refuse(

@@ -1,4 +1,8 @@
-"""Values over (outcome, look) while they are checked, with a record of what is set aside."""
+"""One analysis's data while they are being checked, and the record of the rows that are excluded.
+
+A row is excluded either by a check, for one of the reasons listed here, or by the user. The saved
+Dataset holds only the reason's text, so that is how the two are told apart.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -15,7 +19,7 @@ EXTREME = "the control's ratio is wrong by a factor of over 100, as when a model
 FAILED = "the control failed a diagnostic"
 NO_INFORMATION = "the stratum has no information"
 # Saved results hold these texts, so none may be taken out.
-_OURS = re.compile(
+_AUTOMATIC_REASONS = re.compile(
     "|".join(
         (
             r"the (count|estimate|profile)( or \w+)* is missing",
@@ -39,21 +43,25 @@ PARTLY = " (the rest of the row is used)"
 
 @dataclass
 class Draft:
-    """Working copies of one group's arrays, which the checks change in place."""
+    """Working copies of one analysis's arrays, which the checks change in place."""
 
     outcome: np.ndarray
     look: np.ndarray
     values: dict[str, np.ndarray]
+    """The variables over (outcome, look), some with a third dimension."""
     per_outcome: dict[str, np.ndarray]
-    # Cells for which the source has a row, even one with nothing in it.
     given: np.ndarray
-    # The source row behind a variable's cell.
+    """The cells for which the source has a row, even one with nothing in it."""
     row: Callable[[str, int, int], str]
+    """Names the source's row behind a variable's cell, for messages."""
     headers: Mapping[str, str] = field(default_factory=dict)
+    """The source's header for each variable, for messages."""
     earlier: Mapping[str, np.ndarray] = field(default_factory=dict)
-    # Over cells, the diagnostics that a row failed, where the source has any.
+    """The variables of `EXCLUSIONS`, for rows that were excluded before this draft was made."""
     failed: np.ndarray | None = None
+    """Over cells, the names of the OHDSI diagnostics that failed, if the source has any."""
     notes: dict[tuple[int, int], tuple[str, list[str]]] = field(default_factory=dict)
+    """For each excluded cell, its row in the source and the reasons."""
 
     def holds(self, names: Iterable[str]) -> np.ndarray:
         """Cells in which any of these variables has a value."""
@@ -76,6 +84,7 @@ class Draft:
         return np.where(np.isnan(observed), self.values.get(bound, np.nan), observed)
 
     def error(self, name: str, i: int, j: int, cause: str) -> InputError:
+        """An error that names a cell's row, outcome, look and column."""
         return InputError(
             f"{self.row(name, i, j)} (outcome {self.outcome[i]}, look "
             f"{looks.names(self.look)[j]}), column {self.headers.get(name, name)!r}: {cause}"
@@ -89,9 +98,10 @@ class Draft:
         other: object = np.nan,
         shown: np.ndarray | None = None,
     ) -> None:
-        """Raise at the first masked cell; `cause` may quote its {value} and an {other} array's.
+        """Raise at the first masked cell, if there is one.
 
-        The value is the variable's own, unless another is to be `shown`.
+        In `cause`, {value} stands for the variable's value there, or for that of `shown` if it is
+        given, and {other} for that of `other`.
         """
         if mask.any():
             i, j = np.argwhere(mask)[0]
@@ -103,7 +113,10 @@ class Draft:
             raise self.error(name, i, j, cause + more)
 
     def note(self, name: str, i: int, j: int, reason: str) -> None:
-        assert is_ours(reason), f"List {reason!r} in reasons.py, or it passes for a user's."
+        """List a cell as excluded by a check, without blanking it."""
+        assert is_automatic(reason), (
+            f"List {reason!r} in _AUTOMATIC_REASONS, or it passes for a user's."
+        )
         self.notes.setdefault((i, j), (self.row(name, i, j), []))[1].append(reason)
 
     def exclude(self, i: int, reason: str) -> None:
@@ -161,8 +174,11 @@ class Draft:
         return list(zip(*rows, strict=True))
 
 
-def is_ours(reason: str) -> bool:
-    return all(_OURS.fullmatch(part) for part in reason.removesuffix(PARTLY).split("; "))
+def is_automatic(reason: str) -> bool:
+    """Whether a reason for exclusion comes from our checks, and not from the user."""
+    return all(
+        _AUTOMATIC_REASONS.fullmatch(part) for part in reason.removesuffix(PARTLY).split("; ")
+    )
 
 
 def excluded_by_user(data: xr.Dataset) -> dict[str, str]:
@@ -170,11 +186,13 @@ def excluded_by_user(data: xr.Dataset) -> dict[str, str]:
     if "excluded_reason" not in data:
         return {}
     listed = zip(data["excluded_outcome"].values, data["excluded_reason"].values, strict=True)
-    return {str(outcome): str(reason) for outcome, reason in listed if not is_ours(str(reason))}
+    return {
+        str(outcome): str(reason) for outcome, reason in listed if not is_automatic(str(reason))
+    }
 
 
 def warn_of_exclusions(notes: Sequence[tuple[str, str]]) -> None:
-    """Given the outcome and the reasons of each row that our checks have just excluded."""
+    """Warn of the rows that the checks have just excluded, given each one's outcome and reasons."""
     extreme, failed = ([name for name, why in notes if k in why] for k in (EXTREME, FAILED))
     if unusable := len(notes) - len(extreme) - len(failed):
         warn(

@@ -1,4 +1,4 @@
-"""A Dataset that was read before, sliced, edited or built by hand, checked again."""
+"""Validating a Dataset, which may have been edited since it was read, or built by hand."""
 
 import numpy as np
 import pandas as pd
@@ -64,7 +64,7 @@ def from_dataset(
 
 
 def _requested_flags(data: xr.Dataset, request: Request, encoding: str | None) -> xr.Variable:
-    """A list's keys are matched with the coordinates that ``by=`` gave the groups."""
+    """Apply ``negative_controls=``. A file's keys are matched with the groups' coordinates."""
     dims = [dim for dim in ("group", "outcome") if dim in data.dims]
     sizes = {dim: data.sizes[dim] for dim in dims}
     labels = {
@@ -132,6 +132,7 @@ def _looks(values: np.ndarray) -> np.ndarray:
 
 
 def _time_order(look: xr.DataArray, request: Request) -> np.ndarray | None:
+    """The positions that put the looks in time order; None if they are to stay as they are."""
     values = look.values
     if request.look_order is not None:
         return np.argsort(looks.stated_positions(looks.names(values), request.look_order))
@@ -186,13 +187,13 @@ def _draft(data: xr.Dataset) -> Draft:
 
 
 def _carried(data: xr.Dataset) -> list[str]:
-    """Anything else of these names is the user's own, and is ignored like other variables."""
+    """Those of `CARRIED` that the Dataset has as numbers over cells. Any others are ignored."""
     named = {name: data[name] for name in CARRIED if name in data.data_vars}
     return [n for n, x in named.items() if x.dtype.kind in "iuf" and set(x.dims) <= {*dims_of(n)}]
 
 
 def _families(data: xr.Dataset) -> dict[str, str]:
-    """Our variable names to the Dataset's, for the families that it holds."""
+    """The Dataset's name for each variable of the likelihood families that it holds."""
     names = set(data.variables)
     wanted: list[str] = []
     share = "null_share" if "null_share" in names else "p"

@@ -1,4 +1,4 @@
-"""Tables to a Dataset: the shared axes, the groups, and then each group's own draft."""
+"""Building a Dataset from tables: first the axes that all groups share, and then each group."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from .analyses import (
     groups_of,
     name_outcomes,
     name_positive_controls,
-    others,
+    other_columns,
     with_blanks_as_values,
 )
 from .assemble import assemble
@@ -36,7 +36,7 @@ def from_tables(
     tables: Sequence[Table], options: Options, request: Request
 ) -> tuple[xr.Dataset, list[tuple[str, str]]]:
     """The Dataset, and the outcome and reason of each row that could not be used."""
-    rows, headers = _typed(tables, options, request)
+    rows, headers = _typed_rows(tables, options, request)
     if request.strata:
         rows = with_strata_named(rows, request)
     by = _name_and_flag(rows, headers, request, options.encoding)
@@ -88,7 +88,8 @@ def _name_and_flag(
 ) -> list[str]:
     """Settle each row's outcome and whether it is a control, and return the columns to group by.
 
-    Flags show whether the controls are exposures, but ids can only be matched to the final names.
+    The order matters. Flags show whether the controls are exposures, which may rename the outcomes,
+    and ids can only be matched to the final names.
     """
     by_key = controls.flags_by_key(request, rows, encoding)
     if by_key is not None:
@@ -98,8 +99,8 @@ def _name_and_flag(
     stated = columns.find(list(asked), header) is not None or controls.names_exposures(
         request, rows
     )
-    marks = name_outcomes(rows, header, asked, exposure_controls=stated)
-    by = by_columns(rows, marks, request.by)
+    keys = name_outcomes(rows, header, asked, exposure_controls=stated)
+    by = by_columns(rows, keys, request.by)
     name_positive_controls(rows, by)
     if by_key is None and request.negative_controls is not None:
         rows["negative_control"] = controls.requested_flags(request, rows, encoding).astype(float)
@@ -108,9 +109,10 @@ def _name_and_flag(
     return by
 
 
-def _typed(
+def _typed_rows(
     tables: Sequence[Table], options: Options, request: Request
 ) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The typed rows of all the tables together, and the header that each field came from."""
     limits.check_limit(sum(len(table.frame) for table in tables), limits.MAX_ROWS, "rows")
     present = [header for table in tables for header in table.frame.columns]
     for field, name in options.columns.items():
@@ -125,9 +127,9 @@ def _typed(
     for number, table in enumerate(tables):
         rows, found = to_rows(table, options, request)
         # One file's analysisId and another's analysis_id are one column.
-        same = {name: spelling.get(columns.key(name), name) for name in others(rows)}
+        same = {name: spelling.get(columns.key(name), name) for name in other_columns(rows)}
         rows = rows.rename(columns=same).assign(table=number)
-        spelling |= {columns.key(name): name for name in others(rows)}
+        spelling |= {columns.key(name): name for name in other_columns(rows)}
         parts.append(with_blanks_as_values(rows.loc[:, ~rows.columns.duplicated()]))
         headers |= found
     for field, name in options.columns.items():
@@ -160,6 +162,7 @@ def _codes(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:
 
 
 def _labels(ids: Sequence[str]) -> np.ndarray:
+    """Ids as a coordinate: whole numbers if all of them are, and otherwise text."""
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,18}", name) and abs(int(name)) < 2**63 for name in ids):
         return np.array([int(name) for name in ids], dtype=np.int64)
     limits.check_limit(max(map(len, ids)), limits.MAX_NAME_LENGTH, "characters in a name")

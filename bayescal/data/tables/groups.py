@@ -22,7 +22,7 @@ def split_groups(data: xr.Dataset) -> dict[str, xr.Dataset | str]:
 
 
 def own_part(data: xr.Dataset) -> xr.Dataset | str:
-    """A selected group without what only the other groups have, or its error message."""
+    """One selected group without the others' outcomes, looks and exclusions; or its error."""
     if "error" in data and (message := str(data["error"].item())):
         return message
     if "excluded_group" in data:

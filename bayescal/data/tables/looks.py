@@ -24,7 +24,7 @@ def names(looks: np.ndarray) -> list[str]:
 
 
 def coordinate(looks: np.ndarray) -> xr.Variable:
-    """The look axis, marked if its order goes against its labels so that no later read sorts it."""
+    """The look coordinate, marked if its labels do not sort in time order so that it stays put."""
     order = natural_order(looks.tolist()) if looks.dtype.kind == "U" else None
     stated = order is not None and (np.diff(order) < 0).any()
     return xr.Variable("look", looks, {"order": "stated"} if stated else {})
@@ -93,6 +93,7 @@ def natural_order(labels: Sequence[str]) -> np.ndarray | None:
 
 
 def _shape(label: str) -> str:
+    """A label with every number replaced by 0, to compare it with others."""
     return re.sub(r"\s", "", re.sub(r"\d{1,18}", "0", label.casefold()))
 
 
@@ -115,7 +116,7 @@ def _values(labels: Sequence[str], place: Callable[[str], str]) -> np.ndarray | 
 
 
 def _refuse_year_dot_month(labels: Sequence[str], place: Callable[[str], str]) -> None:
-    """As numbers, 2021.10 would come before 2021.2, and 01.2022 before 12.2021."""
+    """Raise for labels that may be months: as numbers, 2021.10 would come before 2021.2."""
     month_first = all(re.fullmatch(r"\d\d?\.(19|20)\d\d", label) for label in labels)
     year_first = all(re.fullmatch(r"(19|20)\d\d\.(0?\d|1[012])", label) for label in labels)
     if month_first or (year_first and len(set(map(len, labels))) > 1):

@@ -1,4 +1,4 @@
-"""What the user asked of `read`, beyond how to parse one table."""
+"""The arguments of `read` that concern the data as a whole, not how one table is parsed."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from .designs import DEFAULT_DESIGN, Design
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `read` that concern the data as a whole."""
+    """Each field means what the argument of that name does in `read`."""
 
     negative_controls: object = None
     cumulative: bool = True

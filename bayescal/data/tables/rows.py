@@ -1,10 +1,15 @@
-"""A source's table as typed rows under our own column names.
+"""Typing a table's rows: its cells become numbers, labels and flags under our own column names.
 
-Beside the fields, each row has `source` and `line` (where it came from), `whole` (it stands for
-its cell alone, unlike one knot of a long profile), `total_censored`, `problem`, and perhaps the
-diagnostics that it `failed`. A problem is an error message held back until the row's group is
-built, so that it stops that group only.
-Columns that we do not use keep their header behind the prefix `OTHER`.
+Beside those fields, each row has:
+
+- ``source`` and ``line``: where it came from.
+- ``whole``: whether it stands alone for its outcome and look, unlike one knot of a long profile.
+- ``total_censored``: whether its total was too small to be published.
+- ``problem``: an error message, held back until the row's group is built so that it stops only that
+  group.
+- ``failed``, if the table has diagnostics: those that the row failed.
+
+Columns that are not fields keep their header, behind the prefix `OTHER`.
 """
 
 import re
@@ -18,7 +23,7 @@ from ..._support import InputError, warn
 from .. import limits, ohdsi
 from ..formats import columns, entries
 from ..formats.table import Options, Table
-from .analyses import OTHER, SOURCE_OUTCOME, is_separating
+from .analyses import OTHER, SOURCE_OUTCOME, is_study_key
 from .designs import Design
 from .request import Request
 from .schema import BOUNDS, PROFILE, VALUES
@@ -32,6 +37,7 @@ _INTERVAL_WIDTH = 2 * 1.959963984540054  # of a 95% interval, in standard errors
 _TEST_RESULTS = {"rr", "logrr", "selogrr", "onesidedp", "calibratedp", "pcalibrated", "psequential"}
 
 Flag = Callable[[np.ndarray, str, str], None]
+"""Records a problem for the masked rows, given the field that it lies in and the cause."""
 
 
 def to_rows(
@@ -75,12 +81,15 @@ def to_rows(
 
 
 def place(rows: pd.DataFrame, position: int) -> str:
-    """Where the user finds the typed row at this position."""
+    """The typed row at this position as a message names it, such as "a.csv line 7"."""
     return f"{rows['source'].iloc[position]} {rows['line'].iloc[position]}"
 
 
 def _one_knot_a_row(table: Table, found: dict[str, str]) -> tuple[Table, np.ndarray]:
-    """Spread profiles that are packed into one cell, as "a;b;c" or a list, over rows."""
+    """Spread profiles that are packed into one cell, as "a;b;c" or a list, over rows.
+
+    Also returns the mask of the rows that are ``whole``.
+    """
     frame = table.frame
     points = frame[found["point"]]
     if points.dtype.kind in "iuf" or not entries.each(points, _is_packed, bool).any():
@@ -120,6 +129,7 @@ def _unpack(cell: object) -> list[object]:
 def _numbers(
     table: Table, found: dict[str, str], options: Options, design: Design, flag: Flag
 ) -> dict[str, np.ndarray]:
+    """Parse the numeric fields. A censored count gives its limits in place of ``observed``."""
     raw = {name: table.frame[found[name]] for name in _NUMERIC if name in found}
     evidence = {found[name]: column for name, column in raw.items()}
     looks = table.frame[found["look"]] if "look" in found else pd.Series()
@@ -163,7 +173,10 @@ def _numbers(
 
 
 def _written_bounds(column: pd.Series, least: int) -> np.ndarray:
-    """Over (row, 2): the limits of cells such as <5 or 1-4, else NaN. ``least`` is that of <5."""
+    """The limits of cells such as <5 or 1-4, over (row, 2); NaN for other cells.
+
+    `least` is the lower limit of a cell such as <5.
+    """
 
     def bounds(cell: object) -> tuple[float, float]:
         written = entries.text(cell)
@@ -178,6 +191,7 @@ def _written_bounds(column: pd.Series, least: int) -> np.ndarray:
 
 
 def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.ndarray]:
+    """The outcome, look and control group of each row as text, or "" where it is missing."""
     labels: dict[str, np.ndarray] = {}
     headers = list(table.frame.columns)
     for name in ("outcome", "look", "control_group"):
@@ -200,13 +214,13 @@ def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.nda
 
 
 def _unnamed_outcomes(table: Table, found: dict[str, str]) -> np.ndarray:
-    """Without an outcome column, bare rows are numbered, and one series of rows is outcome 1."""
+    """Outcome ids for a table without them. Bare rows are numbered, and one series is outcome 1."""
     frame = table.frame.loc[:, ~table.frame.columns.duplicated()]
     spare = [header for header in frame.columns if header not in ("", *found.values())]
     series = [found[name] for name in ("look", "point") if name in found]
     if not spare and not series:
         return np.arange(1, len(frame) + 1).astype(str).astype(object)
-    series += [header for header in spare if is_separating(header)]
+    series += [header for header in spare if is_study_key(header)]
     rows = pd.DataFrame({header: entries.texts(frame[header]) for header in series})
     # Rows that nothing else tells apart must have an id, under a name that we do not know.
     if rows.duplicated().any() or (not series and len(frame) > 1):
@@ -220,6 +234,7 @@ def _unnamed_outcomes(table: Table, found: dict[str, str]) -> np.ndarray:
 def _diagnostics(
     table: Table, found: dict[str, str], options: Options, flag: Flag
 ) -> dict[str, np.ndarray]:
+    """The fields ``blinded`` and ``failed``, if the table has OHDSI's diagnostics."""
     fields = {}
     if "unblind" in found:
         fields["blinded"] = 1 - _yes_no(table.frame, found, "unblind", flag)
@@ -256,7 +271,7 @@ def _yes_no(frame: pd.DataFrame, found: dict[str, str], field: str, flag: Flag) 
 
 
 def _flag_p_values(fields: dict[str, np.ndarray], header_keys: Collection[str], flag: Flag) -> None:
-    """Flag a column called p that may hold p-values, where the user has not vouched for it."""
+    """Flag the rows whose column p seems to hold p-values, not the null share."""
     share = fields["p"]
     suspect = np.zeros(len(share), bool)
     if "log_rr" in fields or _TEST_RESULTS & set(header_keys):
@@ -280,7 +295,7 @@ def _flag_p_values(fields: dict[str, np.ndarray], header_keys: Collection[str], 
 
 
 def _derive(fields: dict[str, np.ndarray], flag: Flag) -> None:
-    """Turn ratios, intervals and matching ratios into the fields of the schema."""
+    """Replace ratios, confidence intervals and matching ratios with the fields that they imply."""
     for name in ("rr", "ci_lower", "ci_upper"):
         if name in fields:
             flag(fields[name] < 0, name, "is negative: it must be a ratio, not its logarithm.")

@@ -1,24 +1,37 @@
-"""Values over (outcome, look) while they are checked, with a record of what is set aside."""
+"""The names, dimensions and attributes of the variables in a validated Dataset."""
 
 import xarray as xr
 
+CELL = ("outcome", "look")
+"""The dimensions of a cell: one outcome at one look."""
 BOUNDS = ("observed_min", "observed_max")
-"""Of a censored count, which has no ``observed``."""
+"""The limits of a censored count, whose ``observed`` is missing."""
 CENSORED = ("censored_point", "censored_log_likelihood", "censored_gradient")
-"""The likelihood of a sum of censored increments."""
+"""The likelihood of a sum of censored increments, as a profile."""
 STRATA = ("stratum_cases", "stratum_share")
 """The cumulative cases at each distinct null share, which add up to ``total`` and ``p``."""
 COUNTS = ("observed", "expected", "historical_events", "total", "p", *BOUNDS, *CENSORED, *STRATA)
+"""Every variable that describes a cell's counts."""
 ESTIMATE = ("log_rr", "se_log_rr")
 PROFILE = ("point", "log_likelihood", "gradient")
 VALUES = (*COUNTS, *ESTIMATE, *PROFILE, "information")
+"""Every variable from which a cell's likelihood, or the plan for it, follows."""
 DOSES = ("doses", "doses_followed")
 REMOVED = "removed_cases"
-"""A sum would hide that one case was removed while others were added."""
+"""The cases removed at each look. A total would hide a removal among additions."""
 CARRIED = (*DOSES, REMOVED)
-"""They go from a Dataset into its result, and decide nothing."""
+"""Variables that are copied from a Dataset into its result, and decide nothing."""
 PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
 EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
+"""The variables over ``exclusion``, which list the rows that were left out."""
+
+LISTED_FROM = "strata_listed_from"
+"""The attribute that holds the first look of the table that the strata were summed from."""
+KEEP_EXTREME = "keep_extreme"
+"""The attribute that records ``keep_extreme=True``, since every call validates the data again."""
+ACCEPT_FALLS = "accept_falls"
+"""The attribute that records ``accept_falls=True``, for the same reason."""
+IF_REMOVED = "If review removed a case, read with accept_falls=True."
 
 LONG_NAMES = {
     "negative_control": "negative control",
@@ -51,19 +64,10 @@ LONG_NAMES = {
     "excluded_look": "look of the excluded row",
     "excluded_reason": "reason for exclusion",
 }
-CELL = ("outcome", "look")
-
-LISTED_FROM = "strata_listed_from"
-"""The attribute with the first look of the table that the strata were summed from."""
-
-KEEP_EXTREME = "keep_extreme"
-"""The attribute by which that choice outlasts the checks that every call makes again."""
-ACCEPT_FALLS = "accept_falls"
-"""The same for that choice."""
-IF_REMOVED = "If review removed a case, read with accept_falls=True."
 
 
 def dims_of(name: str) -> tuple[str, ...]:
+    """The dimensions of one of our variables."""
     if name in PER_OUTCOME:
         return ("outcome",)
     third = {"knot": PROFILE, "censored_knot": CENSORED, "stratum": STRATA}
@@ -71,5 +75,5 @@ def dims_of(name: str) -> tuple[str, ...]:
 
 
 def without_empty_exclusions(data: xr.Dataset) -> xr.Dataset:
-    """An axis of length 0 would leave ``to_dataframe()`` with no rows at all."""
+    """Drop an empty ``exclusion`` axis, which would leave ``to_dataframe()`` with no rows."""
     return data.drop_dims("exclusion") if data.sizes.get("exclusion") == 0 else data

@@ -1,4 +1,7 @@
-"""Rows that each hold one stratum, summed over the strata of every (outcome, look)."""
+"""The option ``strata=``: summing the rows of each outcome and look over their strata.
+
+Binomial strata each have a null share, so their cases are also kept by share.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 
@@ -19,11 +22,11 @@ from .rows import place
 from .schema import BOUNDS, COUNTS, EXCLUSIONS, REMOVED, STRATA
 
 _DIGITS = 12
-"""Shares that agree so far are one: taking differences of cumulative values moves the rest."""
+"""Shares that agree to so many decimals are one. Differencing cumulative values blurs the rest."""
 
 
 def with_strata_named(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Replace the columns that tell strata apart with one, ``stratum``. It is "" if all are."""
+    """Replace the columns that ``strata=`` names with one, ``stratum``: "" where all are blank."""
     found = [named_column(rows, name, "strata") for name in request.strata]
     if "observed" not in rows or {"log_rr", "point"} & set(rows):
         raise InputError(
@@ -46,7 +49,10 @@ def summed_strata(
     excluded: Collection[str],
     request: Request,
 ) -> Draft:
-    """As `assemble`, and cumulative. A stratum without a row at a look stays as it last was."""
+    """As `assemble`, for rows that are strata. The draft is cumulative, whatever the rows are.
+
+    A stratum without a row at a look stays as it last was.
+    """
     kind = count_kind(rows)
     assert kind is not None, "with_strata_named has refused rows without counts."
     each, owner, unnamed = _by_stratum(rows, kind, looks, headers, excluded, request)
@@ -67,7 +73,7 @@ def summed_strata(
                 values["p"][at] = exposed / summed
             strata.append(by_share)
     if strata:
-        values |= _packed(strata, shape)
+        values |= _strata_variables(strata, shape)
     if request.accept_falls:
         removed = removed_cases(kind.arms(each.values))
         if removed.any():
@@ -99,7 +105,10 @@ def _by_stratum(
     excluded: Collection[str],
     request: Request,
 ) -> tuple[Draft, np.ndarray, np.ndarray]:
-    """Each stratum checked as if it were an outcome; whose it is; and whether it has no name."""
+    """Lay out and check each stratum as if it were an outcome.
+
+    Returns that draft, each stratum's outcome as a position, and whether the stratum is unnamed.
+    """
     pair = rows.groupby(["i", "stratum"], sort=False).ngroup().to_numpy()
     heads = rows.iloc[np.unique(pair, return_index=True)[1]]
     names = (heads["outcome"].astype(object) + ", " + heads["stratum"]).to_numpy(dtype=str)
@@ -182,9 +191,11 @@ def _summed_shares(
 
 
 def _cases_by_share(totals: np.ndarray, p: np.ndarray) -> pd.DataFrame:
-    """New cases keep the share of their look, unless a stratum shows that old ones have moved.
+    """One outcome's cumulative cases over (distinct share, look), from its strata's totals and p.
 
-    One that has lost a case does not say which, so from then on all of its cases have its share.
+    Cases keep the share of the look that added them. If a stratum's p shows that the shares of
+    earlier cases have changed, or it loses a case whose share we cannot know, all of its cases take
+    its pooled share from that look on.
     """
     shares, count = LookShares.of(totals, p), totals.shape[1]
     fixed = shares.fixed & ~has_fallen(totals)
@@ -201,7 +212,10 @@ def _cases_by_share(totals: np.ndarray, p: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(np.where(so_far > 1e-9, so_far, 0.0), distinct)
 
 
-def _packed(strata: Sequence[pd.DataFrame], shape: tuple[int, int]) -> dict[str, np.ndarray]:
+def _strata_variables(
+    strata: Sequence[pd.DataFrame], shape: tuple[int, int]
+) -> dict[str, np.ndarray]:
+    """The variables of `STRATA`, from each outcome's cases over (share, look)."""
     width = max(max(len(table) for table in strata), 1)
     limits.check_limit(
         shape[0] * shape[1] * width, limits.MAX_CELLS, "cells (outcomes × looks × distinct shares)"
