@@ -127,3 +127,13 @@ def test_rows_that_cannot_be_summed_are_refused_for_their_own_cause():
     passed = [(1, "a", 1, 4, 0.1), (2, None, None, 10, 0.3), (3, "a", 4, 5, 0.1)]
     with pytest.raises(bc.InputError, match="names no stratum must come after"):
         read(passed, cumulative=False)
+
+
+def test_an_excluded_outcome_may_have_censored_increments():
+    rows = {"outcome": [1, 1, 2, 2], "site": ["a", "b"] * 2, "expected": 2.0}
+    options = {"strata": "site", "cumulative": False, "exclude": [1], "negative_controls": []}
+    censored, plain = (
+        bc.read(pd.DataFrame(rows | {"observed": [first, 1, 2, 3]}), **options)
+        for first in ("1-4", 2)
+    )
+    assert censored.identical(plain)
