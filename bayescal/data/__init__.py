@@ -6,82 +6,85 @@
 
 from . import limits
 from .cells import Cells, likelihood_columns, one_analysis
-from .formats import columns, entries
-from .formats.columns import find, key
+from .formats.columns import find_header, header_key
+from .formats.entries import cell_text, id_text, is_blank, lookalikes
 from .formats.netcdf import read_netcdf, write_netcdf
-from .formats.table import Options, Table
+from .formats.table import Table, TableOptions
 from .formats.writing import atomic_path, safe_filename, write_csv
 from .limits import check_limit
 from .reader import read
-from .sources import Source, is_export, load, load_in_chunks
-from .tables import looks
-from .tables.counts import ROUNDING, has_fallen, previous
+from .sources import Source, is_export, load_in_chunks, load_tables
+from .tables.counts import SIZE_TOLERANCE, has_fallen, previous_values
 from .tables.designs import DESIGN, OWN_COLUMN, DesignName, design_attribute, design_of
 from .tables.draft import excluded_by_user
 from .tables.groups import own_part, split_groups, stack_groups
+from .tables.looks import look_names, order_looks
 from .tables.schema import (
     ACCEPT_FALLS,
+    ACCEPT_FALLS_ADVICE,
     BOUNDS,
-    CARRIED,
+    CARRIED_COLUMNS,
     CELL,
-    CENSORED,
-    COUNTS,
-    ESTIMATE,
-    IF_REMOVED,
+    CENSORED_COLUMNS,
+    COUNT_COLUMNS,
+    ESTIMATE_COLUMNS,
     KEEP_EXTREME,
-    LISTED_FROM,
     PER_OUTCOME,
-    PROFILE,
-    REMOVED,
+    PROFILE_COLUMNS,
+    REMOVED_CASES,
     STRATA,
-    VALUES,
+    STRATA_LISTED_FROM,
+    VALUE_COLUMNS,
     dims_of,
 )
 
 __all__ = [
     "ACCEPT_FALLS",
+    "ACCEPT_FALLS_ADVICE",
     "BOUNDS",
-    "CARRIED",
+    "CARRIED_COLUMNS",
     "CELL",
-    "CENSORED",
-    "COUNTS",
+    "CENSORED_COLUMNS",
+    "COUNT_COLUMNS",
     "DESIGN",
-    "ESTIMATE",
-    "IF_REMOVED",
+    "ESTIMATE_COLUMNS",
     "KEEP_EXTREME",
-    "LISTED_FROM",
     "OWN_COLUMN",
     "PER_OUTCOME",
-    "PROFILE",
-    "REMOVED",
-    "ROUNDING",
+    "PROFILE_COLUMNS",
+    "REMOVED_CASES",
+    "SIZE_TOLERANCE",
     "STRATA",
-    "VALUES",
+    "STRATA_LISTED_FROM",
+    "VALUE_COLUMNS",
     "Cells",
     "DesignName",
-    "Options",
     "Source",
     "Table",
+    "TableOptions",
     "atomic_path",
+    "cell_text",
     "check_limit",
-    "columns",
     "design_attribute",
     "design_of",
     "dims_of",
-    "entries",
     "excluded_by_user",
-    "find",
+    "find_header",
     "has_fallen",
+    "header_key",
+    "id_text",
+    "is_blank",
     "is_export",
-    "key",
     "likelihood_columns",
     "limits",
-    "load",
     "load_in_chunks",
-    "looks",
+    "load_tables",
+    "look_names",
+    "lookalikes",
     "one_analysis",
+    "order_looks",
     "own_part",
-    "previous",
+    "previous_values",
     "read",
     "read_netcdf",
     "safe_filename",

@@ -26,12 +26,12 @@ from .tables.designs import DesignName, count_kind, design_named, design_of
 from .tables.schema import (
     BOUNDS,
     CELL,
-    CENSORED,
-    COUNTS,
-    ESTIMATE,
-    PROFILE,
+    CENSORED_COLUMNS,
+    COUNT_COLUMNS,
+    ESTIMATE_COLUMNS,
+    PROFILE_COLUMNS,
     STRATA,
-    VALUES,
+    VALUE_COLUMNS,
     dims_of,
 )
 
@@ -58,8 +58,10 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
     the evidence of a few events.
     """
     unused = {"information", *design_named(design_of(data)).ignored_columns}
-    columns = data[[n for n in VALUES if n in data and n not in unused]].transpose(*CELL, ...)
-    values = {name: columns.variables[name].values for name in COUNTS if name in columns}
+    columns = data[[n for n in VALUE_COLUMNS if n in data and n not in unused]].transpose(
+        *CELL, ...
+    )
+    values = {name: columns.variables[name].values for name in COUNT_COLUMNS if name in columns}
     if kind := count_kind(values):
         size, share = values[kind.size], kind.share(values)
         if STRATA[0] in columns:
@@ -74,10 +76,12 @@ def likelihood_columns(data: xr.Dataset) -> xr.Dataset:
         counts, own = Cells.of_counts(columns), np.zeros(columns["log_rr"].shape, dtype=bool)
         if counts.usable.any():
             beside = {
-                n: columns[n].values[counts.usable] for n in COUNTS + ESTIMATE if n in columns
+                n: columns[n].values[counts.usable]
+                for n in COUNT_COLUMNS + ESTIMATE_COLUMNS
+                if n in columns
             }
             own[counts.usable] = estimate_is_own(counts.likelihoods, beside)
-        for name in ESTIMATE:
+        for name in ESTIMATE_COLUMNS:
             columns[name] = columns[name].copy(data=np.where(own, np.nan, columns[name].values))
     return columns
 
@@ -115,7 +119,11 @@ def _with_censored_knots(columns: xr.Dataset, size: Floats, share: Floats | None
     limits.
     """
     low, high = (columns[name].values for name in BOUNDS)
-    kept = np.array([columns[n].values for n in CENSORED]) if CENSORED[0] in columns else None
+    kept = (
+        np.array([columns[n].values for n in CENSORED_COLUMNS])
+        if CENSORED_COLUMNS[0] in columns
+        else None
+    )
     if kept is None:
         knots = cumulative_knots(low, high, size, share)
     else:
@@ -123,7 +131,9 @@ def _with_censored_knots(columns: xr.Dataset, size: Floats, share: Floats | None
         knots = cumulative_knots(np.where(has_own, np.nan, low), high, size, share)
         knots[:, has_own] = kept[:, has_own]
     knots[0] -= null_level(size, share)[..., None]
-    return columns.assign({n: (dims_of(n), x) for n, x in zip(CENSORED, knots, strict=True)})
+    return columns.assign(
+        {n: (dims_of(n), x) for n, x in zip(CENSORED_COLUMNS, knots, strict=True)}
+    )
 
 
 def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
@@ -132,7 +142,7 @@ def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
     If the cell's counts give the same curve, the profile is dropped and they are used. Otherwise it
     is extended towards the cell's estimate, if it has one.
     """
-    names = [name for name in PROFILE if name in columns]
+    names = [name for name in PROFILE_COLUMNS if name in columns]
     point, value, *gradient = (columns[name].values for name in names)
     side = rising_side(point, value, *gradient)
     if not side.any() or not ("observed" in columns or "log_rr" in columns):
@@ -147,7 +157,7 @@ def _with_peaks_beyond_grids(columns: xr.Dataset) -> xr.Dataset:
                 both[both] = profile_is_own(own, point[both], value[both])
                 knots[:, both], side[both] = np.nan, 0
     if "log_rr" in columns:
-        estimate, error = (columns[name].values for name in ESTIMATE)
+        estimate, error = (columns[name].values for name in ESTIMATE_COLUMNS)
         if (cells := np.argwhere((side != 0) & np.isfinite(estimate))).size:
             knots = np.pad(knots, [(0, 0)] * 3 + [(0, ADDED_KNOTS)], constant_values=np.nan)
         for i, j in cells.tolist():
@@ -176,7 +186,11 @@ class Cells:
     @classmethod
     def of_counts(cls, columns: xr.Dataset) -> "Cells":
         """From `likelihood_columns`, using only the counts that were published in full."""
-        return cls.of_columns(columns.drop_vars(ESTIMATE + PROFILE + CENSORED, errors="ignore"))
+        return cls.of_columns(
+            columns.drop_vars(
+                ESTIMATE_COLUMNS + PROFILE_COLUMNS + CENSORED_COLUMNS, errors="ignore"
+            )
+        )
 
     @classmethod
     def of_columns(cls, data: xr.Dataset) -> "Cells":

@@ -17,9 +17,10 @@ import pandas as pd
 
 from .._support import InputError, warn
 from .formats import entries
-from .formats.columns import key
+from .formats.columns import header_key
+from .formats.entries import cell_text
 from .formats.folders import Member
-from .formats.table import Options, Table
+from .formats.table import Table, TableOptions
 
 _CONTROL_LISTS = ("cm_target_comparator_outcome", "negative_control_outcome")
 # The Shiny apps' folders add the database to these names, and to some a target and comparator.
@@ -77,7 +78,7 @@ class _Export:
     def of(cls, member: Member) -> "_Export":
         return cls(member.folder, _name(member.stem).database)
 
-    def fetcher(self, members: Sequence[Member], options: Options) -> Fetch:
+    def fetcher(self, members: Sequence[Member], options: TableOptions) -> Fetch:
         """A function that reads the table of a given title that lies nearest to this export."""
 
         def distance(member: Member) -> tuple[bool, int, bool, bool]:
@@ -103,7 +104,7 @@ class _Export:
         return fetch
 
 
-def completed(table: Table, stem: str, beside: Sequence[Member], options: Options) -> Table:
+def completed(table: Table, stem: str, beside: Sequence[Member], options: TableOptions) -> Table:
     """Join the tables that lie `beside` it to one file of results that the user named."""
     title, database = _name(stem)
     fetch = _Export(PurePosixPath(), database).fetcher(beside, options)
@@ -111,7 +112,7 @@ def completed(table: Table, stem: str, beside: Sequence[Member], options: Option
 
 
 def results(
-    members: Sequence[Member], named: Sequence[Member], where: str, options: Options
+    members: Sequence[Member], named: Sequence[Member], where: str, options: TableOptions
 ) -> list[Table]:
     """The `named` tables of results, or else all, each joined with its export's other tables."""
     wanted = list(named) or _all_results(members, where)
@@ -144,7 +145,7 @@ def with_methods(tables: list[Table]) -> list[Table]:
 
 def has_ohdsi_keys(table: Table) -> bool:
     """Whether a table's headers show that it follows OHDSI's conventions."""
-    keys = set(map(key, table.frame.columns))
+    keys = set(map(header_key, table.frame.columns))
     return bool(keys & {"databaseid", "analysisid", "outcomeofinterest"})
 
 
@@ -153,8 +154,8 @@ def verdict_columns(table: Table) -> list[str]:
     return [
         header
         for header in table.frame.columns
-        if key(header).endswith("diagnostic")
-        and key(header).removesuffix("diagnostic") not in _NOT_FOR_CALIBRATION
+        if header_key(header).endswith("diagnostic")
+        and header_key(header).removesuffix("diagnostic") not in _NOT_FOR_CALIBRATION
     ]
 
 
@@ -162,7 +163,7 @@ def failures(frame: pd.DataFrame, headers: list[str]) -> np.ndarray:
     """For each row, those of these headers under which it says FAIL, joined by commas."""
     failed = np.full(len(frame), "", dtype=object)
     for header, cells in frame.loc[:, frame.columns.isin(headers)].items():
-        fails = entries.each(cells, lambda cell: entries.text(cell).upper() == "FAIL", bool)
+        fails = entries.each(cells, lambda cell: cell_text(cell).upper() == "FAIL", bool)
         failed[fails] += np.where(failed[fails] == "", "", ", ").astype(object) + header
     return failed
 
@@ -186,7 +187,7 @@ def _all_results(members: Sequence[Member], where: str) -> list[Member]:
     return [member for member in found if member not in pooled]
 
 
-def _read(member: Member, options: Options) -> Table:
+def _read(member: Member, options: TableOptions) -> Table:
     return member.read(replace(options, sheet=None))[0]
 
 
@@ -205,7 +206,7 @@ def _refuse_rival_files(members: Sequence[Member]) -> None:
 def _stacked(tables: Sequence[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
-    frame = pd.concat([table.frame.rename(columns=key) for table in tables])
+    frame = pd.concat([table.frame.rename(columns=header_key) for table in tables])
     return replace(tables[0], frame=frame, name=" or ".join(table.name for table in tables))
 
 
@@ -238,7 +239,7 @@ class Layout:
         if side is None or side.frame.empty:
             return table
         first = "outcome_id" if _column(side, _SET) is None else _SET
-        verdicts = [header for header in side.frame if key(header).endswith("diagnostic")]
+        verdicts = [header for header in side.frame if header_key(header).endswith("diagnostic")]
         return _join(table, side, (first, *_STUDY, "covariate_id", *_RUN), [*verdicts, "unblind"])
 
 
@@ -319,7 +320,9 @@ def _for_each_dose(positive: Table, exposures: Table | None) -> list[Table]:
         return []
     bases, doses = (_required(exposures, name) for name in ("base_exposure_id", "exposure_id"))
     rows, dose = np.nonzero(listed[:, None] == bases)
-    others = [header for header in positive.frame if key(header) != key("exposure_id")]
+    others = [
+        header for header in positive.frame if header_key(header) != header_key("exposure_id")
+    ]
     return [
         replace(positive, frame=positive.frame[others].iloc[rows].assign(exposure_id=doses[dose]))
     ]
@@ -365,7 +368,7 @@ _LAYOUT_OF = {title: layout for layout in _LAYOUTS for title in layout.results}
 def _column(table: Table, name: str) -> np.ndarray | None:
     """A column under any spelling of its header, as ids; None if the table lacks it."""
     for header, cells in table.frame.items():
-        if key(header) == key(name):
+        if header_key(header) == header_key(name):
             return entries.ids(cells)
     return None
 
@@ -379,7 +382,9 @@ def _required(table: Table, name: str) -> np.ndarray:
 def _filled(table: Table, name: str, values: np.ndarray | str) -> Table:
     """The table with these values in the blank cells of a column, which is added if need be."""
     frame, own = table.frame.copy(deep=False), _column(table, name)
-    header = next((header for header in frame.columns if key(header) == key(name)), name)
+    header = next(
+        (header for header in frame.columns if header_key(header) == header_key(name)), name
+    )
     frame[header] = values if own is None else np.where(own == "", values, own)
     return replace(table, frame=frame)
 

@@ -8,14 +8,14 @@ import xarray as xr
 
 from .._support import InputError, check, look_label
 from .formats.columns import check_mapping
-from .formats.table import Options
-from .sources import Source, load
+from .formats.table import TableOptions
+from .sources import Source, load_tables
 from .tables.designs import DEFAULT_DESIGN, DesignName, design_attribute, design_named, design_of
 from .tables.draft import warn_of_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
 from .tables.request import Request
-from .tables.schema import ACCEPT_FALLS, KEEP_EXTREME, LISTED_FROM, without_empty_exclusions
+from .tables.schema import ACCEPT_FALLS, KEEP_EXTREME, STRATA_LISTED_FROM, without_empty_exclusions
 
 
 def read(
@@ -129,9 +129,9 @@ def read(
     strata = [str(name) for name in ([strata] if isinstance(strata, str) else strata or ())]
     if design is not None:
         check.choice("design", design, get_args(DesignName))
-    options = Options(mapping, encoding, decimal, sheet, looks_stated)
+    options = TableOptions(mapping, encoding, decimal, sheet, looks_stated)
 
-    loaded = source if isinstance(source, xr.Dataset) else load(source, options)
+    loaded = source if isinstance(source, xr.Dataset) else load_tables(source, options)
     before = loaded.attrs if isinstance(loaded, xr.Dataset) else {}
     made = {name: 1 for name, choice in choices.items() if choice or before.get(name)}
     chosen = design or (
@@ -155,11 +155,11 @@ def read(
             if value:
                 raise InputError(f"{name}= applies to tables, and this source is a Dataset.")
         data, unusable = from_dataset(loaded, request, encoding)
-        if LISTED_FROM in loaded.attrs:
-            data.attrs[LISTED_FROM] = loaded.attrs[LISTED_FROM]
+        if STRATA_LISTED_FROM in loaded.attrs:
+            data.attrs[STRATA_LISTED_FROM] = loaded.attrs[STRATA_LISTED_FROM]
     else:
         data, unusable = from_tables(loaded, options, request)
         if strata:
-            data.attrs[LISTED_FROM] = look_label(data["look"].values[0])
+            data.attrs[STRATA_LISTED_FROM] = look_label(data["look"].values[0])
     warn_of_exclusions(unusable)
     return without_empty_exclusions(data).assign_attrs(made | design_attribute(chosen))

@@ -17,10 +17,10 @@ import xarray as xr
 from .._support import InputError, collected_warnings, warn
 from . import limits, ohdsi
 from .formats import chunks, columns, folders, parsing
-from .formats.columns import key
+from .formats.columns import header_key
 from .formats.folders import Member
 from .formats.netcdf import read_netcdf
-from .formats.table import Options, Table
+from .formats.table import Table, TableOptions
 
 if TYPE_CHECKING:
     import polars as pl
@@ -35,7 +35,7 @@ _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02")
 _ARCHIVE_SUFFIXES = (".zip", ".sqlite", ".sqlite3", ".db")
 
 
-def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
+def load_tables(source: Source, options: TableOptions) -> list[Table] | xr.Dataset:
     """The tables of a source, with their cells uninterpreted, or the Dataset that it holds."""
     if isinstance(source, xr.Dataset):  # It is a mapping too.
         return source
@@ -49,7 +49,7 @@ def load(source: Source, options: Options) -> list[Table] | xr.Dataset:
     return loaded if isinstance(loaded, xr.Dataset) else ohdsi.with_methods(loaded)
 
 
-def load_in_chunks(source: Source, argument: str, options: Options) -> Iterator[Table]:
+def load_in_chunks(source: Source, argument: str, options: TableOptions) -> Iterator[Table]:
     """A source's rows as a series of tables, so that a long one is never held as cells at once.
 
     A Dataset becomes a table too. `argument` names the source in messages, and is the sheet or
@@ -64,7 +64,7 @@ def load_in_chunks(source: Source, argument: str, options: Options) -> Iterator[
             yield from _chunks_of_one(each, argument, f"{argument} {number}", options)
 
 
-def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
+def _by_look(sources: Mapping[Any, Any], options: TableOptions) -> list[Table]:
     """The tables of a dict of sources, each with its key as a ``look`` column.
 
     This serves a series of exports, since an export does not say which look it is.
@@ -72,10 +72,12 @@ def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
     tables = []
     for look, source in sources.items():
         try:
-            loaded = load(source, replace(options, looks_stated=False))
+            loaded = load_tables(source, replace(options, looks_stated=False))
         except InputError as error:
             raise InputError(f"A dict gives each look's source. For {look!r}: {error}") from None
-        if isinstance(loaded, xr.Dataset) or any("look" in map(key, t.frame) for t in loaded):
+        if isinstance(loaded, xr.Dataset) or any(
+            "look" in map(header_key, t.frame) for t in loaded
+        ):
             raise InputError(
                 f"The source of look {look!r} has looks of its own: read it by itself."
             )
@@ -87,7 +89,7 @@ def _by_look(sources: Mapping[Any, Any], options: Options) -> list[Table]:
     return tables
 
 
-def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Dataset:
+def _several(source: Sequence[Any], options: TableOptions) -> list[Table] | xr.Dataset:
     if not source:
         raise InputError("The list of files to read is empty.")
     names = [Path(item).name for item in source if isinstance(item, str | os.PathLike)]
@@ -102,7 +104,9 @@ def _several(source: Sequence[Any], options: Options) -> list[Table] | xr.Datase
     return tables
 
 
-def _one(source: Any, options: Options, label: str, full: bool = False) -> list[Table] | xr.Dataset:
+def _one(
+    source: Any, options: TableOptions, label: str, full: bool = False
+) -> list[Table] | xr.Dataset:
     """Load one path or frame. `label` names a frame in messages, and `full` shows whole paths."""
     if isinstance(source, str | os.PathLike):
         try:
@@ -135,7 +139,9 @@ def _is_polars(source: object) -> bool:
     return type(source).__module__.startswith("polars") and hasattr(source, "lazy")
 
 
-def _chunks_of_one(source: Any, argument: str, label: str, options: Options) -> Iterator[Table]:
+def _chunks_of_one(
+    source: Any, argument: str, label: str, options: TableOptions
+) -> Iterator[Table]:
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         if not folders.starts_with(path, _NETCDF):
@@ -159,7 +165,7 @@ def _chunks_of_one(source: Any, argument: str, label: str, options: Options) -> 
         yield chunks.renumbered(replace(table, name=label), start)
 
 
-def _chunks_of_path(path: Path, argument: str, options: Options) -> Iterable[Table]:
+def _chunks_of_path(path: Path, argument: str, options: TableOptions) -> Iterable[Table]:
     if options.sheet is None:
         if (long := chunks.in_chunks(path, options)) is not None:
             return long
@@ -169,14 +175,14 @@ def _chunks_of_path(path: Path, argument: str, options: Options) -> Iterable[Tab
     return _load_unsaved(path, options)
 
 
-def _load_unsaved(source: Any, options: Options) -> list[Table]:
-    """`load` for a source that is neither a Dataset nor a saved one."""
-    tables = load(source, options)
+def _load_unsaved(source: Any, options: TableOptions) -> list[Table]:
+    """`load_tables` for a source that is neither a Dataset nor a saved one."""
+    tables = load_tables(source, options)
     assert isinstance(tables, list)
     return tables
 
 
-def _read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dataset:
+def _read_path(path: Path, options: TableOptions, full: bool) -> list[Table] | xr.Dataset:
     name = str(path) if full else path.name
     if path.is_dir():
         return _tables_of(_in_folder(path, full, options), str(path), options)
@@ -191,7 +197,7 @@ def _read_path(path: Path, options: Options, full: bool) -> list[Table] | xr.Dat
     return tables
 
 
-def plain_table(path: Path, options: Options) -> Table:
+def plain_table(path: Path, options: TableOptions) -> Table:
     """The one table in a file, whatever its columns are. Of an export, its list of controls."""
     if (members := _in_archive(path, path.name)) is None:
         return parsing.parse(folders.file_bytes(path), path.name, options)[0]
@@ -203,7 +209,9 @@ def is_export(path: Path) -> bool:
     """Whether a path is an OHDSI export, or one of its tables of results."""
     with collected_warnings():
         members = (
-            _in_folder(path, False, Options()) if path.is_dir() else _in_archive(path, path.name)
+            _in_folder(path, False, TableOptions())
+            if path.is_dir()
+            else _in_archive(path, path.name)
         )
     stems = [folders.stem(path.name)] if members is None else [member.stem for member in members]
     return any(map(ohdsi.holds_results, stems))
@@ -227,7 +235,7 @@ def _in_archive(path: Path, name: str) -> list[Member] | None:
     return None
 
 
-def _in_folder(path: Path, full: bool, options: Options) -> list[Member]:
+def _in_folder(path: Path, full: bool, options: TableOptions) -> list[Member]:
     """The files of a folder that may hold the data.
 
     These are its own, if they are an export or one table of data. Otherwise they are the exports in
@@ -259,7 +267,7 @@ def _results(members: list[Member]) -> list[Member]:
     return [member for member in members if ohdsi.holds_results(member.stem)]
 
 
-def _is_data(member: Member, options: Options) -> bool:
+def _is_data(member: Member, options: TableOptions) -> bool:
     """Whether a file has the columns of data, unlike a log or a note beside an export."""
     try:
         columns.match(columns.with_grid_packed(member.read(options)[0]), options.columns)
@@ -298,7 +306,7 @@ def _in_common_formats(members: list[Member]) -> list[Member]:
     return [m for m in members if m.label.casefold().endswith(folders.COMMON_SUFFIXES)] or members
 
 
-def _tables_of(members: list[Member], where: str, options: Options) -> list[Table]:
+def _tables_of(members: list[Member], where: str, options: TableOptions) -> list[Table]:
     """Read the member that ``sheet=`` names, or else the OHDSI results, or else the only member."""
     if named := [member for member in members if member.stem == options.sheet]:
         options = replace(options, sheet=None)

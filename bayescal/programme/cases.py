@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._support import Bools, Floats, InputError, Ints
-from ..data import CELL, REMOVED, entries
+from ..data import CELL, REMOVED_CASES, lookalikes
 from .datasets import with_planned_looks
 from .dates import NEVER, DateParser, iso_date
 from .raw import Chunk
@@ -51,7 +51,7 @@ class Cases:
         if (positions < 0).any():
             at, place = self.first(positions < 0)
             name = self.outcome[at]
-            alike = [known for known, new in entries.lookalikes([*outcomes, name]) if new == name]
+            alike = [known for known, new in lookalikes([*outcomes, name]) if new == name]
             advice = f"Is it {alike[0]!r}?" if alike else "Add it there, or leave its cases out."
             raise InputError(f"{place}: outcome {name!r} {lack}. {advice}")
         return positions.astype(np.int64)
@@ -96,7 +96,7 @@ def read_cases(chunks: Sequence[Chunk], *needed: str) -> Cases:
 def _refuse_repeats(cases: Cases) -> None:
     ids = np.concatenate(
         [
-            entries.ids(chunk.column("case_id"))
+            chunk.table.ids(chunk.fields["case_id"])
             if "case_id" in chunk.fields
             else np.full(len(chunk.table.frame), "", dtype=object)
             for chunk in cases.chunks
@@ -154,7 +154,7 @@ class CaseCounter:
         return (first < gone) & (gone < self.looks.size)
 
     def removals(self, mask: Bools, looks: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
-        """The variable `REMOVED`, if any of the masked cases counted and was then removed.
+        """The variable `REMOVED_CASES`, if any of the masked cases counted and was then removed.
 
         Without ``accept_falls`` that raises. The counts alone need not show it, as new cases come
         in.
@@ -172,7 +172,7 @@ class CaseCounter:
         removed = np.zeros((self.outcomes, self.looks.size))
         gone = np.searchsorted(self.looks, self.cases.removed[mask])
         np.add.at(removed, (self.outcome[mask], gone), 1)
-        return {REMOVED: (CELL, with_planned_looks(removed, looks))}
+        return {REMOVED_CASES: (CELL, with_planned_looks(removed, looks))}
 
     def account(self, in_window: Bools, informative: Bools | None = None) -> dict[str, Ints]:
         """By outcome, the cases listed, and those that the latest look leaves out for each reason.

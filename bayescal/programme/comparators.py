@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from .._support import Bools, Floats, InputError, Ints, check, warn
-from ..data import CELL, STRATA, Source, dims_of, entries, limits
+from ..data import CELL, STRATA, Source, cell_text, dims_of, limits, lookalikes
 from . import consistency
 from .cases import CaseCounter, Cases, cumulative_counts, read_cases
 from .datasets import ControlsLike, outcome_axis, validated, with_planned_looks
@@ -23,7 +23,7 @@ from .dates import Date, as_dates, day_of, iso_date, look_days, looks_taken
 from .delays import Delay, DelayLike, delays_of
 from .doses import Doses, sum_doses
 from .raw import Columns, RawOptions, Sheet, Strata, chunks_of
-from .windows import DEFAULT, WindowLike, WindowPair, by_outcome, window_pairs, within
+from .windows import DEFAULT_KEY, WindowLike, WindowPair, option_by_outcome, window_pairs, within
 
 Comparator = Literal["concurrent", "self_controlled"]
 
@@ -182,23 +182,27 @@ def _outcomes(
 ) -> list[str]:
     """The outcomes stated, or else all that the cases, the windows or the controls name."""
     if stated is not None:
-        names = list(map(entries.text, [stated] if isinstance(stated, str | int) else stated))
+        names = list(map(cell_text, [stated] if isinstance(stated, str | int) else stated))
     else:
-        named = [k for each in windows if isinstance(each, Mapping) for k in each if k != DEFAULT]
+        named = [
+            k for each in windows if isinstance(each, Mapping) for k in each if k != DEFAULT_KEY
+        ]
         if isinstance(controls, Iterable) and not isinstance(controls, str | os.PathLike):
             named += list(np.asarray(controls).tolist() if hasattr(controls, "ndim") else controls)
         # Sorted, so that the order does not change as cases arrive.
-        names = sorted({*map(entries.text, named), *cases.outcome})
+        names = sorted({*map(cell_text, named), *cases.outcome})
     if not names:
         raise InputError("There is no case yet, and so no outcome. Name them with outcomes=.")
-    for other, name in entries.lookalikes(names):
+    for other, name in lookalikes(names):
         warn(f"{other!r} and {name!r} are taken as two outcomes. If they are one, respell it.")
     return list(dict.fromkeys(names))
 
 
 def _planned_sizes(given: object, names: Sequence[str], planned_looks: int) -> Floats | None:
     if given is not None:
-        sizes = by_outcome("planned_size", given, names, lambda n, x: check.whole(n, x, minimum=1))
+        sizes = option_by_outcome(
+            "planned_size", given, names, lambda n, x: check.whole(n, x, minimum=1)
+        )
         return np.array(sizes, dtype=float)
     if planned_looks:
         warn(

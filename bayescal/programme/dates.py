@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._support import InputError, Ints
-from ..data import entries, limits, looks
+from ..data import cell_text, is_blank, limits, order_looks
 from .raw import Chunk
 
 Date: TypeAlias = str | date | np.datetime64
@@ -107,9 +107,9 @@ def _option_days(name: str, values: Iterable[object], date_format: str | None) -
 
 def _label(cell: object, date_format: str | None) -> str:
     """A cell without its time of day; in ISO form if it is a true date or has the stated format."""
-    if entries.is_blank(cell):
+    if is_blank(cell):
         return ""
-    label = entries.text(cell)
+    label = cell_text(cell)
     day = _TIME.sub("", label)
     if date_format and not isinstance(cell, date | np.datetime64):
         for each in (day, label):
@@ -149,7 +149,7 @@ def _inferred(labels: list[str], place: Callable[[str], str]) -> Ints | None:
     """
     if any(len(re.findall(r"\d+|[^\W\d]+", label)) < 3 for label in labels):
         return None
-    axis, positions = looks.arrange(labels, place, None, None, levels=labels)
+    axis, positions = order_looks(labels, place, None, None, levels=labels)
     return as_days(axis)[positions] if axis.dtype.kind == "M" else None
 
 

@@ -11,10 +11,7 @@ from ..data import Source
 from .cases import read_cases
 from .dates import Date, day_of, iso_date
 from .raw import Columns, RawOptions, Sheet, chunks_of
-from .windows import (
-    Window,
-    by_outcome,
-)
+from .windows import Window, option_by_outcome
 
 _BULK = 0.95
 _ENOUGH = 30
@@ -150,4 +147,4 @@ def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:
             )
         return Delay(tuple(np.minimum(shares, 1).tolist()))
 
-    return by_outcome("delay", given, outcomes, delay)
+    return option_by_outcome("delay", given, outcomes, delay)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._support import Bools, Floats, InputError, check, warn
-from ..data import CELL, Source, entries, limits
+from ..data import CELL, Source, limits
 from .datasets import outcome_axis, with_long_names
 from .dates import Date, as_dates, iso_date, look_days
 from .delays import DelayLike, delays_of
@@ -262,7 +262,9 @@ def _rate_rows(chunk: Chunk, strata: Strata) -> pd.DataFrame:
         "rate": chunk.amounts("rate", "the rate is missing, and is never taken for 0."),
     }
     if "negative_control" in chunk.fields:
-        columns["negative_control"], unreadable = entries.flags(chunk.column("negative_control"))
+        columns["negative_control"], unreadable = chunk.table.flags(
+            chunk.fields["negative_control"]
+        )
         chunk.refuse(unreadable, "negative_control", "{value} is neither yes nor no.")
     if "historical_events" in chunk.fields:
         columns["historical_events"] = chunk.amounts("historical_events", None)

@@ -13,7 +13,16 @@ import numpy as np
 import pandas as pd
 
 from .._support import Bools, Floats, InputError, Ints
-from ..data import Options, Source, Table, entries, find, key, load_in_chunks
+from ..data import (
+    Source,
+    Table,
+    TableOptions,
+    cell_text,
+    find_header,
+    header_key,
+    id_text,
+    load_in_chunks,
+)
 
 Columns: TypeAlias = Mapping[str, str | None]
 Sheet: TypeAlias = str | Mapping[str, str]
@@ -72,7 +81,9 @@ class RawOptions:
 
     def ignores(self, name: str) -> bool:
         """Whether ``columns=`` maps this name to None."""
-        return any(key(k) == key(name) and v is None for k, v in (self.columns or {}).items())
+        return any(
+            header_key(k) == header_key(name) and v is None for k, v in (self.columns or {}).items()
+        )
 
 
 @dataclass(frozen=True)
@@ -84,7 +95,7 @@ class Chunk:
     fields: Mapping[str, str]
     """The header of each field that the table has."""
     others: Mapping[str, str]
-    """The remaining headers, which may be strata, by their `key`."""
+    """The remaining headers, which may be strata, by their `header_key`."""
 
     def require(self, *fields: str, advice: str = "") -> None:
         """Raise unless the table has these fields."""
@@ -106,7 +117,7 @@ class Chunk:
         """Raise at the first masked row; `cause` may quote its {value}."""
         if mask.any():
             at = int(mask.argmax())
-            value = repr(entries.text(self.column(field).iloc[at]))
+            value = repr(cell_text(self.column(field).iloc[at]))
             raise InputError(f"{self.place(field, at)}: {cause.replace('{value}', value)}")
 
     def amounts(self, field: str, missing: str | None) -> Floats:
@@ -114,11 +125,7 @@ class Chunk:
 
         A blank is refused with the message `missing`, or is NaN if that is None.
         """
-        column = self.column(field)
-        mark = self.options.decimal or entries.decimal_mark(
-            self.table, {self.fields[field]: column.drop_duplicates()}
-        )
-        values, unreadable = entries.numbers(column, mark, percent=False)
+        values, unreadable = self.table.numbers(self.fields[field], self.options.decimal)
         self.refuse(unreadable | np.isinf(values), field, "{value} is not a finite number.")
         self.refuse(values < 0, field, "{value} is negative.")
         if missing is not None:
@@ -126,7 +133,7 @@ class Chunk:
         return values
 
     def outcomes(self) -> np.ndarray:
-        names = entries.ids(self.column("outcome"))
+        names = self.table.ids(self.fields["outcome"])
         self.refuse(names == "", "outcome", "the outcome is missing.")
         return names
 
@@ -138,7 +145,7 @@ def chunks_of(source: Source, role: str, options: RawOptions) -> Iterator[Chunk]
     sheet = options.sheet.get(role) if isinstance(options.sheet, Mapping) else options.sheet
     columns = {**known, **(options.columns or {})}
     tables = load_in_chunks(
-        source, role, Options(columns, options.encoding, options.decimal, sheet)
+        source, role, TableOptions(columns, options.encoding, options.decimal, sheet)
     )
     for table in tables:
         yield _matched(table, _FIELDS[role], options)
@@ -147,19 +154,21 @@ def chunks_of(source: Source, role: str, options: RawOptions) -> Iterator[Chunk]
 def _matched(table: Table, aliases: Mapping[str, str], options: RawOptions) -> Chunk:
     """Find the header of each field, from ``columns=`` or else from its `aliases`."""
     headers = [name for name in table.frame.columns if not re.fullmatch(r"|Unnamed: \d+", name)]
-    keys = pd.Index([key(name) for name in headers])
+    keys = pd.Index([header_key(name) for name in headers])
     if keys.has_duplicates:
         raise InputError(f"{table.name} has two columns {headers[keys.duplicated().argmax()]!r}.")
     stated = {f: name for f, name in (options.columns or {}).items() if f in aliases and name}
     fields = {}
     for field, name in stated.items():
         # One mapping serves all the tables, and some of them may use our name.
-        if (header := find(headers, name) or find(headers, field)) is None:
+        if (header := find_header(headers, name) or find_header(headers, field)) is None:
             raise InputError(
                 f"columns= gives {name!r} for {field}, but {table.name} has {headers[:40]}."
             )
         fields[field] = header
-    free = {key(h): h for h in headers if h not in fields.values() and not options.ignores(h)}
+    free = {
+        header_key(h): h for h in headers if h not in fields.values() and not options.ignores(h)
+    }
     for field, names in aliases.items():
         if field not in fields and (hit := next((n for n in names.split() if n in free), None)):
             header = free.pop(hit)
@@ -185,7 +194,9 @@ class Strata:
     @classmethod
     def from_json(cls, text: str, chunk: Chunk) -> "Strata":
         """The strata that `to_json` wrote, told apart only by the columns that this table has."""
-        columns = {name: x for name, x in json.loads(text).items() if key(name) in chunk.others}
+        columns = {
+            name: x for name, x in json.loads(text).items() if header_key(name) in chunk.others
+        }
         strata = cls(list(columns))
         for labels in zip(*columns.values(), strict=True) if columns else [()]:
             strata.number(labels)
@@ -213,14 +224,16 @@ class Strata:
         frame = chunk.table.frame
         combined, columns = np.zeros(len(frame), np.int64), []
         for name in self.names:
-            if key(name) not in chunk.others:
+            if header_key(name) not in chunk.others:
                 raise InputError(
                     f"{chunk.table.name} lacks the stratum column {name!r}. Its other columns are "
                     f"{list(chunk.others.values())[:40]}."
                 )
-            codes, cells = pd.factorize(frame[chunk.others[key(name)]], use_na_sentinel=False)
+            codes, cells = pd.factorize(
+                frame[chunk.others[header_key(name)]], use_na_sentinel=False
+            )
             # A blank is a label like any other, and NA may be a region.
-            columns.append((codes, np.array([entries.id_text(x) for x in cells], dtype=object)))
+            columns.append((codes, np.array([id_text(x) for x in cells], dtype=object)))
             combined = pd.factorize(combined * len(cells) + codes)[0]
         firsts = np.unique(combined, return_index=True)[1]
         labels = [names[codes[firsts]] for codes, names in columns]
@@ -229,7 +242,7 @@ class Strata:
 
     def unused(self, chunk: Chunk) -> list[str]:
         """The table's other columns that are not strata."""
-        used = set(map(key, self.names))
+        used = set(map(header_key, self.names))
         return [header for name, header in chunk.others.items() if name not in used]
 
     def describe(self, number: int) -> str:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from .._support import Bools, InputError, Ints, check
-from ..data import entries
+from ..data import cell_text
 
 WindowLike: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
-DEFAULT = "default"
+DEFAULT_KEY = "default"
 """In a mapping by outcome, the key for all the outcomes that it does not name."""
 
 _LONGEST = 36_525  # days
@@ -64,7 +64,7 @@ def windows_of(
             raise InputError(f"{label} ends on day {last}, before it starts on day {first}.")
         return Window(first, last)
 
-    return by_outcome(name, given, outcomes, window)
+    return option_by_outcome(name, given, outcomes, window)
 
 
 def window_pairs(
@@ -92,7 +92,7 @@ def window_pairs(
     return pairs
 
 
-def by_outcome(
+def option_by_outcome(
     name: str, given: object, outcomes: Sequence[str], checked: Callable[[str, Any], _T]
 ) -> list[_T]:
     """Each outcome's value of an option, which is one value for all or a mapping by outcome.
@@ -101,17 +101,17 @@ def by_outcome(
     """
     if not isinstance(given, Mapping):
         return [checked(name, given)] * len(outcomes)
-    values = {entries.text(k): checked(f"{name} of outcome {k}", v) for k, v in given.items()}
-    if DEFAULT not in values:
+    values = {cell_text(k): checked(f"{name} of outcome {k}", v) for k, v in given.items()}
+    if DEFAULT_KEY not in values:
         if lacking := [outcome for outcome in outcomes if outcome not in values]:
             raise InputError(
                 f"{name} has no entry for outcome {lacking[0]!r} ({len(lacking)} lack one). Add "
-                f"it, or the key {DEFAULT!r} for all that are not named."
+                f"it, or the key {DEFAULT_KEY!r} for all that are not named."
             )
     # A misspelt outcome would take the default unnoticed.
-    elif unknown := sorted(values.keys() - {DEFAULT, *outcomes}):
+    elif unknown := sorted(values.keys() - {DEFAULT_KEY, *outcomes}):
         raise InputError(f"{name} names {unknown[0]!r}, which is not among the outcomes.")
-    return [values[outcome if outcome in values else DEFAULT] for outcome in outcomes]
+    return [values[outcome if outcome in values else DEFAULT_KEY] for outcome in outcomes]
 
 
 def within(windows: Sequence[Window] | Ints, outcome: Ints, since_dose: Ints) -> Bools:

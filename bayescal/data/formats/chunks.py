@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._support import InputError
 from . import delimited, parsing
-from .table import Options, Table
+from .table import Table, TableOptions
 
 ROWS = 250_000
 LONG_TEXT = 2_000_000
@@ -18,7 +18,7 @@ LONG_TEXT = 2_000_000
 _START = 100_000  # characters in which to find the header
 
 
-def in_chunks(path: Path, options: Options) -> Iterator[Table] | None:
+def in_chunks(path: Path, options: TableOptions) -> Iterator[Table] | None:
     """A file as a series of tables; None if it is short, or its format must be read whole."""
     if not path.is_file():
         return None
@@ -70,7 +70,7 @@ def _parquet(path: Path) -> Iterator[Table]:
             before += len(frame)
 
 
-def _text(path: Path, codec: str, options: Options) -> Iterator[Table]:
+def _text(path: Path, codec: str, options: TableOptions) -> Iterator[Table]:
     """Chunks of text. Our own parser finds the header and the delimiter, and pandas reads on."""
     name, form = path.name, f"{codec} text (see encoding=)"
     with _opened(path) as raw:

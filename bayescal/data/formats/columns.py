@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._support import InputError
-from .entries import is_blank, number, text, texts
+from .entries import cell_text, is_blank, number, texts
 from .table import Table
 
 # Each field's names in tiers, best first. Two columns in one tier are ambiguous.
@@ -55,36 +55,36 @@ _FAMILIES = (
 _MIN_POINTS = 5
 
 
-def key(name: object) -> str:
+def header_key(name: object) -> str:
     """A header without case, spaces or punctuation, so that logRr equals log_rr."""
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
 def recognised(cells: Iterable[object], mapping: Mapping[str, str | None]) -> int:
     """How many different cells of a row are column names that we know or were given."""
-    names = _KNOWN | {key(name) for name in mapping.values() if name}
-    return len({key(cell) for cell in cells} & names)
+    names = _KNOWN | {header_key(name) for name in mapping.values() if name}
+    return len({header_key(cell) for cell in cells} & names)
 
 
 def check_mapping(mapping: object) -> dict[str, str | None]:
     """Validate the ``columns=`` argument, and return it with its keys in our spelling."""
     if not isinstance(mapping, Mapping):
         raise InputError('columns= must be a mapping, such as {"observed": "n_cases"}.')
-    fields = {key(name): name for name in _ALIASES} | {"nullshare": "p"}
+    fields = {header_key(name): name for name in _ALIASES} | {"nullshare": "p"}
     for name in mapping:
-        if key(name) not in fields:
+        if header_key(name) not in fields:
             raise InputError(
                 f"columns= has the key {name!r}. Its keys are our names and its values yours, as "
                 f'in {{"observed": "n_cases"}}. Our names are {", ".join(_ALIASES)}.'
             )
-    return {fields[key(k)]: None if v is None else str(v) for k, v in mapping.items()}
+    return {fields[header_key(k)]: None if v is None else str(v) for k, v in mapping.items()}
 
 
-def find(headers: Sequence[str], name: str) -> str | None:
+def find_header(headers: Sequence[str], name: str) -> str | None:
     """The header spelled like `name`, exactly or else apart from case and punctuation."""
     if name in headers:
         return name
-    return next((header for header in headers if key(header) == key(name)), None)
+    return next((header for header in headers if header_key(header) == header_key(name)), None)
 
 
 def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
@@ -93,7 +93,7 @@ def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
     found = {
         field: header
         for field, name in mapping.items()
-        if name is not None and (header := find(headers, name)) is not None
+        if name is not None and (header := find_header(headers, name)) is not None
     }
     free = [header for header in headers if header not in found.values()]
     rivals: dict[str, list[str]] = {}
@@ -101,7 +101,7 @@ def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
         if field in found or mapping.get(field, "") is None:
             continue
         for tier in tiers:
-            if hits := [header for header in free if key(header) in tier.split()]:
+            if hits := [header for header in free if header_key(header) in tier.split()]:
                 found[field], rivals[field] = hits[0], hits
                 break
     _keep_whole_families(found, table, mapping)
@@ -141,7 +141,7 @@ def _keep_whole_families(
     if (
         not has("log_rr")
         and "se_log_rr" not in mapping
-        and "log" not in key(found.get("se_log_rr"))
+        and "log" not in header_key(found.get("se_log_rr"))
     ):
         forget("se_log_rr")
     if has("log_rr") and not (has("se_log_rr") or has("ci_lower", "ci_upper")):
@@ -194,7 +194,7 @@ def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, s
     It does if the user says so, or if it stays constant while the totals grow.
     """
     field = "p" if "p" in found else "z"
-    if field in mapping or key(found[field]) == "nullshare":
+    if field in mapping or header_key(found[field]) == "nullshare":
         return True
     frame = table.frame.loc[:, ~table.frame.columns.duplicated()]
     rows = pd.DataFrame({name: texts(frame[found[name]]) for name in (field, "total")})
@@ -207,7 +207,7 @@ def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, s
 
 def grid_point(name: object) -> float:
     """A column name as a number, or NaN. R's check.names writes -0.5 as X.0.5."""
-    written = text(name)
+    written = cell_text(name)
     if mangled := re.fullmatch(r"X(\.?)(\d[\d.]*)(?:e\.(\d+))?", written):
         written = f"{'-' * len(mangled[1])}{mangled[2]}e-{mangled[3] or 0}"
     point = number(written, "," if "," in written else ".")

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..._support import InputError, warn
 from .. import limits
-from . import columns, entries
-from .table import Options, Table
+from . import columns
+from .entries import cell_text
+from .table import Table, TableOptions
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -28,7 +29,7 @@ _CHUNK = 50_000  # rows held as Python lists at a time
 Records = Iterable[tuple[int, Sequence[object]]]
 
 
-def read_delimited(content: bytes, name: str, options: Options) -> Table:
+def read_delimited(content: bytes, name: str, options: TableOptions) -> Table:
     text = decode(content, name, options.encoding)
     limits.check_limit(text.count("\n") or text.count("\r"), limits.MAX_ROWS, f"lines in {name}")
     start = text[:200_000]
@@ -41,7 +42,7 @@ def read_delimited(content: bytes, name: str, options: Options) -> Table:
     return Table(frame, name, "line", semicolons=delimiter == ";")
 
 
-def delimiter_of(start: str, name: str, options: Options) -> str:
+def delimiter_of(start: str, name: str, options: TableOptions) -> str:
     """The delimiter under which the start of a text shows the best header."""
 
     def fit(delimiter: str) -> tuple[int, int]:
@@ -71,17 +72,17 @@ def _has_row_names(start: str, delimiter: str, name: str) -> bool:
     return evident and len(set(names)) == len(names)
 
 
-def to_frame(records: Records, place: str, options: Options, *, padded: bool) -> pd.DataFrame:
+def to_frame(records: Records, place: str, options: TableOptions, *, padded: bool) -> pd.DataFrame:
     """Find the header among numbered rows, and make a frame of the rows below it.
 
     Only a `padded` source, such as a worksheet, may have rows that are shorter than the header.
     """
-    filled = (record for record in records if any(map(entries.text, record[1])))
+    filled = (record for record in records if any(map(cell_text, record[1])))
     head = list(itertools.islice(filled, _HEADER_SEARCH))
     if not head:
         raise InputError(f"{place.rsplit(' ', 1)[0]} is empty.")
     at = max(range(len(head)), key=lambda k: _header_score(head[k][1], options))
-    header = [entries.text(cell) for cell in head[at][1]]
+    header = [cell_text(cell) for cell in head[at][1]]
     while not header[-1]:
         header.pop()
     width = len(header)
@@ -93,15 +94,15 @@ def to_frame(records: Records, place: str, options: Options, *, padded: bool) ->
         lines, rows = [], []
         for line, row in chunk:
             if len(row) != width:
-                if any(map(entries.text, row[width:])) or (len(row) < width and not padded):
+                if any(map(cell_text, row[width:])) or (len(row) < width and not padded):
                     raise InputError(
                         f"{place} {line} has {len(row)} cells, but the header (at {head[at][0]}) "
-                        f"has {width}: {[entries.text(cell)[:30] for cell in row[:12]]}. Remove "
+                        f"has {width}: {[cell_text(cell)[:30] for cell in row[:12]]}. Remove "
                         "notes, and put quotes around cells that contain the delimiter."
                     )
                 row = [*row[:width], *[None] * (width - len(row))]
             # Files that were joined end to end repeat their header.
-            if entries.text(row[-1]) != header[-1] or list(map(entries.text, row)) != header:
+            if cell_text(row[-1]) != header[-1] or list(map(cell_text, row)) != header:
                 lines.append(line)
                 rows.append(row)
         chunks.append(pd.DataFrame(rows, lines, header, dtype=object if padded else str))
@@ -170,7 +171,7 @@ def _records(
             raise InputError(f"{name} line {line}: {error}. Check the quotes there.") from None
 
 
-def _header_score(row: Sequence[object], options: Options) -> tuple[int, int]:
+def _header_score(row: Sequence[object], options: TableOptions) -> tuple[int, int]:
     """How much a row looks like a header: its known column names, then its filled cells."""
     known = columns.recognised(row, options.columns) + columns.is_grid(row)
-    return known, sum(1 for cell in row if entries.text(cell))
+    return known, sum(1 for cell in row if cell_text(cell))

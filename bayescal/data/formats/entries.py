@@ -2,14 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from ..._support import InputError
-from .table import Table
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a", "#num!", "#div/0!", ".", "-"}
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0", "x"), 1.0) | dict.fromkeys(
@@ -26,7 +23,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
-def text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     """A cell as trimmed text; "" if it is empty. The number 7.0 is the id 7."""
     if isinstance(cell, bytes):
         cell = cell.decode(errors="backslashreplace")
@@ -52,12 +49,12 @@ def each(column: pd.Series, convert: Callable[[Any], object], dtype: type) -> np
 
 def texts(column: pd.Series) -> np.ndarray:
     """Each cell as trimmed text."""
-    return each(column, text, object)
+    return each(column, cell_text, object)
 
 
 def id_text(cell: object) -> str:
     """A cell as text that compares equal across file formats: both 101 and "101.0" give "101"."""
-    return re.sub(r"^(-?\d+)\.0$", r"\1", text(cell))
+    return re.sub(r"^(-?\d+)\.0$", r"\1", cell_text(cell))
 
 
 def ids(column: pd.Series) -> np.ndarray:
@@ -77,7 +74,7 @@ def lookalikes(names: Iterable[str]) -> Iterator[tuple[str, str]]:
 
 def is_blank(cell: object) -> bool:
     """Whether a cell is empty, or holds a mark for a missing value such as NA."""
-    return text(cell).casefold() in _MISSING
+    return cell_text(cell).casefold() in _MISSING
 
 
 def flags(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -105,7 +102,7 @@ def numbers(column: pd.Series, decimal: str, *, percent: bool) -> tuple[np.ndarr
 def number(cell: object, decimal: str) -> float | None:
     """One cell as a float: NaN if it is empty, None if it is not a number."""
     if not isinstance(cell, str):
-        cell, decimal = text(cell), "."
+        cell, decimal = cell_text(cell), "."
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     written = _tidy(cell)
@@ -123,32 +120,5 @@ def reads_both_ways(cell: object) -> bool:
     return isinstance(cell, str) and bool(_EITHER_WAY.fullmatch(_tidy(cell)))
 
 
-def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
-    """The decimal mark of these columns, by header. Raises if they could be read both ways."""
-    ambiguous: tuple[str, pd.Series, str] | None = None
-    for header, column in columns.items():
-        if column.dtype.kind in "iuf":
-            continue
-        for cell in column if column.dtype == object else column.unique():
-            if not isinstance(cell, str) or not ("." in cell or "," in cell):
-                continue
-            if reads_both_ways(cell):
-                if ambiguous is None and ("," in cell or table.semicolons):
-                    ambiguous = header, column, cell
-                continue
-            # One clear cell settles it: cells written the other way then fail as non-numbers.
-            readable = [mark for mark in ".," if number(cell.rstrip("% "), mark) is not None]
-            if len(readable) == 1:
-                return readable[0]
-    if ambiguous is not None:
-        header, column, cell = ambiguous
-        line = column.index[(column == cell).to_numpy(bool, na_value=False)][0]
-        raise InputError(
-            f"{table.name} {table.unit} {line}, column {header!r}: {cell!r} could be a decimal or "
-            "a whole number in thousands. Give the decimal mark with decimal='.' or decimal=','."
-        )
-    return "."
-
-
 def _tidy(cell: object) -> str:
-    return unicodedata.normalize("NFKC", text(cell)).translate(_SIGNS).casefold()
+    return unicodedata.normalize("NFKC", cell_text(cell)).translate(_SIGNS).casefold()

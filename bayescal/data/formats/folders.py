@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import limits
 from . import parsing
-from .table import Options, Table
+from .table import Table, TableOptions
 
 COMMON_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds")
 _SUFFIXES = (*COMMON_SUFFIXES, ".dta", ".sas7bdat", ".xpt")
@@ -31,7 +31,7 @@ class Member:
     stem: str
     label: str
     """Its name in messages."""
-    read: Callable[[Options], list[Table]]
+    read: Callable[[TableOptions], list[Table]]
     content: Callable[[], bytes] | None = None
     """Reads a file's bytes. None for a table of a database."""
 
@@ -66,7 +66,7 @@ def _is_data(name: str) -> bool:
 
 
 def _member(inner: PurePosixPath, label: str, content: Callable[[], bytes]) -> Member:
-    def read(options: Options) -> list[Table]:
+    def read(options: TableOptions) -> list[Table]:
         return parsing.parse(content(), label, options)
 
     return Member(inner.parent, stem(inner.name), label, read, content)

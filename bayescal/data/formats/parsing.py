@@ -22,9 +22,9 @@ from ..._support import InputError
 from .. import limits
 from . import columns
 from .delimited import read_delimited, to_frame
-from .entries import text
+from .entries import cell_text
 from .r_lists import r_tables
-from .table import Options, Table
+from .table import Table, TableOptions
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 PARQUET_SIGNATURE = b"PAR1"
@@ -40,7 +40,7 @@ _XPORT_ZERO = 16.0**-65  # What pandas makes of a transport file's 0.
 _SAS_DATE = re.compile(r"(DATE|YYMMDD|MMDDYY|DDMMYY|MONYY)[A-Z]?|[EB]8601DA|IS8601DA")
 
 
-def parse(content: bytes, name: str, options: Options) -> list[Table]:
+def parse(content: bytes, name: str, options: TableOptions) -> list[Table]:
     """A file's tables. The format is told from the content, since file names often mislead."""
     content = _uncompressed(content, name)
     if content.startswith(_RDA + _RDS):
@@ -78,7 +78,7 @@ def from_frame(frame: pd.DataFrame, name: str) -> Table:
     limits.check_limit(len(frame), limits.MAX_ROWS, f"rows in {name}")
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     frame = frame.reset_index(levels) if levels else frame
-    frame = frame.set_axis([text(header) for header in frame.columns], axis=1)
+    frame = frame.set_axis([cell_text(header) for header in frame.columns], axis=1)
     return Table(frame.set_axis(range(1, len(frame) + 1)).dropna(how="all"), name)
 
 
@@ -131,7 +131,7 @@ def _uncompressed(content: bytes, name: str) -> bytes:
     return unpacked.getvalue()
 
 
-def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
+def _r_data(content: bytes, name: str, options: TableOptions) -> list[Table]:
     """An R file's data frame or vector of ids, or else its lists of likelihoods."""
     rdata = optional("rdata", "r", name)
     several = content.startswith(_RDA)
@@ -166,7 +166,7 @@ def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
     return r_tables(objects, name, options)
 
 
-def _workbook(content: bytes, name: str, options: Options) -> Table:
+def _workbook(content: bytes, name: str, options: TableOptions) -> Table:
     archive = open_zip(content, name)
     if not is_workbook(archive):
         raise InputError(f"{name} is an archive, not an .xlsx workbook. Unpack it first.")
@@ -187,12 +187,12 @@ def _workbook(content: bytes, name: str, options: Options) -> Table:
         return Table(to_frame(records, f"{label} row", options, padded=True), label)
 
 
-def _has_header(sheet: Any, options: Options) -> bool:
+def _has_header(sheet: Any, options: TableOptions) -> bool:
     rows = sheet.iter_rows(max_row=100, values_only=True)
     return any(columns.recognised(row, options.columns) > 1 for row in rows)
 
 
-def _chosen(titles: list[str], name: str, options: Options) -> str:
+def _chosen(titles: list[str], name: str, options: TableOptions) -> str:
     """The sheet or object that ``sheet=`` names, or the only one."""
     if options.sheet is None and len(titles) > 1:
         raise InputError(f"{name} holds several tables: {titles}. Choose one with sheet=.")

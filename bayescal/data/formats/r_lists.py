@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ..._support import InputError
-from .columns import grid_point, is_grid, key
-from .table import Options, Table
+from .columns import grid_point, header_key, is_grid
+from .table import Table, TableOptions
 
 _LEVELS = ("level_1", "level_2")
 _PLACE = re.compile(
@@ -27,14 +27,14 @@ Likelihood = dict[str, Any]
 """One row's cells."""
 
 
-def r_tables(objects: Mapping[str, object], name: str, options: Options) -> list[Table]:
+def r_tables(objects: Mapping[str, object], name: str, options: TableOptions) -> list[Table]:
     """One table for each object of an R file; all of them must hold likelihoods."""
     if not objects:
         raise InputError(f"{name} holds no R objects.")
     return [_table(str(title), value, name, options) for title, value in objects.items()]
 
 
-def _table(title: str, value: object, name: str, options: Options) -> Table:
+def _table(title: str, value: object, name: str, options: TableOptions) -> Table:
     try:
         levels = _levels(value)
     except ValueError:
@@ -56,9 +56,9 @@ def _table(title: str, value: object, name: str, options: Options) -> Table:
         rows = _by_look(levels, title)
     frame = pd.DataFrame(rows, index=range(1, len(rows) + 1))
     # The names under which OHDSI's EvidenceSynthesis passes these lists around.
-    if re.match(r"nc(likelihood|profile|approximation|$)|negativecontrol", key(title)):
+    if re.match(r"nc(likelihood|profile|approximation|$)|negativecontrol", header_key(title)):
         frame["negative_control"] = True
-    elif re.match(r"ooi|outcomes?ofinterest", key(title)):
+    elif re.match(r"ooi|outcomes?ofinterest", header_key(title)):
         frame["negative_control"] = False
     return Table(frame, name, "profile")
 
@@ -77,7 +77,7 @@ def _items(value: object) -> dict[str, object]:
     if value is None:
         return {}
     if isinstance(value, pd.DataFrame):
-        ids = next((value[n] for n in value if key(n) in ("outcome", "outcomeid")), None)
+        ids = next((value[n] for n in value if header_key(n) in ("outcome", "outcomeid")), None)
         if ids is not None and ids.is_unique:
             return {f"{id_}".removesuffix(".0"): value.iloc[[at]] for at, id_ in enumerate(ids)}
         value = [value.iloc[[at]] for at in range(len(value))]

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._support import InputError
 from .. import limits
 from ..formats import entries
-from ..formats.columns import find, key
+from ..formats.columns import find_header, header_key
 
 AUTO = "auto"
 _IN_A_PAIR = ("target", "comparator", "nestingcohort")
@@ -41,11 +41,11 @@ _ENOUGH_CONTROLS = 5
 
 def subject(header: str) -> str:
     """What a column is about: target for target_id, targetName and Target."""
-    return key(header.removeprefix(OTHER)).removesuffix("id").removesuffix("name")
+    return header_key(header.removeprefix(OTHER)).removesuffix("id").removesuffix("name")
 
 
 def is_id(header: str) -> bool:
-    return key(header).endswith("id")
+    return header_key(header).endswith("id")
 
 
 def is_study_key(header: str) -> bool:
@@ -60,7 +60,7 @@ def other_columns(rows: pd.DataFrame) -> list[str]:
 
 def other_column(rows: pd.DataFrame, name: str) -> str | None:
     """The column among `other_columns` that has this header in any spelling, if there is one."""
-    header = find([column.removeprefix(OTHER) for column in other_columns(rows)], name)
+    header = find_header([column.removeprefix(OTHER) for column in other_columns(rows)], name)
     return None if header is None else OTHER + header
 
 
@@ -90,7 +90,7 @@ def study_keys(rows: pd.DataFrame) -> pd.DataFrame:
     keys = {}
     for name in names:
         labels = entries.texts(rows[name])
-        bare = key(name.removeprefix(OTHER)) in with_ids
+        bare = header_key(name.removeprefix(OTHER)) in with_ids
         # Beside target_id, OHDSI's column target counts people.
         if not (bare and all(entries.number(x, ".") is not None for x in pd.unique(labels))):
             keys[name] = labels

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ..._support import InputError
 from .. import limits
-from ..formats import entries
+from ..formats.entries import cell_text
 from .analyses import OTHER
 from .draft import Draft
 from .rows import place
-from .schema import COUNTS, ESTIMATE, PROFILE
+from .schema import COUNT_COLUMNS, ESTIMATE_COLUMNS, PROFILE_COLUMNS
 
 
 def assemble(
@@ -42,7 +42,7 @@ def assemble(
     first = {"": _first(cell, np.ones(len(rows), bool), shape[0] * shape[1])}
     censored = rows["total_censored"].to_numpy() & ~ignored
     values = {}
-    for name in (*COUNTS, *ESTIMATE, "point", "information"):
+    for name in (*COUNT_COLUMNS, *ESTIMATE_COLUMNS, "point", "information"):
         if name not in rows:
             continue
         column = rows[name].to_numpy()
@@ -56,7 +56,7 @@ def assemble(
     source, line = rows["source"].to_numpy(), rows["line"].to_numpy()
 
     def row(name: str, i: int, j: int) -> str:
-        at = first.get("point" if name in PROFILE else name, first[""])[i * shape[1] + j]
+        at = first.get("point" if name in PROFILE_COLUMNS else name, first[""])[i * shape[1] + j]
         at = at if at >= 0 else first[""][i * shape[1] + j]
         return f"{source[at]} {line[at]}"
 
@@ -70,7 +70,7 @@ def assemble(
         headers=headers,
     )
     hidden = (_first(cell, censored, len(first[""])) >= 0).reshape(shape)
-    draft.drop(hidden, COUNTS, "the total is censored (too small to be published)")
+    draft.drop(hidden, COUNT_COLUMNS, "the total is censored (too small to be published)")
     if "failed" in rows:
         failed = rows["failed"].fillna("").to_numpy(dtype=object)
         at = _first(cell, failed != "", len(first[""]))
@@ -119,7 +119,7 @@ def _refuse_duplicates(rows: pd.DataFrame, mask: np.ndarray, slot: np.ndarray) -
         name.removeprefix(OTHER)
         for name in rows.columns
         if name.startswith(OTHER)
-        and entries.text(rows[name].iloc[at]) != entries.text(rows[name].iloc[before])
+        and cell_text(rows[name].iloc[at]) != cell_text(rows[name].iloc[before])
     ]
     look = f" at look {rows['look'].iloc[at]}" if "look" in rows else ""
     advice = "Keep one of the two."
@@ -155,7 +155,7 @@ def _profiles(
         shape[0] * shape[1] * knots, limits.MAX_CELLS, "cells (outcomes × looks × profile points)"
     )
     values = {}
-    for name in PROFILE:
+    for name in PROFILE_COLUMNS:
         if name in rows:
             dense = np.full((shape[0] * shape[1], knots), np.nan)
             dense[cell[at], knot] = rows[name].to_numpy()[at]

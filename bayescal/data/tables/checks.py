@@ -6,14 +6,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._support import InputError
-from .controls import (
-    NO_CONTROLS,
-)
+from .controls import NO_CONTROLS
 from .counts import check_counts, check_strata
 from .designs import count_kind
 from .draft import EXTREME, FAILED, Draft
 from .request import Request
-from .schema import BOUNDS, CARRIED, CENSORED, ESTIMATE, PROFILE, STRATA, VALUES
+from .schema import (
+    BOUNDS,
+    CARRIED_COLUMNS,
+    CENSORED_COLUMNS,
+    ESTIMATE_COLUMNS,
+    PROFILE_COLUMNS,
+    STRATA,
+    VALUE_COLUMNS,
+)
 
 # Exports round their values, so one point may recur with a slightly different value.
 _SAME_VALUE = 1e-3
@@ -53,15 +59,17 @@ def check(draft: Draft, request: Request, exclude: Mapping[str, str]) -> list[tu
     request.design.check(draft)
     if STRATA[0] in draft.values:
         check_strata(draft)
-    for name in CARRIED:
+    for name in CARRIED_COLUMNS:
         if (values := draft.values.get(name)) is not None:
             draft.refuse((values < 0) | np.isinf(values), name, "{value} is negative or infinite.")
-    empty = draft.unlisted() & ~draft.holds(VALUES)
+    empty = draft.unlisted() & ~draft.holds(VALUE_COLUMNS)
     wanted = [name for name in ("observed", "log_rr", "point") if name in draft.values]
     words = {"observed": "count", "log_rr": "estimate", "point": "profile"}
-    draft.drop(empty, VALUES, f"the {' or '.join(words[name] for name in wanted)} is missing")
+    draft.drop(
+        empty, VALUE_COLUMNS, f"the {' or '.join(words[name] for name in wanted)} is missing"
+    )
     if not draft.holds(BOUNDS).any():
-        draft.values = {n: v for n, v in draft.values.items() if n not in BOUNDS + CENSORED}
+        draft.values = {n: v for n, v in draft.values.items() if n not in BOUNDS + CENSORED_COLUMNS}
     notes = ((str(draft.outcome[i]), "; ".join(why)) for (i, _), (_, why) in draft.notes.items())
     return [note for note in notes if note[0] not in exclude]
 
@@ -87,11 +95,13 @@ def _check_true_effects(draft: Draft) -> None:
 def _check_estimates(draft: Draft) -> None:
     estimate, error = draft.values["log_rr"], draft.values["se_log_rr"]
     # Each test sees what the one before has blanked, so that a row gets one reason.
-    draft.drop(np.isinf(estimate), ESTIMATE, "the estimate is infinite")
-    draft.drop(np.isnan(estimate) & ~np.isnan(error), ESTIMATE, "the estimate is missing")
-    draft.drop(np.isnan(error) & ~np.isnan(estimate), ESTIMATE, "the standard error is missing")
-    draft.drop(error <= 0, ESTIMATE, "the standard error is zero or negative")
-    draft.drop(np.isinf(error), ESTIMATE, "the standard error is infinite")
+    draft.drop(np.isinf(estimate), ESTIMATE_COLUMNS, "the estimate is infinite")
+    draft.drop(np.isnan(estimate) & ~np.isnan(error), ESTIMATE_COLUMNS, "the estimate is missing")
+    draft.drop(
+        np.isnan(error) & ~np.isnan(estimate), ESTIMATE_COLUMNS, "the standard error is missing"
+    )
+    draft.drop(error <= 0, ESTIMATE_COLUMNS, "the standard error is zero or negative")
+    draft.drop(np.isinf(error), ESTIMATE_COLUMNS, "the standard error is infinite")
 
 
 def _drop_failed_controls(draft: Draft) -> None:
@@ -99,7 +109,7 @@ def _drop_failed_controls(draft: Draft) -> None:
     if draft.failed is not None:
         failed = np.where(draft.unlisted() & ~np.isnan(_true_log_ratios(draft)), draft.failed, "")
         for names in set(failed.flat) - {""}:
-            draft.drop(failed == names, VALUES, f"{FAILED} ({names.replace(';', ',')})")
+            draft.drop(failed == names, VALUE_COLUMNS, f"{FAILED} ({names.replace(';', ',')})")
 
 
 def _drop_extreme_controls(draft: Draft) -> None:
@@ -114,7 +124,7 @@ def _drop_extreme_controls(draft: Draft) -> None:
         with np.errstate(divide="ignore", invalid="ignore"):
             crude = kind.crude_log_ratio(values)
             extreme &= ~((crude - truth) * np.sign(error) > _EXTREME_LOG_RATIO - 1)
-    draft.drop(extreme, ESTIMATE, EXTREME)
+    draft.drop(extreme, ESTIMATE_COLUMNS, EXTREME)
 
 
 def _true_log_ratios(draft: Draft) -> np.ndarray:
@@ -140,14 +150,14 @@ def _check_profiles(draft: Draft) -> None:
         del draft.values["gradient"]
     knots = max(2, int((~np.isnan(point)).any(axis=(0, 1)).sum()))
     if knots != point.shape[2]:
-        for name in draft.values.keys() & set(PROFILE):
+        for name in draft.values.keys() & set(PROFILE_COLUMNS):
             resized = np.full((*point.shape[:2], knots), np.nan)
             resized[..., : point.shape[2]] = draft.values[name][..., :knots]
             draft.values[name] = resized
 
 
 def _repair_profile(draft: Draft, i: int, j: int, used: np.ndarray) -> None:
-    names = [name for name in PROFILE if name in draft.values]
+    names = [name for name in PROFILE_COLUMNS if name in draft.values]
     knots = np.array([draft.values[name][i, j, used] for name in names])
     for name in names:
         draft.values[name][i, j] = np.nan

@@ -13,9 +13,11 @@ import pandas as pd
 
 from ..._support import InputError, warn
 from ..formats import columns, entries, parsing
+from ..formats.columns import find_header, header_key
 from ..formats.delimited import decode
+from ..formats.entries import cell_text
 from ..formats.folders import SQLITE_SIGNATURE, file_bytes, starts_with
-from ..formats.table import Options, Table
+from ..formats.table import Table, TableOptions
 from ..sources import plain_table
 from .analyses import EXPOSURES, is_id, is_study_key, other_column, other_columns, subject
 from .request import Request
@@ -59,9 +61,9 @@ class ControlList:
             ids = _bare_ids(decode(content, path.name, encoding), outcomes)
             if ids is not None:
                 return cls(path.name, pd.DataFrame({"outcome": ids}), np.ones(len(ids), bool))
-        table = plain_table(path, Options(encoding=encoding))
+        table = plain_table(path, TableOptions(encoding=encoding))
         frame = table.frame.loc[:, ~table.frame.columns.duplicated() & (table.frame.columns != "")]
-        flags = [columns.find(list(frame), name) for name in _FLAGS]
+        flags = [find_header(list(frame), name) for name in _FLAGS]
         cells = pd.DataFrame({h: entries.ids(frame[h]) for h in frame if h not in flags})
         control = _flags(table)
         if set(cells) & set(outcomes):  # A sheet without a header.
@@ -74,7 +76,7 @@ class ControlList:
         # Row numbers and ranks hit small ids by chance.
         numbers = {str(n) for n in range(1, len(self.cells) + 1)}
         unnamed = [h for h in held if not is_study_key(h) and set(self.cells[h]) != numbers]
-        named = [h for h in held if _ID_HEADER.fullmatch(columns.key(h))]
+        named = [h for h in held if _ID_HEADER.fullmatch(header_key(h))]
         outcome = [h for h in held if subject(h) == "outcome"]
         exposures = [h for h in held if by_exposure and subject(h) in EXPOSURES]
         mostly_held = [h for h in unnamed if held[h] >= 0.5]
@@ -228,9 +230,7 @@ def _named_exclusions(given: object, outcomes: Collection[str]) -> dict[str, str
     """The ids that `exclude=` names, each with its reason."""
     default = "excluded by the user"
     if isinstance(given, Mapping):
-        reasons = {
-            entries.text(name): entries.text(reason) or default for name, reason in given.items()
-        }
+        reasons = {cell_text(name): cell_text(reason) or default for name, reason in given.items()}
     else:
         reasons = dict.fromkeys(_ids(given, "exclude"), default)
     if unknown := [name for name in reasons if name not in outcomes]:
@@ -244,7 +244,7 @@ def _ids(given: object, option: str) -> list[str]:
     ids = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if any(isinstance(name, bool | np.bool_) for name in ids):
         raise InputError(f"{option}= takes outcome ids, not true/false values.")
-    return [entries.text(name) for name in ids]
+    return [cell_text(name) for name in ids]
 
 
 def _some(names: list[str]) -> str:
@@ -253,9 +253,9 @@ def _some(names: list[str]) -> str:
 
 def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
     """The ids in a text, on separate lines or between commas; None if it has a header."""
-    lines = [line for line in map(entries.text, text.splitlines()) if line]
+    lines = [line for line in map(cell_text, text.splitlines()) if line]
     for line in itertools.takewhile(lambda line: line not in outcomes, lines):
-        cells = [entries.text(cell).strip('"') for cell in re.split("[,;\t|]", line)]
+        cells = [cell_text(cell).strip('"') for cell in re.split("[,;\t|]", line)]
         if any(cell in outcomes for cell in cells):
             break
         if _is_header(cells):
@@ -264,16 +264,16 @@ def _bare_ids(text: str, outcomes: Collection[str]) -> list[str] | None:
         name
         for line in lines
         for cell in ([line] if line in outcomes else next(csv.reader([line])))
-        if (name := entries.text(cell))
+        if (name := cell_text(cell))
     ]
 
 
 def _is_header(cells: list[str]) -> bool:
-    named = (_ID_HEADER.fullmatch(columns.key(cell)) or is_study_key(cell) for cell in cells)
+    named = (_ID_HEADER.fullmatch(header_key(cell)) or is_study_key(cell) for cell in cells)
     # R's write.csv calls a vector x.
     return (
         cells[-1] == "x"
-        or "id" in map(columns.key, cells)
+        or "id" in map(header_key, cells)
         or bool(columns.recognised(cells, {}))
         or any(named)
     )
@@ -283,24 +283,20 @@ def _flags(table: Table) -> np.ndarray:
     """Whether each row of a list is a negative control. All are, if no column says otherwise."""
     headers = list(table.frame.columns)
     for name, value in _FLAGS.items():
-        if (header := columns.find(headers, name)) is None:
+        if (header := find_header(headers, name)) is None:
             continue
         cells = table.frame[header]
-        if name in _EFFECTS:
-            mark = entries.decimal_mark(table, {header: cells})
-            values, unreadable = entries.numbers(cells, mark, percent=False)
-        else:
-            values, unreadable = entries.flags(cells)
+        values, unreadable = table.numbers(header) if name in _EFFECTS else table.flags(header)
         if unreadable.any():
             at = int(np.argmax(unreadable))
             raise InputError(
-                f"{table.place(at)}, column {header!r}: {entries.text(cells.iloc[at])!r} does not "
+                f"{table.place(at)}, column {header!r}: {cell_text(cells.iloc[at])!r} does not "
                 "say whether this is a negative control."
             )
         if not np.isnan(values).all():
             return values == value
     for header, cells in table.frame.items():
-        if re.search("(type|role|kind|category|control)$", columns.key(header)):
+        if re.search("(type|role|kind|category|control)$", header_key(header)):
             words = pd.Series(entries.texts(cells)).str.casefold()
             if (negative := words.str.match("neg|control$|nc$")).any():
                 return negative.to_numpy(bool)

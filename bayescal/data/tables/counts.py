@@ -13,11 +13,18 @@ from ...likelihoods import censored
 from .. import limits
 from .designs import CountKind
 from .draft import Draft
-from .schema import BOUNDS, CENSORED, COUNTS, IF_REMOVED, STRATA, VALUES
+from .schema import (
+    ACCEPT_FALLS_ADVICE,
+    BOUNDS,
+    CENSORED_COLUMNS,
+    COUNT_COLUMNS,
+    STRATA,
+    VALUE_COLUMNS,
+)
 
 _IF_CENSORED = "If it marks a censored count, write that as in <5, or 1-4."
 
-ROUNDING = 1e-9
+SIZE_TOLERANCE = 1e-9
 """The relative difference within which two sizes are equal, as sums in another order are."""
 
 
@@ -28,7 +35,7 @@ def check_counts(draft: Draft, kind: CountKind, cumulative: bool, accept_falls: 
     if signed:
         _check_removals(draft, kind)
     else:
-        _check_ranges(draft, kind, _IF_CENSORED + ("" if cumulative else f" {IF_REMOVED}"))
+        _check_ranges(draft, kind, _IF_CENSORED + ("" if cumulative else f" {ACCEPT_FALLS_ADVICE}"))
     draft.refuse(
         np.abs(observed - np.round(observed)) > 1e-6, "observed", "{value} is not a whole number."
     )
@@ -36,10 +43,12 @@ def check_counts(draft: Draft, kind: CountKind, cumulative: bool, accept_falls: 
     if BOUNDS[0] in draft.values:
         _check_bounds(draft, kind)
     kind.check_rows(draft, signed)
-    draft.drop(np.isnan(size) & ~np.isnan(draft.least_count()), COUNTS, f"{kind.size} is missing")
+    draft.drop(
+        np.isnan(size) & ~np.isnan(draft.least_count()), COUNT_COLUMNS, f"{kind.size} is missing"
+    )
     counted = ~np.isnan(draft.least_count())
     gaps = any_from_here(counted) & ~counted & ~np.isnan(size)
-    draft.drop(gaps, VALUES, "the count is missing, though a later look has one")
+    draft.drop(gaps, VALUE_COLUMNS, "the count is missing, though a later look has one")
     if not cumulative:
         _accumulate(draft, kind)
         _check_ranges(draft, kind, "It is the sum so far: more is removed than was added.")
@@ -79,7 +88,7 @@ def check_strata(draft: Draft) -> None:
     )
 
 
-def previous(values: Floats) -> Floats:
+def previous_values(values: Floats) -> Floats:
     """Over (row, look): the last value that is not missing before each look, or NaN."""
     # Not pandas' ffill: in some versions it swaps the warning filters, and workers call this.
     shifted = np.full(values.shape, np.nan)
@@ -90,7 +99,7 @@ def previous(values: Floats) -> Floats:
 
 def has_fallen(sizes: Floats) -> Bools:
     """Over (row, look): whether the size has gone down, at this look or before."""
-    return np.logical_or.accumulate(sizes < previous(sizes) * (1 - ROUNDING), axis=1)
+    return np.logical_or.accumulate(sizes < previous_values(sizes) * (1 - SIZE_TOLERANCE), axis=1)
 
 
 def removed_cases(arms: Iterable[Floats]) -> Floats:
@@ -99,7 +108,9 @@ def removed_cases(arms: Iterable[Floats]) -> Floats:
     `arms` are the cumulative cases of each group that is counted.
     """
     # A fractional total may lag by less than one case.
-    return np.sum([np.floor(np.fmax(previous(arm) - arm, 0) + ROUNDING) for arm in arms], axis=0)
+    return np.sum(
+        [np.floor(np.fmax(previous_values(arm) - arm, 0) + SIZE_TOLERANCE) for arm in arms], axis=0
+    )
 
 
 def _check_bounds(draft: Draft, kind: CountKind) -> None:
@@ -111,7 +122,7 @@ def _check_bounds(draft: Draft, kind: CountKind) -> None:
         draft.holds(BOUNDS) & ~sound, BOUNDS[0], "{value} to {other} is no range of counts.", high
     )
     draft.refuse(
-        (high > limits.MAX_CENSORED) & ~draft.holds(CENSORED),
+        (high > limits.MAX_CENSORED) & ~draft.holds(CENSORED_COLUMNS),
         "observed",
         f"a censored count must end by {limits.MAX_CENSORED:,}, unlike {{value}} to {{other}}.",
         high,
@@ -121,7 +132,7 @@ def _check_bounds(draft: Draft, kind: CountKind) -> None:
     np.copyto(high, most, where=(low <= most) & (most < high))
     np.copyto(values["observed"], low, where=(low == high) & np.isnan(values["observed"]))
     known = ~np.isnan(values["observed"]) | np.isnan(low)
-    for name in values.keys() & {*BOUNDS, *CENSORED}:
+    for name in values.keys() & {*BOUNDS, *CENSORED_COLUMNS}:
         values[name][known] = np.nan
 
 
@@ -155,7 +166,7 @@ def _accumulate(draft: Draft, kind: CountKind) -> None:
     """Replace increments with their running sums."""
     size = draft.values[kind.size]
     unknown = np.logical_or.accumulate(draft.given & np.isnan(size), axis=1) & ~np.isnan(size)
-    draft.drop(unknown, COUNTS, "an earlier look's count is unknown, so the sum is too")
+    draft.drop(unknown, COUNT_COLUMNS, "an earlier look's count is unknown, so the sum is too")
     if BOUNDS[0] in draft.values:
         _add_censored_likelihoods(draft, kind)
     kind.accumulate(draft)
@@ -181,7 +192,7 @@ def _add_censored_likelihoods(draft: Draft, kind: CountKind) -> None:
         shares = None if share is None else share[at]
         found = censored.increment_knots(low[at], high[at], size[at], shares)
         knots[:, i, j, : found.shape[1]] = found
-    values |= dict(zip(CENSORED, knots, strict=True))
+    values |= dict(zip(CENSORED_COLUMNS, knots, strict=True))
 
 
 def _refuse_falls(draft: Draft, kind: CountKind) -> None:
@@ -190,14 +201,14 @@ def _refuse_falls(draft: Draft, kind: CountKind) -> None:
     largest = np.fmax.accumulate(size, axis=1)
     falls = {
         "observed": (draft.greatest_count(), np.fmax.accumulate(draft.least_count(), axis=1), 0.0),
-        kind.size: (size, largest, ROUNDING),
+        kind.size: (size, largest, SIZE_TOLERANCE),
     }
     for name, (values, before, slack) in falls.items():
         draft.refuse(
             values < before * (1 - slack),
             name,
             "it falls from {other} to {value}, which a cumulative value cannot. If each row "
-            f"holds one look's new events only, pass cumulative=False. {IF_REMOVED}",
+            f"holds one look's new events only, pass cumulative=False. {ACCEPT_FALLS_ADVICE}",
             before,
             values,
         )
@@ -208,11 +219,11 @@ def _refuse_falls(draft: Draft, kind: CountKind) -> None:
 def _refuse_planned_falls(draft: Draft, kind: CountKind) -> None:
     """Raise if a size falls at a look without a count: review removes only what has happened."""
     size = draft.values[kind.size]
-    before = previous(size)
+    before = previous_values(size)
     draft.refuse(
-        np.isnan(draft.least_count()) & (size < before * (1 - ROUNDING)),
+        np.isnan(draft.least_count()) & (size < before * (1 - SIZE_TOLERANCE)),
         kind.size,
         "it falls from {other} to {value} at a look that has no count. A plan cannot fall.",
         before,
     )
-    np.copyto(size, before, where=(size < before) & (size >= before * (1 - ROUNDING)))
+    np.copyto(size, before, where=(size < before) & (size >= before * (1 - SIZE_TOLERANCE)))

@@ -20,7 +20,14 @@ from ..._support import Bools, Floats, InputError, any_from_here, warn
 from ...likelihoods import LookShares
 from .. import limits
 from .draft import Draft
-from .schema import BOUNDS, COUNTS, ESTIMATE, IF_REMOVED, PROFILE, STRATA
+from .schema import (
+    ACCEPT_FALLS_ADVICE,
+    BOUNDS,
+    COUNT_COLUMNS,
+    ESTIMATE_COLUMNS,
+    PROFILE_COLUMNS,
+    STRATA,
+)
 
 DesignName = Literal["counts", "conditional", "information"]
 DESIGN = "design"
@@ -107,9 +114,9 @@ class _Conditional(Design):
             "observed",
             "it is censored, which the conditional design cannot take.",
         )
-        if draft.holds(ESTIMATE + PROFILE).any():
+        if draft.holds(ESTIMATE_COLUMNS + PROFILE_COLUMNS).any():
             warn("The conditional design uses the counts alone, not the estimates or profiles.")
-        unused = {*ESTIMATE, *PROFILE, *self.ignored_columns}
+        unused = {*ESTIMATE_COLUMNS, *PROFILE_COLUMNS, *self.ignored_columns}
         draft.values = {n: v for n, v in values.items() if n not in unused}
 
 
@@ -306,7 +313,7 @@ class _Binomial(CountKind):
         planned = (total > 0) & ~draft.holds(("observed", *BOUNDS, "p", "log_rr", "point"))
         last = pd.DataFrame(np.where((share > 0) & (share < 1), share, np.nan)).ffill(axis=1)
         share[planned] = last.to_numpy()[planned]
-        draft.drop(np.isnan(share) & (total > 0), COUNTS, "the null share p is missing")
+        draft.drop(np.isnan(share) & (total > 0), COUNT_COLUMNS, "the null share p is missing")
         share[np.isnan(total) & ~counted] = np.nan
 
     def accumulate(self, draft: Draft) -> None:
@@ -335,7 +342,7 @@ class _Binomial(CountKind):
             total - least <= np.fmax.accumulate(total - most, axis=1) - 1,
             "observed",
             "at {value}, it rises by more than the total does, so the unexposed cases would "
-            f"fall. {IF_REMOVED}",
+            f"fall. {ACCEPT_FALLS_ADVICE}",
             shown=least,
         )
 

@@ -13,7 +13,16 @@ import xarray as xr
 
 from ..._support import InputError, warn
 from . import looks
-from .schema import BOUNDS, CARRIED, EXCLUSIONS, LONG_NAMES, PER_OUTCOME, VALUES, dims_of
+from .looks import look_names
+from .schema import (
+    BOUNDS,
+    CARRIED_COLUMNS,
+    EXCLUSIONS,
+    LONG_NAMES,
+    PER_OUTCOME,
+    VALUE_COLUMNS,
+    dims_of,
+)
 
 EXTREME = "the control's ratio is wrong by a factor of over 100, as when a model fails to fit"
 FAILED = "the control failed a diagnostic"
@@ -87,7 +96,7 @@ class Draft:
         """An error that names a cell's row, outcome, look and column."""
         return InputError(
             f"{self.row(name, i, j)} (outcome {self.outcome[i]}, look "
-            f"{looks.names(self.look)[j]}), column {self.headers.get(name, name)!r}: {cause}"
+            f"{look_names(self.look)[j]}), column {self.headers.get(name, name)!r}: {cause}"
         )
 
     def refuse(
@@ -122,7 +131,7 @@ class Draft:
     def exclude(self, i: int, reason: str) -> None:
         """Blank an outcome at the user's request, and list its rows."""
         for j in np.flatnonzero(self.unlisted()[i]).tolist():
-            self.notes[i, j] = self.row(VALUES[0], i, j), [reason]
+            self.notes[i, j] = self.row(VALUE_COLUMNS[0], i, j), [reason]
             for values in self.values.values():
                 values[i, j] = np.nan
 
@@ -146,7 +155,7 @@ class Draft:
         arrays = self.per_outcome | self.values
         variables: dict[str, tuple] = {
             name: (dims_of(name), arrays[name], {"long_name": LONG_NAMES[name]})
-            for name in PER_OUTCOME + VALUES + CARRIED
+            for name in PER_OUTCOME + VALUE_COLUMNS + CARRIED_COLUMNS
             if name in arrays
         }
         for name, added in zip(EXCLUSIONS, self.listed(), strict=True):
@@ -160,13 +169,13 @@ class Draft:
         """The columns of `EXCLUSIONS`, for the rows noted here."""
         if not self.notes:
             return [()] * len(EXCLUSIONS)
-        look_names = looks.names(self.look)
+        names = look_names(self.look)
         kept = self.holds(("observed", *BOUNDS, "log_rr", "point"))
         rows = [
             (
                 row,
                 str(self.outcome[i]),
-                look_names[j],
+                names[j],
                 "; ".join(reasons) + (PARTLY if kept[i, j] else ""),
             )
             for (i, j), (row, reasons) in sorted(self.notes.items())

@@ -7,22 +7,24 @@ import xarray as xr
 from ..._support import InputError
 from .. import limits
 from ..formats import entries
+from ..formats.entries import cell_text
 from . import controls, looks
 from .analyses import OTHER
 from .checks import check
 from .draft import Draft
 from .groups import own_part, report_failures, split_groups, stack_groups
+from .looks import look_names
 from .request import Request
 from .schema import (
     BOUNDS,
-    CARRIED,
-    CENSORED,
-    COUNTS,
-    ESTIMATE,
+    CARRIED_COLUMNS,
+    CENSORED_COLUMNS,
+    COUNT_COLUMNS,
+    ESTIMATE_COLUMNS,
     EXCLUSIONS,
-    PROFILE,
+    PROFILE_COLUMNS,
     STRATA,
-    VALUES,
+    VALUE_COLUMNS,
     dims_of,
 )
 
@@ -104,7 +106,7 @@ def _with_axes(data: xr.Dataset, request: Request) -> xr.Dataset:
         data = data.isel(look=order)
         if request.look_order is not None:  # as labels, lest the next read sort them back
             data = data.assign_coords(
-                look=looks.coordinate(np.array(looks.names(data["look"].values)))
+                look=looks.coordinate(np.array(look_names(data["look"].values)))
             )
     return data
 
@@ -118,7 +120,7 @@ def _outcomes(values: np.ndarray) -> np.ndarray:
         raise InputError("The Dataset's outcome coordinate has a missing value.")
     if values.dtype.kind == "f" and (values % 1 == 0).all():
         return values.astype(np.int64)
-    return np.array([entries.text(value) for value in values], dtype=str)
+    return np.array([cell_text(value) for value in values], dtype=str)
 
 
 def _looks(values: np.ndarray) -> np.ndarray:
@@ -135,7 +137,7 @@ def _time_order(look: xr.DataArray, request: Request) -> np.ndarray | None:
     """The positions that put the looks in time order; None if they are to stay as they are."""
     values = look.values
     if request.look_order is not None:
-        return np.argsort(looks.stated_positions(looks.names(values), request.look_order))
+        return np.argsort(looks.stated_positions(look_names(values), request.look_order))
     if values.dtype.kind != "U":
         return np.argsort(values)
     # Labels keep their order, unless it is the alphabetical one that to_xarray() leaves.
@@ -182,13 +184,15 @@ def _draft(data: xr.Dataset) -> Draft:
         else {},
     )
     # A share given once for all cells does not make a row of each.
-    draft.given = draft.holds(name for name in VALUES if name not in ("p", "historical_events"))
+    draft.given = draft.holds(
+        name for name in VALUE_COLUMNS if name not in ("p", "historical_events")
+    )
     return draft
 
 
 def _carried(data: xr.Dataset) -> list[str]:
-    """Those of `CARRIED` that the Dataset has as numbers over cells. Any others are ignored."""
-    named = {name: data[name] for name in CARRIED if name in data.data_vars}
+    """Those of `CARRIED_COLUMNS` that the Dataset has as numbers over cells."""
+    named = {name: data[name] for name in CARRIED_COLUMNS if name in data.data_vars}
     return [n for n, x in named.items() if x.dtype.kind in "iuf" and set(x.dims) <= {*dims_of(n)}]
 
 
@@ -210,14 +214,14 @@ def _families(data: xr.Dataset) -> dict[str, str]:
     if "total" in wanted and set(STRATA) <= names:
         wanted += STRATA
     if wanted and set(BOUNDS) <= names:
-        wanted += BOUNDS + CENSORED if set(CENSORED) <= names else BOUNDS
-    if set(ESTIMATE) <= names:
-        wanted += ESTIMATE
-    if names & set(PROFILE[:2]):
-        wanted += PROFILE if "gradient" in names else PROFILE[:2]
-    if "observed" not in names and set(wanted) - set(COUNTS):
+        wanted += BOUNDS + CENSORED_COLUMNS if set(CENSORED_COLUMNS) <= names else BOUNDS
+    if set(ESTIMATE_COLUMNS) <= names:
+        wanted += ESTIMATE_COLUMNS
+    if names & set(PROFILE_COLUMNS[:2]):
+        wanted += PROFILE_COLUMNS if "gradient" in names else PROFILE_COLUMNS[:2]
+    if "observed" not in names and set(wanted) - set(COUNT_COLUMNS):
         wanted = [name for name in wanted if name != "observed"]
-    if "information" in names and set(wanted) - set(COUNTS):
+    if "information" in names and set(wanted) - set(COUNT_COLUMNS):
         wanted.append("information")
     sources = {name: share if name == "p" else name for name in wanted}
     if not sources or not names >= set(sources.values()):

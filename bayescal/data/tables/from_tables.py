@@ -11,8 +11,9 @@ import xarray as xr
 
 from ..._support import InputError, warn
 from .. import limits
-from ..formats import columns, entries
-from ..formats.table import Options, Table
+from ..formats import entries
+from ..formats.columns import find_header, header_key
+from ..formats.table import Table, TableOptions
 from . import controls, looks
 from .analyses import (
     OTHER,
@@ -26,14 +27,15 @@ from .analyses import (
 from .assemble import assemble
 from .checks import check
 from .groups import report_failures, stack_groups
+from .looks import order_looks
 from .request import Request
 from .rows import place, to_rows
-from .schema import PER_OUTCOME, VALUES
+from .schema import PER_OUTCOME, VALUE_COLUMNS
 from .strata import summed_strata, with_strata_named
 
 
 def from_tables(
-    tables: Sequence[Table], options: Options, request: Request
+    tables: Sequence[Table], options: TableOptions, request: Request
 ) -> tuple[xr.Dataset, list[tuple[str, str]]]:
     """The Dataset, and the outcome and reason of each row that could not be used."""
     rows, headers = _typed_rows(tables, options, request)
@@ -96,9 +98,7 @@ def _name_and_flag(
         positive = rows["true_log_rr"].abs() > 0 if "true_log_rr" in rows else False
         rows["negative_control"] = np.where(positive, 0.0, by_key)
     header, asked = headers.get("outcome", "outcome"), request.by or ()
-    stated = columns.find(list(asked), header) is not None or controls.names_exposures(
-        request, rows
-    )
+    stated = find_header(list(asked), header) is not None or controls.names_exposures(request, rows)
     keys = name_outcomes(rows, header, asked, exposure_controls=stated)
     by = by_columns(rows, keys, request.by)
     name_positive_controls(rows, by)
@@ -110,13 +110,13 @@ def _name_and_flag(
 
 
 def _typed_rows(
-    tables: Sequence[Table], options: Options, request: Request
+    tables: Sequence[Table], options: TableOptions, request: Request
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The typed rows of all the tables together, and the header that each field came from."""
     limits.check_limit(sum(len(table.frame) for table in tables), limits.MAX_ROWS, "rows")
     present = [header for table in tables for header in table.frame.columns]
     for field, name in options.columns.items():
-        if name is not None and columns.find(present, name) is None:
+        if name is not None and find_header(present, name) is None:
             raise InputError(
                 f"columns= gives {name!r} for {field}, but the columns are "
                 f"{list(dict.fromkeys(present))[:40]}."
@@ -127,9 +127,9 @@ def _typed_rows(
     for number, table in enumerate(tables):
         rows, found = to_rows(table, options, request)
         # One file's analysisId and another's analysis_id are one column.
-        same = {name: spelling.get(columns.key(name), name) for name in other_columns(rows)}
+        same = {name: spelling.get(header_key(name), name) for name in other_columns(rows)}
         rows = rows.rename(columns=same).assign(table=number)
-        spelling |= {columns.key(name): name for name in other_columns(rows)}
+        spelling |= {header_key(name): name for name in other_columns(rows)}
         parts.append(with_blanks_as_values(rows.loc[:, ~rows.columns.duplicated()]))
         headers |= found
     for field, name in options.columns.items():
@@ -187,7 +187,7 @@ def _look_axis(
 
     dtype = table.frame.dtypes.get(headers["look"])
     levels = list(dtype.categories) if getattr(dtype, "ordered", False) else []
-    axis, positions = looks.arrange(labels, where, request.look_order, request.date_format, levels)
+    axis, positions = order_looks(labels, where, request.look_order, request.date_format, levels)
     rows["j"] = np.where(codes >= 0, positions[codes], -1)
     return axis
 
@@ -203,7 +203,7 @@ def _coordinate_name(column: str) -> str:
         "exclusion",
         "outcome",
         "look",
-        *VALUES,
+        *VALUE_COLUMNS,
         *PER_OUTCOME,
     )
     return f"by_{name}" if name in taken else name

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..._support import InputError, warn
 from .. import limits
-from . import looks
-from .schema import EXCLUSIONS, VALUES, without_empty_exclusions
+from .looks import look_names
+from .schema import EXCLUSIONS, VALUE_COLUMNS, without_empty_exclusions
 
 
 def split_groups(data: xr.Dataset) -> dict[str, xr.Dataset | str]:
@@ -34,9 +34,9 @@ def own_part(data: xr.Dataset) -> xr.Dataset | str:
         own = np.zeros(data.sizes[dim], bool)
         if f"excluded_{dim}" in data:
             axis = data[dim].values
-            written = looks.names(axis) if dim == "look" else axis.astype(str)
+            written = look_names(axis) if dim == "look" else axis.astype(str)
             own |= np.isin(written, data[f"excluded_{dim}"].values)
-        for name in VALUES:
+        for name in VALUE_COLUMNS:
             if (variable := data.variables.get(name)) is not None:
                 others = tuple(axis for axis, other in enumerate(variable.dims) if other != dim)
                 own |= pd.notna(variable.values).any(axis=others)

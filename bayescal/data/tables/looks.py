@@ -9,18 +9,18 @@ import xarray as xr
 
 from ..._support import InputError
 from .. import limits
-from ..formats.entries import number, text
+from ..formats.entries import cell_text, number
 
 _NUMERIC_DATE = re.compile(r"\d{1,4}([/.-]) ?\d{1,2}\1 ?\d{1,4}")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 _NAMED_MONTHS = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%m %Y", "%Y %m")
 
 
-def names(looks: np.ndarray) -> list[str]:
+def look_names(looks: np.ndarray) -> list[str]:
     """Looks as they are written in messages and in the list of exclusions."""
     if looks.dtype.kind == "M":
         return [str(name) for name in np.datetime_as_string(looks, unit="auto")]
-    return [text(look) for look in looks.tolist()]
+    return [cell_text(look) for look in looks.tolist()]
 
 
 def coordinate(looks: np.ndarray) -> xr.Variable:
@@ -30,7 +30,7 @@ def coordinate(looks: np.ndarray) -> xr.Variable:
     return xr.Variable("look", looks, {"order": "stated"} if stated else {})
 
 
-def arrange(
+def order_looks(
     labels: Sequence[str],
     place: Callable[[str], str],
     look_order: Iterable[object] | None,
@@ -49,7 +49,7 @@ def arrange(
     if values is not None:
         return np.unique(values, return_inverse=True)
     order = natural_order(labels)
-    if order is None and set(labels) <= set(map(text, levels)):
+    if order is None and set(labels) <= set(map(cell_text, levels)):
         order = np.argsort(stated_positions(labels, levels))
     if order is None:
         odd = next((label for label in labels if _shape(label) != _shape(labels[0])), labels[1])
@@ -65,7 +65,7 @@ def stated_positions(labels: Sequence[str], look_order: Iterable[object]) -> np.
     """Each label's rank in the user's list, which may also name looks still to come."""
     if isinstance(look_order, str) or not isinstance(look_order, Iterable):
         raise InputError("look_order= must be a list of the looks in time order.")
-    stated = [text(label) for label in look_order]
+    stated = [cell_text(label) for label in look_order]
     rank = {label: position for position, label in enumerate(stated)}
     if len(rank) < len(stated):
         raise InputError("look_order= names a look twice.")
@@ -161,9 +161,10 @@ def _numeric_dates(
             at = int(np.argmax(other != readings[0]))
             mark = re.sub(r"\d", "", days[at])[0]
             year = "%Y" if re.search(r"\d{4}", days[at]) else "%y"
+            one, another = look_names(readings[0])[at], look_names(other)[at]
             raise InputError(
-                f"{place(labels[at])}: the date {labels[at]!r} could be {names(readings[0])[at]} "
-                f"or {names(other)[at]}. Say which with date_format='%d{mark}%m{mark}{year}' or "
+                f"{place(labels[at])}: the date {labels[at]!r} could be {one} or {another}. "
+                f"Say which with date_format='%d{mark}%m{mark}{year}' or "
                 f"date_format='%m{mark}%d{mark}{year}'."
             )
     return readings[0] if readings else None

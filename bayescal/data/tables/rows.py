@@ -22,13 +22,15 @@ import pandas as pd
 from ..._support import InputError, warn
 from .. import limits, ohdsi
 from ..formats import columns, entries
-from ..formats.table import Options, Table
+from ..formats.columns import find_header, header_key
+from ..formats.entries import cell_text
+from ..formats.table import Table, TableOptions
 from .analyses import OTHER, SOURCE_OUTCOME, is_study_key
 from .designs import Design
 from .request import Request
-from .schema import BOUNDS, PROFILE, VALUES
+from .schema import BOUNDS, PROFILE_COLUMNS, VALUE_COLUMNS
 
-_NUMERIC = (*VALUES, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
+_NUMERIC = (*VALUE_COLUMNS, "z", "rr", "ci_lower", "ci_upper", "true_log_rr", "true_rr")
 
 _BELOW = re.compile(r"(<=?|≤) ?(\d+)")
 _RANGE = re.compile(r"(\d+) ?(?:-|–|to) ?(\d+)")
@@ -41,7 +43,7 @@ Flag = Callable[[np.ndarray, str, str], None]
 
 
 def to_rows(
-    table: Table, options: Options, request: Request
+    table: Table, options: TableOptions, request: Request
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The typed rows, and the header that each field came from."""
     table = columns.with_grid_packed(table)
@@ -59,7 +61,7 @@ def to_rows(
         for at in np.flatnonzero(mask & (problem == "")).tolist():
             problem[at] = (
                 f"{table.place(at)}, column {found[field]!r}: "
-                f"{entries.text(column.iloc[at])[:60]!r} {cause}"
+                f"{cell_text(column.iloc[at])[:60]!r} {cause}"
             )
 
     fields = _numbers(table, found, options, request.design, flag)
@@ -67,9 +69,9 @@ def to_rows(
     _derive(fields, flag)
     # The shares of strata may differ as widely as p-values do.
     vouched = "p" in options.columns or "z" in found or request.strata
-    if columns.key(found.get("p")) == "p" and not vouched:
-        _flag_p_values(fields, set(map(columns.key, frame.columns)), flag)
-    _controls(fields, frame, found, flag)
+    if header_key(found.get("p")) == "p" and not vouched:
+        _flag_p_values(fields, set(map(header_key, frame.columns)), flag)
+    _controls(fields, table, found, flag)
     fields |= _diagnostics(table, found, options, flag)
     for position, header in enumerate(frame.columns):
         if header and header not in found.values():
@@ -94,7 +96,7 @@ def _one_knot_a_row(table: Table, found: dict[str, str]) -> tuple[Table, np.ndar
     points = frame[found["point"]]
     if points.dtype.kind in "iuf" or not entries.each(points, _is_packed, bool).any():
         return table, entries.each(points, entries.is_blank, bool)
-    headers = [found[name] for name in PROFILE if name in found]
+    headers = [found[name] for name in PROFILE_COLUMNS if name in found]
     packed = {header: [_unpack(cell) for cell in frame[header]] for header in headers}
     lengths = np.array([len(parts) for parts in packed[headers[0]]])
     limits.check_limit(int(lengths.sum()), limits.MAX_ROWS, f"profile points in {table.name}")
@@ -127,7 +129,7 @@ def _unpack(cell: object) -> list[object]:
 
 
 def _numbers(
-    table: Table, found: dict[str, str], options: Options, design: Design, flag: Flag
+    table: Table, found: dict[str, str], options: TableOptions, design: Design, flag: Flag
 ) -> dict[str, np.ndarray]:
     """Parse the numeric fields. A censored count gives its limits in place of ``observed``."""
     raw = {name: table.frame[found[name]] for name in _NUMERIC if name in found}
@@ -135,13 +137,11 @@ def _numbers(
     looks = table.frame[found["look"]] if "look" in found else pd.Series()
     if marked := entries.each(looks, entries.reads_both_ways, bool).any():
         evidence[found["look"]] = looks
-    mark = options.decimal or entries.decimal_mark(table, evidence)
+    mark = options.decimal or table.decimal_mark(evidence)
     from_ohdsi = ohdsi.has_ohdsi_keys(table)
     fields = {"total_censored": np.zeros(len(table.frame), bool)}
     if marked:
-        fields["look"] = entries.each(
-            looks, lambda c: entries.text(entries.number(c, mark)), object
-        )
+        fields["look"] = entries.each(looks, lambda c: cell_text(entries.number(c, mark)), object)
         flag(fields["look"] == "", "look", "is not a number, as other looks are.")
     for name, column in raw.items():
         values, unreadable = entries.numbers(column, mark, percent=name == "p")
@@ -179,7 +179,7 @@ def _written_bounds(column: pd.Series, least: int) -> np.ndarray:
     """
 
     def bounds(cell: object) -> tuple[float, float]:
-        written = entries.text(cell)
+        written = cell_text(cell)
         low = high = np.nan
         if below := _BELOW.fullmatch(written):
             low, high = least, int(below[2]) - (below[1] == "<")
@@ -196,14 +196,14 @@ def _labels(table: Table, found: dict[str, str], flag: Flag) -> dict[str, np.nda
     headers = list(table.frame.columns)
     for name in ("outcome", "look", "control_group"):
         if name in found:
-            written = entries.texts(table.frame[found[name]])
+            written = table.texts(found[name])
             missing = (written == "") | (written == "NA") | (written == "-")
             # A tool that holds ids as floats writes 101.0 for 101.
             if all(re.fullmatch(r"[1-9]\d*\.0", label) for label in written[~missing]):
                 written = np.array([label.removesuffix(".0") for label in written], dtype=object)
-            if name == "outcome" and (source := columns.find(headers, SOURCE_OUTCOME)):
+            if name == "outcome" and (source := find_header(headers, SOURCE_OUTCOME)):
                 # A control that was never synthesised has no id of its own.
-                written = np.where(missing, entries.ids(table.frame[source]), written)
+                written = np.where(missing, table.ids(source), written)
                 missing = written == ""
             if name != "control_group":
                 flag(missing, name, f"names no {name}. Fill it in, or remove the row.")
@@ -232,12 +232,12 @@ def _unnamed_outcomes(table: Table, found: dict[str, str]) -> np.ndarray:
 
 
 def _diagnostics(
-    table: Table, found: dict[str, str], options: Options, flag: Flag
+    table: Table, found: dict[str, str], options: TableOptions, flag: Flag
 ) -> dict[str, np.ndarray]:
     """The fields ``blinded`` and ``failed``, if the table has OHDSI's diagnostics."""
     fields = {}
     if "unblind" in found:
-        fields["blinded"] = 1 - _yes_no(table.frame, found, "unblind", flag)
+        fields["blinded"] = 1 - _yes_no(table, found, "unblind", flag)
     verdicts = ohdsi.verdict_columns(table)
     if "diagnostics" in options.columns:
         verdicts = [found["diagnostics"]] if "diagnostics" in found else []
@@ -247,13 +247,13 @@ def _diagnostics(
 
 
 def _controls(
-    fields: dict[str, np.ndarray], frame: pd.DataFrame, found: dict[str, str], flag: Flag
+    fields: dict[str, np.ndarray], table: Table, found: dict[str, str], flag: Flag
 ) -> None:
     """Add `negative_control` as 1, 0 or NaN (not stated), if any column speaks of it."""
-    stated = np.full(len(frame), np.nan)
+    stated = np.full(len(table.frame), np.nan)
     for name in ("negative_control", "ground_truth"):
         if name in found:
-            values = _yes_no(frame, found, name, flag)
+            values = _yes_no(table, found, name, flag)
             if name == "ground_truth":
                 values = 1 - values
                 flag(np.abs(values - stated) == 1, name, "contradicts the negative control flag.")
@@ -264,8 +264,8 @@ def _controls(
         fields["negative_control"] = np.where(np.isnan(stated), true == 0, stated)
 
 
-def _yes_no(frame: pd.DataFrame, found: dict[str, str], field: str, flag: Flag) -> np.ndarray:
-    values, unreadable = entries.flags(frame[found[field]])
+def _yes_no(table: Table, found: dict[str, str], field: str, flag: Flag) -> np.ndarray:
+    values, unreadable = table.flags(found[field])
     flag(unreadable, field, "is not yes/no, true/false or 1/0.")
     return values
 

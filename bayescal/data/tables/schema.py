@@ -6,32 +6,41 @@ CELL = ("outcome", "look")
 """The dimensions of a cell: one outcome at one look."""
 BOUNDS = ("observed_min", "observed_max")
 """The limits of a censored count, whose ``observed`` is missing."""
-CENSORED = ("censored_point", "censored_log_likelihood", "censored_gradient")
+CENSORED_COLUMNS = ("censored_point", "censored_log_likelihood", "censored_gradient")
 """The likelihood of a sum of censored increments, as a profile."""
 STRATA = ("stratum_cases", "stratum_share")
 """The cumulative cases at each distinct null share, which add up to ``total`` and ``p``."""
-COUNTS = ("observed", "expected", "historical_events", "total", "p", *BOUNDS, *CENSORED, *STRATA)
+COUNT_COLUMNS = (
+    "observed",
+    "expected",
+    "historical_events",
+    "total",
+    "p",
+    *BOUNDS,
+    *CENSORED_COLUMNS,
+    *STRATA,
+)
 """Every variable that describes a cell's counts."""
-ESTIMATE = ("log_rr", "se_log_rr")
-PROFILE = ("point", "log_likelihood", "gradient")
-VALUES = (*COUNTS, *ESTIMATE, *PROFILE, "information")
+ESTIMATE_COLUMNS = ("log_rr", "se_log_rr")
+PROFILE_COLUMNS = ("point", "log_likelihood", "gradient")
+VALUE_COLUMNS = (*COUNT_COLUMNS, *ESTIMATE_COLUMNS, *PROFILE_COLUMNS, "information")
 """Every variable from which a cell's likelihood, or the plan for it, follows."""
 DOSES = ("doses", "doses_followed")
-REMOVED = "removed_cases"
+REMOVED_CASES = "removed_cases"
 """The cases removed at each look. A total would hide a removal among additions."""
-CARRIED = (*DOSES, REMOVED)
+CARRIED_COLUMNS = (*DOSES, REMOVED_CASES)
 """Variables that are copied from a Dataset into its result, and decide nothing."""
 PER_OUTCOME = ("negative_control", "true_log_rr", "control_group", "blinded")
 EXCLUSIONS = ("excluded_row", "excluded_outcome", "excluded_look", "excluded_reason")
 """The variables over ``exclusion``, which list the rows that were left out."""
 
-LISTED_FROM = "strata_listed_from"
+STRATA_LISTED_FROM = "strata_listed_from"
 """The attribute that holds the first look of the table that the strata were summed from."""
 KEEP_EXTREME = "keep_extreme"
 """The attribute that records ``keep_extreme=True``, since every call validates the data again."""
 ACCEPT_FALLS = "accept_falls"
 """The attribute that records ``accept_falls=True``, for the same reason."""
-IF_REMOVED = "If review removed a case, read with accept_falls=True."
+ACCEPT_FALLS_ADVICE = "If review removed a case, read with accept_falls=True."
 
 LONG_NAMES = {
     "negative_control": "negative control",
@@ -58,7 +67,7 @@ LONG_NAMES = {
     "gradient": "slope of the profile log likelihood",
     "doses": "cumulative doses given",
     "doses_followed": "doses, weighted by the share of their risk window that is over and known",
-    REMOVED: "cases removed since the look before",
+    REMOVED_CASES: "cases removed since the look before",
     "excluded_row": "source of the excluded row",
     "excluded_outcome": "outcome of the excluded row",
     "excluded_look": "look of the excluded row",
@@ -70,7 +79,7 @@ def dims_of(name: str) -> tuple[str, ...]:
     """The dimensions of one of our variables."""
     if name in PER_OUTCOME:
         return ("outcome",)
-    third = {"knot": PROFILE, "censored_knot": CENSORED, "stratum": STRATA}
+    third = {"knot": PROFILE_COLUMNS, "censored_knot": CENSORED_COLUMNS, "stratum": STRATA}
     return ("outcome", "look", *(dim for dim, names in third.items() if name in names))
 
 

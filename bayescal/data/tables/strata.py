@@ -19,7 +19,7 @@ from .designs import CountKind, count_kind
 from .draft import NO_INFORMATION, Draft
 from .request import Request
 from .rows import place
-from .schema import BOUNDS, COUNTS, EXCLUSIONS, REMOVED, STRATA
+from .schema import BOUNDS, COUNT_COLUMNS, EXCLUSIONS, REMOVED_CASES, STRATA
 
 _DIGITS = 12
 """Shares that agree to so many decimals are one. Differencing cumulative values blurs the rest."""
@@ -78,7 +78,7 @@ def summed_strata(
         removed = removed_cases(kind.arms(each.values))
         if removed.any():
             lost = np.array([removed[members[own]].sum(0) for own in own_outcomes.tolist()])
-            values[REMOVED] = np.where(np.isnan(values["observed"]), np.nan, lost)
+            values[REMOVED_CASES] = np.where(np.isnan(values["observed"]), np.nan, lost)
     first = np.full(shape, -1)
     first[i[::-1], j[::-1]] = np.arange(len(rows))[::-1]
     listed = dict(zip(EXCLUSIONS, map(np.array, each.listed()), strict=True))
@@ -137,7 +137,7 @@ def _by_stratum(
             "outcome's rows that do. Name its stratum, or remove it if it has passed.",
         )
     missing = each.given & counted_later & ~each.holds(["observed"])
-    each.drop(missing, COUNTS, "the count is missing")
+    each.drop(missing, COUNT_COLUMNS, "the count is missing")
     _set_aside_uninformative(each, kind, request)
     check_counts(each, kind, request.cumulative, request.accept_falls)
     return each, owner, unnamed
