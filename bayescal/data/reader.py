@@ -1,4 +1,4 @@
-"""The one door through which data enter the package."""
+"""`read`, through which all data enter the package."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,20 +8,14 @@ import xarray as xr
 
 from .._support import InputError, check, look_label
 from .formats.columns import check_mapping
-from .formats.table import Options
-from .sources import Source, load
-from .tables.designs import DesignName, design_attribute, design_of
-from .tables.draft import without_empty_exclusions
+from .formats.table import TableOptions
+from .sources import Source, load_tables
+from .tables.designs import DEFAULT_DESIGN, DesignName, design_attribute, design_named, design_of
+from .tables.draft import warn_of_exclusions
 from .tables.from_dataset import from_dataset
 from .tables.from_tables import from_tables
-from .tables.reasons import warn_of_exclusions
 from .tables.request import Request
-from .tables.strata import LISTED_FROM
-
-KEEP_EXTREME = "keep_extreme"
-"""The attribute by which that choice outlasts the checks that every call makes again."""
-ACCEPT_FALLS = "accept_falls"
-"""The same for that choice."""
+from .tables.schema import ACCEPT_FALLS, KEEP_EXTREME, STRATA_LISTED_FROM, without_empty_exclusions
 
 
 def read(
@@ -135,25 +129,37 @@ def read(
     strata = [str(name) for name in ([strata] if isinstance(strata, str) else strata or ())]
     if design is not None:
         check.choice("design", design, get_args(DesignName))
-    options = Options(mapping, encoding, decimal, sheet, looks_stated, bool(strata), design or "")
+    options = TableOptions(mapping, encoding, decimal, sheet, looks_stated)
 
-    loaded = source if isinstance(source, xr.Dataset) else load(source, options)
+    loaded = source if isinstance(source, xr.Dataset) else load_tables(source, options)
     before = loaded.attrs if isinstance(loaded, xr.Dataset) else {}
     made = {name: 1 for name, choice in choices.items() if choice or before.get(name)}
-    chosen = design or (design_of(loaded) if isinstance(loaded, xr.Dataset) else "counts")
-    of_rows = negative_controls, cumulative, by, exclude, look_order, date_format
-    request = Request(*of_rows, KEEP_EXTREME in made, chosen, strata, ACCEPT_FALLS in made)
+    chosen = design or (
+        design_of(loaded) if isinstance(loaded, xr.Dataset) else DEFAULT_DESIGN.name
+    )
+    request = Request(
+        negative_controls=negative_controls,
+        cumulative=cumulative,
+        by=by,
+        exclude=exclude,
+        look_order=look_order,
+        date_format=date_format,
+        keep_extreme=KEEP_EXTREME in made,
+        design=design_named(chosen),
+        strata=strata,
+        accept_falls=ACCEPT_FALLS in made,
+    )
     if isinstance(loaded, xr.Dataset):
         for_tables = {"columns": columns, "by": by, "date_format": date_format, "strata": strata}
         for name, value in (for_tables | {"decimal": decimal, "sheet": sheet}).items():
             if value:
                 raise InputError(f"{name}= applies to tables, and this source is a Dataset.")
         data, unusable = from_dataset(loaded, request, encoding)
-        if LISTED_FROM in loaded.attrs:
-            data.attrs[LISTED_FROM] = loaded.attrs[LISTED_FROM]
+        if STRATA_LISTED_FROM in loaded.attrs:
+            data.attrs[STRATA_LISTED_FROM] = loaded.attrs[STRATA_LISTED_FROM]
     else:
         data, unusable = from_tables(loaded, options, request)
         if strata:
-            data.attrs[LISTED_FROM] = look_label(data["look"].values[0])
+            data.attrs[STRATA_LISTED_FROM] = look_label(data["look"].values[0])
     warn_of_exclusions(unusable)
     return without_empty_exclusions(data).assign_attrs(made | design_attribute(chosen))

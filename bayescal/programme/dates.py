@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._support import InputError, Ints
-from ..data import entries, limits, looks
-from .raw import Part
+from ..data import cell_text, is_blank, limits, order_looks
+from .raw import Chunk
 
 Date: TypeAlias = str | date | np.datetime64
 NEVER = 10**9
@@ -21,17 +21,20 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _TIME = re.compile(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[+-]\d\d(:?\d\d)?)?$")
 
 
-class Calendar:
-    """The distinct dates of a table. Only all of them together show whether 01/02 is in January."""
+class DateParser:
+    """Collects the distinct dates of a table's chunks, and then parses them together.
+
+    Only all of them together show whether 01/02 is in January.
+    """
 
     def __init__(self, date_format: str | None) -> None:
         self._format = date_format
         self._codes = {"": 0}
         self._places: dict[str, str] = {}
 
-    def codes(self, part: Part, field: str) -> Ints:
-        """Each row's position in `days`; 0 for a blank."""
-        column = part.column(field)
+    def codes(self, chunk: Chunk, field: str) -> Ints:
+        """Note a column's dates, and return each row's index into `days`; 0 for a blank."""
+        column = chunk.column(field)
         if column.dtype.kind == "M":
             # A moment's date is the one on its own clock, not in UTC.
             column = pd.DatetimeIndex(column).tz_localize(None).normalize()
@@ -41,19 +44,25 @@ class Calendar:
         for cell, first in zip(cells.tolist(), firsts.tolist(), strict=True):
             label = _label(cell, self._format)
             if label not in self._codes:
-                self._codes[label], self._places[label] = len(self._codes), part.place(field, first)
+                self._codes[label], self._places[label] = (
+                    len(self._codes),
+                    chunk.place(field, first),
+                )
             codes.append(self._codes[label])
         return np.array(codes, dtype=np.int64)[rows]
 
     def days(self) -> Ints:
+        """The day of each code given out so far, with `NEVER` for a blank."""
         return np.r_[NEVER, _days(list(self._places), self._places.__getitem__, self._format)]
 
 
 def day_of(name: str, value: Date, date_format: str | None) -> int:
+    """The day that the option of this name gives."""
     return int(_option_days(name, [value], date_format)[0])
 
 
 def look_days(dates: Iterable[Date] | Date, date_format: str | None) -> Ints:
+    """The days that ``looks=`` gives, in order."""
     if hasattr(dates, "dims"):
         dates = np.atleast_1d(np.asarray(dates))
     given = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
@@ -62,7 +71,7 @@ def look_days(dates: Iterable[Date] | Date, date_format: str | None) -> Ints:
     limits.check_limit(len(given), limits.MAX_LOOKS, "looks")
     days = np.sort(_option_days("looks", given, date_format))
     if (twice := days[1:][np.diff(days) == 0]).size:
-        raise InputError(f"looks has {written(twice[0])} twice.")
+        raise InputError(f"looks has {iso_date(twice[0])} twice.")
     return days
 
 
@@ -70,7 +79,7 @@ def looks_taken(days: Ints, as_of: int) -> int:
     """How many of the looks have taken place."""
     if as_of < days[0]:
         raise InputError(
-            f"as_of is {written(as_of)}, before the first look on {written(days[0])}, so there "
+            f"as_of is {iso_date(as_of)}, before the first look on {iso_date(days[0])}, so there "
             "is nothing to count yet."
         )
     return int((days <= as_of).sum())
@@ -84,7 +93,7 @@ def as_days(dates: np.ndarray) -> Ints:
     return dates.astype("datetime64[D]").astype(np.int64)
 
 
-def written(day: int | np.integer) -> str:
+def iso_date(day: int | np.integer) -> str:
     return str(np.datetime64(int(day), "D"))
 
 
@@ -98,9 +107,9 @@ def _option_days(name: str, values: Iterable[object], date_format: str | None) -
 
 def _label(cell: object, date_format: str | None) -> str:
     """A cell without its time of day; in ISO form if it is a true date or has the stated format."""
-    if entries.is_blank(cell):
+    if is_blank(cell):
         return ""
-    label = entries.text(cell)
+    label = cell_text(cell)
     day = _TIME.sub("", label)
     if date_format and not isinstance(cell, date | np.datetime64):
         for each in (day, label):
@@ -134,14 +143,18 @@ def _iso_day(label: str) -> int | None:
 
 
 def _inferred(labels: list[str], place: Callable[[str], str]) -> Ints | None:
-    """By the rules for looks, which refuse dates that read two ways. A month is no date here."""
+    """Days in a format inferred as for looks, which raises if they can be read in two ways.
+
+    None if the labels are not whole dates: a month alone is not one.
+    """
     if any(len(re.findall(r"\d+|[^\W\d]+", label)) < 3 for label in labels):
         return None
-    axis, positions = looks.arrange(labels, place, None, None, levels=labels)
+    axis, positions = order_looks(labels, place, None, None, levels=labels)
     return as_days(axis)[positions] if axis.dtype.kind == "M" else None
 
 
 def _is_no_date(label: str) -> bool:
+    """Whether a label by itself is no date in any format."""
     try:
         return _inferred([label], str) is None
     except InputError as error:

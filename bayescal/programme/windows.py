@@ -1,4 +1,4 @@
-"""Windows after a dose and reporting delays, which may differ by outcome."""
+"""Risk and comparison windows, and options that may differ by outcome."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,13 +6,11 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._support import Bools, Floats, InputError, Ints, check
-from ..data import entries
+from .._support import Bools, InputError, Ints, check
+from ..data import cell_text
 
 WindowLike: TypeAlias = Sequence[int] | Mapping[Any, Sequence[int]]
-_Shares: TypeAlias = Sequence[float] | Floats | None
-DelayLike: TypeAlias = _Shares | Mapping[Any, _Shares]
-DEFAULT = "default"
+DEFAULT_KEY = "default"
 """In a mapping by outcome, the key for all the outcomes that it does not name."""
 
 _LONGEST = 36_525  # days
@@ -20,7 +18,7 @@ _T = TypeVar("_T")
 
 
 class Window(NamedTuple):
-    """Days after the dose, which is on day 0. Both ends count."""
+    """A range of days after the dose, which is on day 0. Both ends count."""
 
     first: int
     last: int
@@ -31,13 +29,18 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Windows:
+class WindowPair:
+    """An outcome's risk window and comparison window."""
+
     risk: Window
     comparison: Window
 
     @property
     def share(self) -> float:
-        """Of one person's days in either window, and of the vaccinees of a steady campaign."""
+        """The risk window's share of the days in both windows.
+
+        If doses are given at a steady rate, it is also its share of the vaccinees in either window.
+        """
         return self.risk.length / (self.risk.length + self.comparison.length)
 
     @property
@@ -45,29 +48,11 @@ class Windows:
         return max(self.risk.last, self.comparison.last)
 
 
-@dataclass(frozen=True)
-class Delay:
-    shares: tuple[float, ...] = ()
-    """Of events, known 0, 1, ... days after they occur. All are known after that."""
-
-    def known(self, days: Ints) -> Floats:
-        """The share known so many days after the event: 0 for an event still to come."""
-        return np.r_[0.0, self.shares, 1.0][np.clip(days + 1, 0, len(self.shares) + 1)]
-
-    def days_followed(self, window: Window, since_dose: Ints) -> Floats:
-        """The sum of `known` over the days of a window.
-
-        As the days elapsed less those still unknown, so that a finished window is exactly whole.
-        """
-        unknown = np.r_[0.0, np.cumsum(1 - np.array(self.shares))]
-        begun, ended = (np.maximum(since_dose - day, 0) for day in (window.first - 1, window.last))
-        missing = unknown.take(begun, mode="clip") - unknown.take(ended, mode="clip")
-        return np.maximum(begun - ended - missing, 0)
-
-
 def windows_of(
     name: str, given: WindowLike, outcomes: Sequence[str], *, before_dose: bool = False
 ) -> list[Window]:
+    """Each outcome's window, from the option of this name."""
+
     def window(label: str, value: Any) -> Window:
         if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:
             raise InputError(
@@ -79,15 +64,16 @@ def windows_of(
             raise InputError(f"{label} ends on day {last}, before it starts on day {first}.")
         return Window(first, last)
 
-    return by_outcome(name, given, outcomes, window)
+    return option_by_outcome(name, given, outcomes, window)
 
 
 def window_pairs(
     risk: WindowLike, comparison: WindowLike, names: Sequence[str], concurrent: bool
-) -> list[Windows]:
+) -> list[WindowPair]:
+    """Each outcome's two windows, which may not overlap."""
     pairs = list(
         map(
-            Windows,
+            WindowPair,
             windows_of("risk_window", risk, names),
             windows_of("comparison_window", comparison, names, before_dose=True),
         )
@@ -106,46 +92,26 @@ def window_pairs(
     return pairs
 
 
-def delays_of(given: DelayLike, outcomes: Sequence[str]) -> list[Delay]:
-    def delay(label: str, value: Any) -> Delay:
-        if value is None:
-            return Delay()
-        if np.isscalar(value):
-            raise InputError(
-                f"{label} must list the share of events known after 0, 1, 2, ... days, not "
-                f"{value!r}. For a fixed delay of 7 days, give [0] * 7."
-            )
-        shares = check.vector(label, value)
-        if (outside := np.flatnonzero((shares < 0) | (shares > 1 + 1e-9))).size:
-            day = outside[0]
-            raise InputError(f"{label} holds shares from 0 to 1, but day {day} has {shares[day]}.")
-        if (falls := np.flatnonzero(np.diff(shares) < -1e-9)).size:
-            raise InputError(
-                f"{label} falls after day {falls[0]}. It is the share known by each day, which can "
-                "only rise: if you have each day's own share, give their running sum."
-            )
-        return Delay(tuple(np.minimum(shares, 1).tolist()))
-
-    return by_outcome("delay", given, outcomes, delay)
-
-
-def by_outcome(
+def option_by_outcome(
     name: str, given: object, outcomes: Sequence[str], checked: Callable[[str, Any], _T]
 ) -> list[_T]:
-    """An option's checked value for each outcome, from one for all or from a mapping."""
+    """Each outcome's value of an option, which is one value for all or a mapping by outcome.
+
+    `checked` validates one value, given its name for messages.
+    """
     if not isinstance(given, Mapping):
         return [checked(name, given)] * len(outcomes)
-    values = {entries.text(k): checked(f"{name} of outcome {k}", v) for k, v in given.items()}
-    if DEFAULT not in values:
+    values = {cell_text(k): checked(f"{name} of outcome {k}", v) for k, v in given.items()}
+    if DEFAULT_KEY not in values:
         if lacking := [outcome for outcome in outcomes if outcome not in values]:
             raise InputError(
                 f"{name} has no entry for outcome {lacking[0]!r} ({len(lacking)} lack one). Add "
-                f"it, or the key {DEFAULT!r} for all that are not named."
+                f"it, or the key {DEFAULT_KEY!r} for all that are not named."
             )
     # A misspelt outcome would take the default unnoticed.
-    elif unknown := sorted(values.keys() - {DEFAULT, *outcomes}):
+    elif unknown := sorted(values.keys() - {DEFAULT_KEY, *outcomes}):
         raise InputError(f"{name} names {unknown[0]!r}, which is not among the outcomes.")
-    return [values[outcome if outcome in values else DEFAULT] for outcome in outcomes]
+    return [values[outcome if outcome in values else DEFAULT_KEY] for outcome in outcomes]
 
 
 def within(windows: Sequence[Window] | Ints, outcome: Ints, since_dose: Ints) -> Bools:

@@ -1,30 +1,30 @@
-"""Text and Parquet files too long to hold as cells, read a part at a time."""
+"""Reading text and Parquet files that are too long to hold as cells, some rows at a time."""
 
 import io
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import pandas as pd
 
 from ..._support import InputError
 from . import delimited, parsing
-from .table import Options, Table
+from .table import Table, TableOptions
 
 ROWS = 250_000
 LONG_TEXT = 2_000_000
-"""Bytes from which text is worth pandas's parser, which is faster and forgives less."""
+"""The size in bytes from which text goes to pandas's parser, which is faster and forgives less."""
 _START = 100_000  # characters in which to find the header
 
 
-def in_chunks(path: Path, options: Options) -> Iterator[Table] | None:
-    """None for a file that is short, or in a format that must be read whole."""
+def in_chunks(path: Path, options: TableOptions) -> Iterator[Table] | None:
+    """A file as a series of tables; None if it is short, or its format must be read whole."""
     if not path.is_file():
         return None
     with parsing.reading(path.name, "data"), _opened(path) as stream:
         start = stream.read(LONG_TEXT)
-    if start.startswith(b"PAR1") and _codec(path) is None:
+    if start.startswith(parsing.PARQUET_SIGNATURE) and _compression(path) is None:
         return _parquet(path)
     if len(start) < LONG_TEXT or not parsing.is_text(start):
         return None
@@ -36,19 +36,19 @@ def in_chunks(path: Path, options: Options) -> Iterator[Table] | None:
 
 
 def renumbered(table: Table, before: int) -> Table:
-    """A part of a table, with its rows counted from the start of the whole."""
+    """A chunk with its rows counted from the start of the file, where `before` rows precede it."""
     return replace(table, frame=table.frame.set_axis(table.frame.index + before))
 
 
-def _codec(path: Path) -> bytes | None:
+def _compression(path: Path) -> Any:
     with path.open("rb") as file:
-        start = file.read(8)
-    return next((mark for mark in parsing.COMPRESSED if start.startswith(mark)), None)
+        return parsing.compression_of(file.read(8))
 
 
 def _opened(path: Path) -> IO[bytes]:
-    mark = _codec(path)
-    return path.open("rb") if mark is None else parsing.COMPRESSED[mark].open(path)
+    """The file's bytes, unpacked as they are read."""
+    codec = _compression(path)
+    return path.open("rb") if codec is None else codec.open(path)
 
 
 def _parquet(path: Path) -> Iterator[Table]:
@@ -70,8 +70,8 @@ def _parquet(path: Path) -> Iterator[Table]:
             before += len(frame)
 
 
-def _text(path: Path, codec: str, options: Options) -> Iterator[Table]:
-    """The usual parser finds the header and the delimiter, and pandas reads on from there."""
+def _text(path: Path, codec: str, options: TableOptions) -> Iterator[Table]:
+    """Chunks of text. Our own parser finds the header and the delimiter, and pandas reads on."""
     name, form = path.name, f"{codec} text (see encoding=)"
     with _opened(path) as raw:
         with parsing.reading(name, form):
@@ -101,11 +101,11 @@ def _text(path: Path, codec: str, options: Options) -> Iterator[Table]:
                 if (frame := next(reader, None)) is None:
                     return
             table = renumbered(replace(head, frame=frame), line + 1)
-            yield _under(headers, table)
+            yield _under_headers(headers, table)
 
 
-def _under(headers: list[str], table: Table) -> Table:
-    """Without the spare column, empty rows, or the headers of files that were joined."""
+def _under_headers(headers: list[str], table: Table) -> Table:
+    """A chunk under its headers, without the spare column, empty rows or repeated headers."""
     cells = table.frame.to_numpy()
     if (spilled := cells[:, -1] != "").any():
         raise InputError(

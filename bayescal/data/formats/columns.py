@@ -1,12 +1,19 @@
-"""Which of a table's columns holds what."""
+"""Recognising a table's columns from its headers.
+
+A field is one of our names for a column, such as ``observed``. `match` finds the header of each. A
+table of likelihood grids whose headers are the grid's points is first brought to that form by
+`with_grid_packed`.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..._support import InputError
-from .entries import is_blank, texts
+from .entries import cell_text, is_blank, number, texts
 from .table import Table
 
 # Each field's names in tiers, best first. Two columns in one tier are ambiguous.
@@ -45,46 +52,48 @@ _FAMILIES = (
     "rr, ci_lower and ci_upper; or point and log_likelihood"
 )
 
+_MIN_POINTS = 5
 
-def key(name: object) -> str:
-    """A header without case, spaces or punctuation, so that logRr is log_rr."""
+
+def header_key(name: object) -> str:
+    """A header without case, spaces or punctuation, so that logRr equals log_rr."""
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
 def recognised(cells: Iterable[object], mapping: Mapping[str, str | None]) -> int:
     """How many different cells of a row are column names that we know or were given."""
-    names = _KNOWN | {key(name) for name in mapping.values() if name}
-    return len({key(cell) for cell in cells} & names)
+    names = _KNOWN | {header_key(name) for name in mapping.values() if name}
+    return len({header_key(cell) for cell in cells} & names)
 
 
 def check_mapping(mapping: object) -> dict[str, str | None]:
-    """The `columns=` argument with its keys in our spelling."""
+    """Validate the ``columns=`` argument, and return it with its keys in our spelling."""
     if not isinstance(mapping, Mapping):
         raise InputError('columns= must be a mapping, such as {"observed": "n_cases"}.')
-    fields = {key(name): name for name in _ALIASES} | {"nullshare": "p"}
+    fields = {header_key(name): name for name in _ALIASES} | {"nullshare": "p"}
     for name in mapping:
-        if key(name) not in fields:
+        if header_key(name) not in fields:
             raise InputError(
                 f"columns= has the key {name!r}. Its keys are our names and its values yours, as "
                 f'in {{"observed": "n_cases"}}. Our names are {", ".join(_ALIASES)}.'
             )
-    return {fields[key(k)]: None if v is None else str(v) for k, v in mapping.items()}
+    return {fields[header_key(k)]: None if v is None else str(v) for k, v in mapping.items()}
 
 
-def find(headers: Sequence[str], name: str) -> str | None:
+def find_header(headers: Sequence[str], name: str) -> str | None:
     """The header spelled like `name`, exactly or else apart from case and punctuation."""
     if name in headers:
         return name
-    return next((header for header in headers if key(header) == key(name)), None)
+    return next((header for header in headers if header_key(header) == header_key(name)), None)
 
 
 def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
-    """Our field names to the table's headers, for every field that will be used."""
+    """The header of every field that will be used. `mapping` is the user's ``columns=``."""
     headers = list(table.frame.columns)
     found = {
         field: header
         for field, name in mapping.items()
-        if name is not None and (header := find(headers, name)) is not None
+        if name is not None and (header := find_header(headers, name)) is not None
     }
     free = [header for header in headers if header not in found.values()]
     rivals: dict[str, list[str]] = {}
@@ -92,7 +101,7 @@ def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
         if field in found or mapping.get(field, "") is None:
             continue
         for tier in tiers:
-            if hits := [header for header in free if key(header) in tier.split()]:
+            if hits := [header for header in free if header_key(header) in tier.split()]:
                 found[field], rivals[field] = hits[0], hits
                 break
     _keep_whole_families(found, table, mapping)
@@ -109,7 +118,11 @@ def match(table: Table, mapping: Mapping[str, str | None]) -> dict[str, str]:
 def _keep_whole_families(
     found: dict[str, str], table: Table, mapping: Mapping[str, str | None]
 ) -> None:
-    """Forget columns whose name means something else here, such as a p with no total."""
+    """Keep only the fields that make up a complete likelihood family, and raise if none do.
+
+    This is where a table's kind of data is decided. A header such as p, with no total beside it,
+    means something else.
+    """
 
     def forget(*fields: str) -> None:
         for field in fields:
@@ -128,7 +141,7 @@ def _keep_whole_families(
     if (
         not has("log_rr")
         and "se_log_rr" not in mapping
-        and "log" not in key(found.get("se_log_rr"))
+        and "log" not in header_key(found.get("se_log_rr"))
     ):
         forget("se_log_rr")
     if has("log_rr") and not (has("se_log_rr") or has("ci_lower", "ci_upper")):
@@ -176,9 +189,12 @@ def _keep_whole_families(
 
 
 def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, str | None]) -> bool:
-    """Beside estimates alone, p and z are test results unless they hold still as totals grow."""
+    """Whether p or z, in a table of estimates, gives the null share and not a test result.
+
+    It does if the user says so, or if it stays constant while the totals grow.
+    """
     field = "p" if "p" in found else "z"
-    if field in mapping or key(found[field]) == "nullshare":
+    if field in mapping or header_key(found[field]) == "nullshare":
         return True
     frame = table.frame.loc[:, ~table.frame.columns.duplicated()]
     rows = pd.DataFrame({name: texts(frame[found[name]]) for name in (field, "total")})
@@ -187,3 +203,44 @@ def _surely_a_share(found: dict[str, str], table: Table, mapping: Mapping[str, s
     groups = (rows.assign(outcome="").groupby("outcome"), rows.groupby("outcome"))
     distinct = (group.nunique() for group in groups)
     return any((each[field] == 1).all() and (each["total"] > 1).any() for each in distinct)
+
+
+def grid_point(name: object) -> float:
+    """A column name as a number, or NaN. R's check.names writes -0.5 as X.0.5."""
+    written = cell_text(name)
+    if mangled := re.fullmatch(r"X(\.?)(\d[\d.]*)(?:e\.(\d+))?", written):
+        written = f"{'-' * len(mangled[1])}{mangled[2]}e-{mangled[3] or 0}"
+    point = number(written, "," if "," in written else ".")
+    return np.nan if point is None else point
+
+
+def is_grid(names: Iterable[object]) -> bool:
+    """Whether the numbers among these names rise through 0, as log ratios do."""
+    points = np.array([grid_point(name) for name in names])
+    points = points[np.isfinite(points)]
+    rising = len(points) >= _MIN_POINTS and (np.diff(points) > 0).all()
+    return bool(rising and points[0] < 0 < points[-1])
+
+
+def with_grid_packed(table: Table) -> Table:
+    """Pack a table with a column for each grid point into lists under point and value.
+
+    Any other table is returned as it is.
+    """
+    frame = table.frame
+    if not is_grid(frame.columns):
+        return table
+    points = np.array([grid_point(name) for name in frame.columns])
+    on_grid = np.isfinite(points)
+    # Rows that were bound together from different grids are blank at each other's points.
+    cells = frame.loc[:, on_grid].to_numpy(dtype=object)
+    filled = ~np.vectorize(is_blank, otypes=[bool])(cells)
+    rest = frame.loc[:, ~on_grid]
+    if list(rest.columns) in ([], [""]):
+        row_names = rest.iloc[:, 0] if rest.shape[1] else np.arange(1, len(frame) + 1)
+        rest = pd.DataFrame({"outcome": row_names}, index=frame.index)
+    knots = {
+        "point": [points[on_grid][kept].tolist() for kept in filled],
+        "value": [row[kept].tolist() for row, kept in zip(cells, filled, strict=True)],
+    }
+    return replace(table, frame=rest.assign(**knots))

@@ -1,15 +1,12 @@
-"""Ids, numbers and flags, from cells as people and spreadsheets write them."""
+"""Interpreting cells as ids, numbers and flags, in the ways that people and tools write them."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from ..._support import InputError
-from .table import Table
 
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a", "#num!", "#div/0!", ".", "-"}
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "1,0", "x"), 1.0) | dict.fromkeys(
@@ -26,7 +23,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
-def text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     """A cell as trimmed text; "" if it is empty. The number 7.0 is the id 7."""
     if isinstance(cell, bytes):
         cell = cell.decode(errors="backslashreplace")
@@ -51,26 +48,33 @@ def each(column: pd.Series, convert: Callable[[Any], object], dtype: type) -> np
 
 
 def texts(column: pd.Series) -> np.ndarray:
-    return each(column, text, object)
+    """Each cell as trimmed text."""
+    return each(column, cell_text, object)
+
+
+def id_text(cell: object) -> str:
+    """A cell as text that compares equal across file formats: both 101 and "101.0" give "101"."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", cell_text(cell))
 
 
 def ids(column: pd.Series) -> np.ndarray:
-    """Cells as text that compares equal across tables: "" for any blank, and 101 for 101.0."""
-
-    def convert(cell: object) -> str:
-        return "" if is_blank(cell) else re.sub(r"^(-?\d+)\.0$", r"\1", text(cell))
-
-    return each(column, convert, object)
+    """Each cell's `id_text`, or "" if it is blank."""
+    return each(column, lambda cell: "" if is_blank(cell) else id_text(cell), object)
 
 
-def likeness(name: str) -> str:
-    """A name without the differences of case, accents, spacing and quotes that typing leaves."""
-    plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()
-    return "".join(char for char in plain if not (char.isspace() or unicodedata.combining(char)))
+def lookalikes(names: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Pairs of an earlier and a later name that differ only in case, accents, spaces or quotes."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKD", name).translate(_SIGNS).casefold()
+        bare = "".join(c for c in plain if not (c.isspace() or unicodedata.combining(c)))
+        if (earlier := seen.setdefault(bare, name)) != name:
+            yield earlier, name
 
 
 def is_blank(cell: object) -> bool:
-    return text(cell).casefold() in _MISSING
+    """Whether a cell is empty, or holds a mark for a missing value such as NA."""
+    return cell_text(cell).casefold() in _MISSING
 
 
 def flags(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +102,7 @@ def numbers(column: pd.Series, decimal: str, *, percent: bool) -> tuple[np.ndarr
 def number(cell: object, decimal: str) -> float | None:
     """One cell as a float: NaN if it is empty, None if it is not a number."""
     if not isinstance(cell, str):
-        cell, decimal = text(cell), "."
+        cell, decimal = cell_text(cell), "."
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
     written = _tidy(cell)
@@ -116,32 +120,5 @@ def reads_both_ways(cell: object) -> bool:
     return isinstance(cell, str) and bool(_EITHER_WAY.fullmatch(_tidy(cell)))
 
 
-def decimal_mark(table: Table, columns: Mapping[str, pd.Series]) -> str:
-    """The decimal mark that these columns show, or an error if they could be read both ways."""
-    doubt: tuple[str, pd.Series, str] | None = None
-    for header, column in columns.items():
-        if column.dtype.kind in "iuf":
-            continue
-        for cell in column if column.dtype == object else column.unique():
-            if not isinstance(cell, str) or not ("." in cell or "," in cell):
-                continue
-            if reads_both_ways(cell):
-                if doubt is None and ("," in cell or table.semicolons):
-                    doubt = header, column, cell
-                continue
-            # One clear cell settles it: cells written the other way then fail as non-numbers.
-            readable = [mark for mark in ".," if number(cell.rstrip("% "), mark) is not None]
-            if len(readable) == 1:
-                return readable[0]
-    if doubt is not None:
-        header, column, cell = doubt
-        line = column.index[(column == cell).to_numpy(bool, na_value=False)][0]
-        raise InputError(
-            f"{table.name} {table.unit} {line}, column {header!r}: {cell!r} could be a decimal or "
-            "a whole number in thousands. Give the decimal mark with decimal='.' or decimal=','."
-        )
-    return "."
-
-
 def _tidy(cell: object) -> str:
-    return unicodedata.normalize("NFKC", text(cell)).translate(_SIGNS).casefold()
+    return unicodedata.normalize("NFKC", cell_text(cell)).translate(_SIGNS).casefold()

@@ -1,10 +1,11 @@
-"""One file's bytes as tables, in whichever format they turn out to be."""
+"""Parsing one file's bytes into tables: text, Excel, Parquet, R, Stata or SAS."""
 
 import bz2
 import gzip
 import importlib
 import io
 import lzma
+import re
 import warnings
 import zipfile
 import zlib
@@ -19,20 +20,28 @@ import pandas as pd
 
 from ..._support import InputError
 from .. import limits
-from . import columns, statistical
+from . import columns
 from .delimited import read_delimited, to_frame
-from .entries import text
+from .entries import cell_text
 from .r_lists import r_tables
-from .table import Options, Table
+from .table import Table, TableOptions
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+PARQUET_SIGNATURE = b"PAR1"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
 _RDA = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n")
 _RDS = (b"X\n\x00\x00", b"A\n2\n", b"A\n3\n")
 
+_STATA = re.compile(rb"<stata_dta>|[\x68\x69\x6c\x6e-\x73][\x01\x02]\x01\x00")
+_SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
+_XPORT = b"HEADER RECORD*******LIB"
+_XPORT_ZERO = 16.0**-65  # What pandas makes of a transport file's 0.
+_SAS_DATE = re.compile(r"(DATE|YYMMDD|MMDDYY|DDMMYY|MONYY)[A-Z]?|[EB]8601DA|IS8601DA")
 
-def parse(content: bytes, name: str, options: Options) -> list[Table]:
-    """The format is told from the content, since file names are often wrong about it."""
+
+def parse(content: bytes, name: str, options: TableOptions) -> list[Table]:
+    """A file's tables. The format is told from the content, since file names often mislead."""
     content = _uncompressed(content, name)
     if content.startswith(_RDA + _RDS):
         return _r_data(content, name, options)
@@ -40,33 +49,36 @@ def parse(content: bytes, name: str, options: Options) -> list[Table]:
         return [_workbook(content, name, options)]
     if options.sheet is not None:
         raise InputError(f"sheet= applies to workbooks and .rda files, and {name} is neither.")
-    if content.startswith(b"PAR1"):
+    if content.startswith(PARQUET_SIGNATURE):
         return [_parquet(content, name)]
-    if statistical.is_stata(content):
+    if _is_stata(content):
         with reading(name, "Stata"):
-            return [from_frame(statistical.stata_frame(content), name)]
-    if statistical.is_sas(content):
+            return [from_frame(_stata_frame(content), name)]
+    if _is_sas(content):
         with reading(name, "SAS"):
-            return [from_frame(statistical.sas_frame(content, options.encoding), name)]
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
+            return [from_frame(_sas_frame(content, options.encoding), name)]
+    if content.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     return [read_delimited(content, name, options)]
 
 
 def is_text(content: bytes) -> bool:
     """Whether `parse` would take these bytes for delimited text that is not compressed."""
-    marks = (*COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, b"PAR1", b"\xd0\xcf\x11\xe0")
-    return not (
-        content.startswith(marks) or statistical.is_stata(content) or statistical.is_sas(content)
-    )
+    marks = (*_COMPRESSED, *_RDA, *_RDS, *ZIP_SIGNATURES, PARQUET_SIGNATURE, _OLD_EXCEL)
+    return not (content.startswith(marks) or _is_stata(content) or _is_sas(content))
+
+
+def compression_of(content: bytes) -> Any:
+    """The module that unpacks these bytes (gzip, bz2 or lzma); None if they are not compressed."""
+    return next((codec for mark, codec in _COMPRESSED.items() if content.startswith(mark)), None)
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Table:
-    """A pandas frame, with named index levels as columns and rows counted from 1."""
+    """A pandas frame as a table, with named index levels as columns and rows counted from 1."""
     limits.check_limit(len(frame), limits.MAX_ROWS, f"rows in {name}")
     levels = [level for level in frame.index.names if level is not None and level not in frame]
     frame = frame.reset_index(levels) if levels else frame
-    frame = frame.set_axis([text(header) for header in frame.columns], axis=1)
+    frame = frame.set_axis([cell_text(header) for header in frame.columns], axis=1)
     return Table(frame.set_axis(range(1, len(frame) + 1)).dropna(how="all"), name)
 
 
@@ -94,6 +106,7 @@ def reading(name: str, form: str) -> Iterator[None]:
 
 
 def optional(module: str, extra: str, name: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that names the extra to install."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -104,8 +117,7 @@ def optional(module: str, extra: str, name: str) -> ModuleType:
 
 
 def _uncompressed(content: bytes, name: str) -> bytes:
-    codec = next((c for mark, c in COMPRESSED.items() if content.startswith(mark)), None)
-    if codec is None:
+    if (codec := compression_of(content)) is None:
         return content
     unpacked = io.BytesIO()
     try:
@@ -119,7 +131,8 @@ def _uncompressed(content: bytes, name: str) -> bytes:
     return unpacked.getvalue()
 
 
-def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
+def _r_data(content: bytes, name: str, options: TableOptions) -> list[Table]:
+    """An R file's data frame or vector of ids, or else its lists of likelihoods."""
     rdata = optional("rdata", "r", name)
     several = content.startswith(_RDA)
 
@@ -153,7 +166,7 @@ def _r_data(content: bytes, name: str, options: Options) -> list[Table]:
     return r_tables(objects, name, options)
 
 
-def _workbook(content: bytes, name: str, options: Options) -> Table:
+def _workbook(content: bytes, name: str, options: TableOptions) -> Table:
     archive = open_zip(content, name)
     if not is_workbook(archive):
         raise InputError(f"{name} is an archive, not an .xlsx workbook. Unpack it first.")
@@ -174,12 +187,13 @@ def _workbook(content: bytes, name: str, options: Options) -> Table:
         return Table(to_frame(records, f"{label} row", options, padded=True), label)
 
 
-def _has_header(sheet: Any, options: Options) -> bool:
+def _has_header(sheet: Any, options: TableOptions) -> bool:
     rows = sheet.iter_rows(max_row=100, values_only=True)
     return any(columns.recognised(row, options.columns) > 1 for row in rows)
 
 
-def _chosen(titles: list[str], name: str, options: Options) -> str:
+def _chosen(titles: list[str], name: str, options: TableOptions) -> str:
+    """The sheet or object that ``sheet=`` names, or the only one."""
     if options.sheet is None and len(titles) > 1:
         raise InputError(f"{name} holds several tables: {titles}. Choose one with sheet=.")
     if options.sheet is not None and options.sheet not in titles:
@@ -197,3 +211,30 @@ def _parquet(content: bytes, name: str) -> Table:
         size = sum(meta.row_group(at).total_byte_size for at in range(meta.num_row_groups))
         limits.check_limit(size, limits.MAX_UNPACKED_BYTES, f"unpacked bytes in {name}")
         return from_frame(file.read().to_pandas(integer_object_nulls=True), name)
+
+
+def _is_stata(content: bytes) -> bool:
+    return bool(_STATA.match(content))
+
+
+def _is_sas(content: bytes) -> bool:
+    return content.startswith((_SAS7BDAT, _XPORT))
+
+
+def _stata_frame(content: bytes) -> pd.DataFrame:
+    frame = pd.read_stata(io.BytesIO(content))
+    # Stata's default is single precision, in which 0.1 would come out as 0.10000000149.
+    single = frame.select_dtypes(np.float32)
+    return frame.assign(**{n: c.to_numpy().astype(str).astype(float) for n, c in single.items()})
+
+
+def _sas_frame(content: bytes, encoding: str | None) -> pd.DataFrame:
+    if content.startswith(_SAS7BDAT):
+        return pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=encoding or "infer")
+    options = {"format": "xport", "encoding": encoding or "utf-8", "iterator": True}
+    with pd.read_sas(io.BytesIO(content), **options) as reader:
+        frame = reader.read().replace(_XPORT_ZERO, 0.0)
+        for name, field in zip(frame.columns, reader.fields, strict=True):
+            if _SAS_DATE.fullmatch(field["nform"].decode().upper()):
+                frame[name] = pd.to_datetime(frame[name], unit="D", origin="1960-01-01")
+    return frame

@@ -1,4 +1,4 @@
-"""One group's typed rows, laid out over (outcome, look)."""
+"""Laying out one analysis's typed rows over (outcome, look)."""
 
 from collections.abc import Collection, Mapping
 
@@ -7,10 +7,11 @@ import pandas as pd
 
 from ..._support import InputError
 from .. import limits
-from ..formats import entries
-from .draft import COUNTS, ESTIMATE, PROFILE, Draft
-from .other_columns import OTHER
+from ..formats.entries import cell_text
+from .analyses import OTHER
+from .draft import Draft
 from .rows import place
+from .schema import COUNT_COLUMNS, ESTIMATE_COLUMNS, PROFILE_COLUMNS
 
 
 def assemble(
@@ -20,7 +21,11 @@ def assemble(
     headers: Mapping[str, str],
     excluded: Collection[str],
 ) -> Draft:
-    """Rows to a draft. Their columns `i` and `j` are positions in `outcomes` and `looks`."""
+    """Make a draft of rows, refusing those that are faulty, repeated or in conflict.
+
+    The rows' columns ``i`` and ``j`` are positions in `outcomes` and `looks`. The values of
+    `excluded` outcomes are ignored, and so are faults in them.
+    """
     ignored = rows["outcome"].isin(excluded).to_numpy()
     placed = ((rows["i"] >= 0) & (rows["j"] >= 0)).to_numpy()
     problems = rows["problem"][(rows["problem"] != "").to_numpy() & ~(ignored & placed)]
@@ -37,7 +42,7 @@ def assemble(
     first = {"": _first(cell, np.ones(len(rows), bool), shape[0] * shape[1])}
     censored = rows["total_censored"].to_numpy() & ~ignored
     values = {}
-    for name in (*COUNTS, *ESTIMATE, "point", "information"):
+    for name in (*COUNT_COLUMNS, *ESTIMATE_COLUMNS, "point", "information"):
         if name not in rows:
             continue
         column = rows[name].to_numpy()
@@ -51,7 +56,7 @@ def assemble(
     source, line = rows["source"].to_numpy(), rows["line"].to_numpy()
 
     def row(name: str, i: int, j: int) -> str:
-        at = first.get("point" if name in PROFILE else name, first[""])[i * shape[1] + j]
+        at = first.get("point" if name in PROFILE_COLUMNS else name, first[""])[i * shape[1] + j]
         at = at if at >= 0 else first[""][i * shape[1] + j]
         return f"{source[at]} {line[at]}"
 
@@ -65,7 +70,7 @@ def assemble(
         headers=headers,
     )
     hidden = (_first(cell, censored, len(first[""])) >= 0).reshape(shape)
-    draft.drop(hidden, COUNTS, "the total is censored (too small to be published)")
+    draft.drop(hidden, COUNT_COLUMNS, "the total is censored (too small to be published)")
     if "failed" in rows:
         failed = rows["failed"].fillna("").to_numpy(dtype=object)
         at = _first(cell, failed != "", len(first[""]))
@@ -114,7 +119,7 @@ def _refuse_duplicates(rows: pd.DataFrame, mask: np.ndarray, slot: np.ndarray) -
         name.removeprefix(OTHER)
         for name in rows.columns
         if name.startswith(OTHER)
-        and entries.text(rows[name].iloc[at]) != entries.text(rows[name].iloc[before])
+        and cell_text(rows[name].iloc[at]) != cell_text(rows[name].iloc[before])
     ]
     look = f" at look {rows['look'].iloc[at]}" if "look" in rows else ""
     advice = "Keep one of the two."
@@ -141,6 +146,7 @@ def _refuse_duplicates(rows: pd.DataFrame, mask: np.ndarray, slot: np.ndarray) -
 def _profiles(
     rows: pd.DataFrame, cell: np.ndarray, keep: np.ndarray, shape: tuple[int, int]
 ) -> dict[str, np.ndarray]:
+    """The profiles over (outcome, look, knot), each in the order of its points."""
     at = np.flatnonzero(keep & rows[["point", "log_likelihood"]].notna().any(axis=1).to_numpy())
     at = at[np.lexsort((rows["point"].to_numpy()[at], cell[at]))]
     knot = np.arange(len(at)) - np.searchsorted(cell[at], cell[at])
@@ -149,7 +155,7 @@ def _profiles(
         shape[0] * shape[1] * knots, limits.MAX_CELLS, "cells (outcomes × looks × profile points)"
     )
     values = {}
-    for name in PROFILE:
+    for name in PROFILE_COLUMNS:
         if name in rows:
             dense = np.full((shape[0] * shape[1], knots), np.nan)
             dense[cell[at], knot] = rows[name].to_numpy()[at]
@@ -160,6 +166,7 @@ def _profiles(
 def per_outcome(
     rows: pd.DataFrame, i: np.ndarray, size: int, headers: Mapping[str, str]
 ) -> dict[str, np.ndarray]:
+    """The variables over outcome, on which all of an outcome's rows must agree."""
     arrays = {}
     for name in ("true_log_rr", "negative_control", "control_group"):
         if name in rows:

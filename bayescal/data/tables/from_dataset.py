@@ -1,4 +1,4 @@
-"""A Dataset that was read before, sliced, edited or built by hand, checked again."""
+"""Validating a Dataset, which may have been edited since it was read, or built by hand."""
 
 import numpy as np
 import pandas as pd
@@ -7,24 +7,26 @@ import xarray as xr
 from ..._support import InputError
 from .. import limits
 from ..formats import entries
+from ..formats.entries import cell_text
 from . import controls, looks
+from .analyses import OTHER
 from .checks import check
-from .draft import (
+from .draft import Draft
+from .groups import own_part, report_failures, split_groups, stack_groups
+from .looks import look_names
+from .request import Request
+from .schema import (
     BOUNDS,
-    CARRIED,
-    CENSORED,
-    COUNTS,
-    ESTIMATE,
+    CARRIED_COLUMNS,
+    CENSORED_COLUMNS,
+    COUNT_COLUMNS,
+    ESTIMATE_COLUMNS,
     EXCLUSIONS,
-    PROFILE,
+    PROFILE_COLUMNS,
     STRATA,
-    VALUES,
-    Draft,
+    VALUE_COLUMNS,
     dims_of,
 )
-from .groups import own_part, report_failures, split_groups, stack_groups
-from .other_columns import OTHER
-from .request import Request
 
 
 def from_dataset(
@@ -38,7 +40,6 @@ def from_dataset(
 
     def build(part: xr.Dataset) -> tuple[xr.Dataset, list[tuple[str, str]]]:
         draft = _draft(part)
-        controls.settle(draft.outcome, draft.per_outcome)
         unusable = check(draft, request, excluded)
         return draft.to_dataset(), unusable
 
@@ -65,7 +66,7 @@ def from_dataset(
 
 
 def _requested_flags(data: xr.Dataset, request: Request, encoding: str | None) -> xr.Variable:
-    """A list's keys are matched with the coordinates that ``by=`` gave the groups."""
+    """Apply ``negative_controls=``. A file's keys are matched with the groups' coordinates."""
     dims = [dim for dim in ("group", "outcome") if dim in data.dims]
     sizes = {dim: data.sizes[dim] for dim in dims}
     labels = {
@@ -105,7 +106,7 @@ def _with_axes(data: xr.Dataset, request: Request) -> xr.Dataset:
         data = data.isel(look=order)
         if request.look_order is not None:  # as labels, lest the next read sort them back
             data = data.assign_coords(
-                look=looks.coordinate(np.array(looks.names(data["look"].values)))
+                look=looks.coordinate(np.array(look_names(data["look"].values)))
             )
     return data
 
@@ -119,7 +120,7 @@ def _outcomes(values: np.ndarray) -> np.ndarray:
         raise InputError("The Dataset's outcome coordinate has a missing value.")
     if values.dtype.kind == "f" and (values % 1 == 0).all():
         return values.astype(np.int64)
-    return np.array([entries.text(value) for value in values], dtype=str)
+    return np.array([cell_text(value) for value in values], dtype=str)
 
 
 def _looks(values: np.ndarray) -> np.ndarray:
@@ -133,9 +134,10 @@ def _looks(values: np.ndarray) -> np.ndarray:
 
 
 def _time_order(look: xr.DataArray, request: Request) -> np.ndarray | None:
+    """The positions that put the looks in time order; None if they are to stay as they are."""
     values = look.values
     if request.look_order is not None:
-        return np.argsort(looks.stated_positions(looks.names(values), request.look_order))
+        return np.argsort(looks.stated_positions(look_names(values), request.look_order))
     if values.dtype.kind != "U":
         return np.argsort(values)
     # Labels keep their order, unless it is the alphabetical one that to_xarray() leaves.
@@ -182,18 +184,20 @@ def _draft(data: xr.Dataset) -> Draft:
         else {},
     )
     # A share given once for all cells does not make a row of each.
-    draft.given = draft.holds(name for name in VALUES if name not in ("p", "historical_events"))
+    draft.given = draft.holds(
+        name for name in VALUE_COLUMNS if name not in ("p", "historical_events")
+    )
     return draft
 
 
 def _carried(data: xr.Dataset) -> list[str]:
-    """Anything else of these names is the user's own, and is ignored like other variables."""
-    named = {name: data[name] for name in CARRIED if name in data.data_vars}
+    """Those of `CARRIED_COLUMNS` that the Dataset has as numbers over cells."""
+    named = {name: data[name] for name in CARRIED_COLUMNS if name in data.data_vars}
     return [n for n, x in named.items() if x.dtype.kind in "iuf" and set(x.dims) <= {*dims_of(n)}]
 
 
 def _families(data: xr.Dataset) -> dict[str, str]:
-    """Our variable names to the Dataset's, for the families that it holds."""
+    """The Dataset's name for each variable of the likelihood families that it holds."""
     names = set(data.variables)
     wanted: list[str] = []
     share = "null_share" if "null_share" in names else "p"
@@ -210,14 +214,14 @@ def _families(data: xr.Dataset) -> dict[str, str]:
     if "total" in wanted and set(STRATA) <= names:
         wanted += STRATA
     if wanted and set(BOUNDS) <= names:
-        wanted += BOUNDS + CENSORED if set(CENSORED) <= names else BOUNDS
-    if set(ESTIMATE) <= names:
-        wanted += ESTIMATE
-    if names & set(PROFILE[:2]):
-        wanted += PROFILE if "gradient" in names else PROFILE[:2]
-    if "observed" not in names and set(wanted) - set(COUNTS):
+        wanted += BOUNDS + CENSORED_COLUMNS if set(CENSORED_COLUMNS) <= names else BOUNDS
+    if set(ESTIMATE_COLUMNS) <= names:
+        wanted += ESTIMATE_COLUMNS
+    if names & set(PROFILE_COLUMNS[:2]):
+        wanted += PROFILE_COLUMNS if "gradient" in names else PROFILE_COLUMNS[:2]
+    if "observed" not in names and set(wanted) - set(COUNT_COLUMNS):
         wanted = [name for name in wanted if name != "observed"]
-    if "information" in names and set(wanted) - set(COUNTS):
+    if "information" in names and set(wanted) - set(COUNT_COLUMNS):
         wanted.append("information")
     sources = {name: share if name == "p" else name for name in wanted}
     if not sources or not names >= set(sources.values()):

@@ -1,8 +1,9 @@
-"""Tables to a Dataset: the shared axes, the groups, and then each group's own draft."""
+"""Building a Dataset from tables: first the axes that all groups share, and then each group."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -10,26 +11,34 @@ import xarray as xr
 
 from ..._support import InputError, warn
 from .. import limits
-from ..formats import columns, entries
-from ..formats.table import Options, Table
+from ..formats import entries
+from ..formats.columns import find_header, header_key
+from ..formats.table import Table, TableOptions
 from . import controls, looks
-from .analyses import by_columns, groups_of
+from .analyses import (
+    OTHER,
+    by_columns,
+    groups_of,
+    name_outcomes,
+    name_positive_controls,
+    other_columns,
+    with_blanks_as_values,
+)
 from .assemble import assemble
 from .checks import check
-from .draft import PER_OUTCOME, VALUES
 from .groups import report_failures, stack_groups
-from .naming import name_outcomes, name_positive_controls
-from .other_columns import OTHER, others, with_blanks_as_values
+from .looks import order_looks
 from .request import Request
 from .rows import place, to_rows
+from .schema import PER_OUTCOME, VALUE_COLUMNS
 from .strata import summed_strata, with_strata_named
 
 
 def from_tables(
-    tables: Sequence[Table], options: Options, request: Request
+    tables: Sequence[Table], options: TableOptions, request: Request
 ) -> tuple[xr.Dataset, list[tuple[str, str]]]:
     """The Dataset, and the outcome and reason of each row that could not be used."""
-    rows, headers = _typed(tables, options)
+    rows, headers = _typed_rows(tables, options, request)
     if request.strata:
         rows = with_strata_named(rows, request)
     by = _name_and_flag(rows, headers, request, options.encoding)
@@ -44,7 +53,6 @@ def from_tables(
             draft = summed_strata(part, outcomes, look_axis, headers, excluded, request)
         else:
             draft = assemble(part, outcomes, look_axis, headers, excluded)
-        controls.settle(draft.outcome, draft.per_outcome)
         summed = replace(request, cumulative=True) if request.strata else request
         of_strata = (
             draft.earlier.get(name, ()) for name in ("excluded_outcome", "excluded_reason")
@@ -82,18 +90,17 @@ def _name_and_flag(
 ) -> list[str]:
     """Settle each row's outcome and whether it is a control, and return the columns to group by.
 
-    Flags show whether the controls are exposures, but ids can only be matched to the final names.
+    The order matters. Flags show whether the controls are exposures, which may rename the outcomes,
+    and ids can only be matched to the final names.
     """
     by_key = controls.flags_by_key(request, rows, encoding)
     if by_key is not None:
         positive = rows["true_log_rr"].abs() > 0 if "true_log_rr" in rows else False
         rows["negative_control"] = np.where(positive, 0.0, by_key)
     header, asked = headers.get("outcome", "outcome"), request.by or ()
-    stated = columns.find(list(asked), header) is not None or controls.names_exposures(
-        request, rows
-    )
-    marks = name_outcomes(rows, header, asked, exposure_controls=stated)
-    by = by_columns(rows, marks, request.by)
+    stated = find_header(list(asked), header) is not None or controls.names_exposures(request, rows)
+    keys = name_outcomes(rows, header, asked, exposure_controls=stated)
+    by = by_columns(rows, keys, request.by)
     name_positive_controls(rows, by)
     if by_key is None and request.negative_controls is not None:
         rows["negative_control"] = controls.requested_flags(request, rows, encoding).astype(float)
@@ -102,11 +109,14 @@ def _name_and_flag(
     return by
 
 
-def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dict[str, str]]:
+def _typed_rows(
+    tables: Sequence[Table], options: TableOptions, request: Request
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The typed rows of all the tables together, and the header that each field came from."""
     limits.check_limit(sum(len(table.frame) for table in tables), limits.MAX_ROWS, "rows")
     present = [header for table in tables for header in table.frame.columns]
     for field, name in options.columns.items():
-        if name is not None and columns.find(present, name) is None:
+        if name is not None and find_header(present, name) is None:
             raise InputError(
                 f"columns= gives {name!r} for {field}, but the columns are "
                 f"{list(dict.fromkeys(present))[:40]}."
@@ -115,11 +125,11 @@ def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dic
     headers: dict[str, str] = {}
     spelling: dict[str, str] = {}
     for number, table in enumerate(tables):
-        rows, found = to_rows(table, options)
+        rows, found = to_rows(table, options, request)
         # One file's analysisId and another's analysis_id are one column.
-        same = {name: spelling.get(columns.key(name), name) for name in others(rows)}
+        same = {name: spelling.get(header_key(name), name) for name in other_columns(rows)}
         rows = rows.rename(columns=same).assign(table=number)
-        spelling |= {columns.key(name): name for name in others(rows)}
+        spelling |= {header_key(name): name for name in other_columns(rows)}
         parts.append(with_blanks_as_values(rows.loc[:, ~rows.columns.duplicated()]))
         headers |= found
     for field, name in options.columns.items():
@@ -139,12 +149,9 @@ def _typed(tables: Sequence[Table], options: Options) -> tuple[pd.DataFrame, dic
 
 
 def _warn_of_lookalikes(ids: Sequence[str]) -> None:
-    """A name typed in two ways would split one outcome's looks in two."""
-    seen: dict[str, str] = {}
-    for name in ids:
-        if (other := seen.setdefault(entries.likeness(name), name)) != name:
-            warn(f"{other!r} and {name!r} were read as two outcomes. If they are one, respell it.")
-            return
+    """Warn of the first name that is typed in two ways, which splits one outcome's looks in two."""
+    for other, name in islice(entries.lookalikes(ids), 1):
+        warn(f"{other!r} and {name!r} were read as two outcomes. If they are one, respell it.")
 
 
 def _codes(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:
@@ -155,6 +162,7 @@ def _codes(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:
 
 
 def _labels(ids: Sequence[str]) -> np.ndarray:
+    """Ids as a coordinate: whole numbers if all of them are, and otherwise text."""
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,18}", name) and abs(int(name)) < 2**63 for name in ids):
         return np.array([int(name) for name in ids], dtype=np.int64)
     limits.check_limit(max(map(len, ids)), limits.MAX_NAME_LENGTH, "characters in a name")
@@ -179,7 +187,7 @@ def _look_axis(
 
     dtype = table.frame.dtypes.get(headers["look"])
     levels = list(dtype.categories) if getattr(dtype, "ordered", False) else []
-    axis, positions = looks.arrange(labels, where, request.look_order, request.date_format, levels)
+    axis, positions = order_looks(labels, where, request.look_order, request.date_format, levels)
     rows["j"] = np.where(codes >= 0, positions[codes], -1)
     return axis
 
@@ -195,7 +203,7 @@ def _coordinate_name(column: str) -> str:
         "exclusion",
         "outcome",
         "look",
-        *VALUES,
+        *VALUE_COLUMNS,
         *PER_OUTCOME,
     )
     return f"by_{name}" if name in taken else name

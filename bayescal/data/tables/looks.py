@@ -9,28 +9,28 @@ import xarray as xr
 
 from ..._support import InputError
 from .. import limits
-from ..formats.entries import number, text
+from ..formats.entries import cell_text, number
 
 _NUMERIC_DATE = re.compile(r"\d{1,4}([/.-]) ?\d{1,2}\1 ?\d{1,4}")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 _NAMED_MONTHS = ("%d %m %Y", "%m %d %Y", "%Y %m %d", "%m %Y", "%Y %m")
 
 
-def names(looks: np.ndarray) -> list[str]:
+def look_names(looks: np.ndarray) -> list[str]:
     """Looks as they are written in messages and in the list of exclusions."""
     if looks.dtype.kind == "M":
         return [str(name) for name in np.datetime_as_string(looks, unit="auto")]
-    return [text(look) for look in looks.tolist()]
+    return [cell_text(look) for look in looks.tolist()]
 
 
 def coordinate(looks: np.ndarray) -> xr.Variable:
-    """The look axis, marked if its order goes against its labels so that no later read sorts it."""
+    """The look coordinate, marked if its labels do not sort in time order so that it stays put."""
     order = natural_order(looks.tolist()) if looks.dtype.kind == "U" else None
     stated = order is not None and (np.diff(order) < 0).any()
     return xr.Variable("look", looks, {"order": "stated"} if stated else {})
 
 
-def arrange(
+def order_looks(
     labels: Sequence[str],
     place: Callable[[str], str],
     look_order: Iterable[object] | None,
@@ -49,7 +49,7 @@ def arrange(
     if values is not None:
         return np.unique(values, return_inverse=True)
     order = natural_order(labels)
-    if order is None and set(labels) <= set(map(text, levels)):
+    if order is None and set(labels) <= set(map(cell_text, levels)):
         order = np.argsort(stated_positions(labels, levels))
     if order is None:
         odd = next((label for label in labels if _shape(label) != _shape(labels[0])), labels[1])
@@ -65,7 +65,7 @@ def stated_positions(labels: Sequence[str], look_order: Iterable[object]) -> np.
     """Each label's rank in the user's list, which may also name looks still to come."""
     if isinstance(look_order, str) or not isinstance(look_order, Iterable):
         raise InputError("look_order= must be a list of the looks in time order.")
-    stated = [text(label) for label in look_order]
+    stated = [cell_text(label) for label in look_order]
     rank = {label: position for position, label in enumerate(stated)}
     if len(rank) < len(stated):
         raise InputError("look_order= names a look twice.")
@@ -93,6 +93,7 @@ def natural_order(labels: Sequence[str]) -> np.ndarray | None:
 
 
 def _shape(label: str) -> str:
+    """A label with every number replaced by 0, to compare it with others."""
     return re.sub(r"\s", "", re.sub(r"\d{1,18}", "0", label.casefold()))
 
 
@@ -115,7 +116,7 @@ def _values(labels: Sequence[str], place: Callable[[str], str]) -> np.ndarray | 
 
 
 def _refuse_year_dot_month(labels: Sequence[str], place: Callable[[str], str]) -> None:
-    """As numbers, 2021.10 would come before 2021.2, and 01.2022 before 12.2021."""
+    """Raise for labels that may be months: as numbers, 2021.10 would come before 2021.2."""
     month_first = all(re.fullmatch(r"\d\d?\.(19|20)\d\d", label) for label in labels)
     year_first = all(re.fullmatch(r"(19|20)\d\d\.(0?\d|1[012])", label) for label in labels)
     if month_first or (year_first and len(set(map(len, labels))) > 1):
@@ -160,9 +161,10 @@ def _numeric_dates(
             at = int(np.argmax(other != readings[0]))
             mark = re.sub(r"\d", "", days[at])[0]
             year = "%Y" if re.search(r"\d{4}", days[at]) else "%y"
+            one, another = look_names(readings[0])[at], look_names(other)[at]
             raise InputError(
-                f"{place(labels[at])}: the date {labels[at]!r} could be {names(readings[0])[at]} "
-                f"or {names(other)[at]}. Say which with date_format='%d{mark}%m{mark}{year}' or "
+                f"{place(labels[at])}: the date {labels[at]!r} could be {one} or {another}. "
+                f"Say which with date_format='%d{mark}%m{mark}{year}' or "
                 f"date_format='%m{mark}%d{mark}{year}'."
             )
     return readings[0] if readings else None

@@ -1,33 +1,39 @@
-"""The tables that a folder, a zip or an SQLite file holds, each read only when it is asked for."""
+"""Listing the tables in a folder, a zip or an SQLite file. Each is read only when asked for."""
 
 import os
+import sqlite3
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from . import limits
-from .formats import parsing, sqlite
-from .formats.table import Options, Table
+import pandas as pd
+
+from .. import limits
+from . import parsing
+from .table import Table, TableOptions
 
 COMMON_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet", ".rda", ".rdata", ".rds")
 _SUFFIXES = (*COMMON_SUFFIXES, ".dta", ".sas7bdat", ".xpt")
 MAX_DEPTH = 4
 
+SQLITE_SIGNATURE = b"SQLite format 3\0"
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One file, or one table of a database."""
+    """One file of a folder or zip, or one table of a database."""
 
     folder: PurePosixPath
-    """Relative to what the user named."""
+    """Its folder, relative to the path that the user named."""
     stem: str
     label: str
     """Its name in messages."""
-    read: Callable[[Options], list[Table]]
+    read: Callable[[TableOptions], list[Table]]
     content: Callable[[], bytes] | None = None
-    """Of a file."""
+    """Reads a file's bytes. None for a table of a database."""
 
 
 def file_bytes(path: Path) -> bytes:
@@ -36,6 +42,7 @@ def file_bytes(path: Path) -> bytes:
 
 
 def starts_with(path: Path, signatures: bytes | tuple[bytes, ...]) -> bool:
+    """Whether a regular file begins with one of these signatures."""
     if not path.is_file():  # What is read from a pipe is gone.
         return False
     with path.open("rb") as file:
@@ -50,7 +57,7 @@ def stem(name: str) -> str:
 
 
 def _is_hidden(name: str) -> bool:
-    """Also the lock files and folders that Excel and macOS leave about."""
+    """Whether a file is hidden, or is one of those that Excel and macOS leave about."""
     return name.startswith((".", "~$", "__MACOSX"))
 
 
@@ -59,7 +66,7 @@ def _is_data(name: str) -> bool:
 
 
 def _member(inner: PurePosixPath, label: str, content: Callable[[], bytes]) -> Member:
-    def read(options: Options) -> list[Table]:
+    def read(options: TableOptions) -> list[Table]:
         return parsing.parse(content(), label, options)
 
     return Member(inner.parent, stem(inner.name), label, read, content)
@@ -75,7 +82,7 @@ def files_below(top: Path, depth: int = MAX_DEPTH) -> list[Path]:
 
 
 def in_folder(top: Path, full: bool, depth: int = MAX_DEPTH) -> list[Member]:
-    """``full`` puts the whole path in messages."""
+    """The data files in a folder, down to `depth`. With `full`, messages show their whole paths."""
     members = []
     for path in files_below(top, depth):
         if _is_data(path.name):
@@ -85,7 +92,7 @@ def in_folder(top: Path, full: bool, depth: int = MAX_DEPTH) -> list[Member]:
 
 
 def in_zip(archive: zipfile.ZipFile, name: str) -> list[Member]:
-    """Members are read in memory, never extracted."""
+    """The data files in a zip. They are read in memory, and never extracted."""
     unpacked = 0
 
     def content(info: zipfile.ZipInfo) -> bytes:
@@ -104,10 +111,39 @@ def in_zip(archive: zipfile.ZipFile, name: str) -> list[Member]:
 
 
 def in_database(path: Path, name: str) -> list[Member]:
+    """The tables of an SQLite file, which is opened read-only."""
+
     def member(table: str) -> Member:
         label = f"{name} table {table}"
         return Member(
-            PurePosixPath(name), table, label, lambda _: [sqlite.read_table(path, table, label)]
+            PurePosixPath(name), table, label, lambda _: [_database_table(path, table, label)]
         )
 
-    return [member(table) for table in sqlite.table_names(path)]
+    return [member(table) for table in _table_names(path)]
+
+
+def _table_names(path: Path) -> list[str]:
+    """The names of a database's tables. Views are left out, since they could run any query."""
+    query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    with _opened_database(path) as database:
+        return [name for (name,) in database.execute(query)]
+
+
+def _database_table(path: Path, table: str, label: str) -> Table:
+    quoted = '"' + table.replace('"', '""') + '"'
+    with _opened_database(path) as database:
+        (rows,) = database.execute(f"SELECT count(*) FROM {quoted}").fetchone()
+        limits.check_limit(rows, limits.MAX_ROWS, f"rows in {label}")
+        cursor = database.execute(f"SELECT * FROM {quoted}")
+        headers = [column[0] for column in cursor.description]
+        # As objects, so that large ids beside NULLs stay exact.
+        return parsing.from_frame(
+            pd.DataFrame(cursor.fetchall(), columns=headers, dtype=object), label
+        )
+
+
+@contextmanager
+def _opened_database(path: Path) -> Iterator[sqlite3.Connection]:
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    with parsing.reading(path.name, "SQLite"), closing(sqlite3.connect(uri, uri=True)) as database:
+        yield database
