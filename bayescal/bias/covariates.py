@@ -9,7 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from .._support import Bools, Floats, InputError, look_label
-from ..data import Options, Source, Table, columns, entries, load, looks
+from ..data import (
+    Source,
+    Table,
+    TableOptions,
+    cell_text,
+    find_header,
+    header_key,
+    load_tables,
+    look_names,
+    order_looks,
+)
 
 Covariates: TypeAlias = Source | pd.Series | xr.DataArray
 """A table, "log_expected", or a list of those."""
@@ -30,7 +40,7 @@ class Covariate:
             return _log_expected(data)
         names = data["outcome"].values.astype(str)
         names = np.where(np.isin(names, self.values.index.get_level_values(0)), names, sources)
-        values, wanted = self.values, looks.names(data["look"].values)
+        values, wanted = self.values, look_names(data["look"].values)
         if values.index.nlevels == 1:
             return np.repeat(values.reindex(names).to_numpy()[:, None], len(wanted), axis=1)
         written = values.index.levels[1].tolist()
@@ -43,10 +53,10 @@ class Covariate:
 def _as_read(written: list[str], wanted: list[str]) -> list[str]:
     """Look labels in the spelling that `read` gives them."""
     try:
-        axis, positions = looks.arrange(written, lambda _: "covariates", None, None)
+        axis, positions = order_looks(written, lambda _: "covariates", None, None)
     except InputError:
         axis, positions = np.array(written), np.arange(len(written))
-    spelled = looks.names(axis[positions])
+    spelled = look_names(axis[positions])
     if len(set(spelled)) < len(spelled) or not set(spelled) & set(wanted):
         raise InputError(
             f"covariates, column 'look': {written[0]!r} and the rest cannot be matched to the "
@@ -87,7 +97,7 @@ def _as_table(item: Covariates) -> Table:
     if isinstance(item, xr.Dataset):
         item = item.reset_coords(drop=True).to_dataframe().dropna(how="all")
     try:
-        loaded = load(item, Options())
+        loaded = load_tables(item, TableOptions())
     except InputError as error:
         raise InputError(f'covariates must be a table or "{LOG_EXPECTED}". {error}') from None
     if isinstance(loaded, xr.Dataset):
@@ -99,27 +109,27 @@ def _as_table(item: Covariates) -> Table:
 
 def _from_table(table: Table) -> list[Covariate]:
     frame = table.frame
-    outcome, look = (columns.find(list(frame), name) for name in ("outcome", "look"))
-    outcome = outcome or columns.find(list(frame), "outcome_id")
+    outcome, look = (find_header(list(frame), name) for name in ("outcome", "look"))
+    outcome = outcome or find_header(list(frame), "outcome_id")
     if outcome is None:
         raise InputError(
             f"covariates needs a column or index named outcome, and has {list(frame)}."
         )
-    index = pd.Index(entries.ids(frame[outcome]))
+    index = pd.Index(table.ids(outcome))
     if look is not None:
-        index = pd.MultiIndex.from_arrays([index, entries.texts(frame[look])])
+        index = pd.MultiIndex.from_arrays([index, table.texts(look)])
     if (again := np.flatnonzero(index.duplicated())).size:
         raise InputError(
             f"covariates, {table.place(again[0])}, column {outcome!r}: "
             f"{frame[outcome].iloc[again[0]]} already has a row."
         )
     traits = [header for header in frame if header not in (outcome, look)]
-    if numbering := [name for name in traits if columns.key(name) in ("", "index", "unnamed0")]:
+    if numbering := [name for name in traits if header_key(name) in ("", "index", "unnamed0")]:
         raise InputError(
             f"covariates, column {numbering[0]!r}: it looks like row numbers, and every column "
             "beside outcome and look is a trait. Drop it, or give it a name."
         )
-    if results := [found for name in _RESULTS if (found := columns.find(traits, name))]:
+    if results := [found for name in _RESULTS if (found := find_header(traits, name))]:
         raise InputError(
             f"covariates, column {results[0]!r}: a trait must not rest on the outcome's own events "
             "or effect, which it would explain away. Drop the column, or rename it if it does not."
@@ -130,20 +140,19 @@ def _from_table(table: Table) -> list[Covariate]:
 def _parsed(table: Table, name: str) -> np.ndarray:
     """Numbers, or else categories as text. Blank cells are NaN."""
     column = table.frame[name]
-    blank = entries.each(column, entries.is_blank, bool)
+    blank = table.ids(name) == ""
     if not isinstance(column.dtype, pd.CategoricalDtype):
-        mark = entries.decimal_mark(table, {name: column})
-        numbers, unreadable = entries.numbers(column, mark, percent=True)
+        numbers, unreadable = table.numbers(name, percent=True)
         # One slip among numbers must not turn them all into categories.
         if unreadable.sum() <= (~blank).sum() / 2:
             if (bad := np.flatnonzero(unreadable | np.isinf(numbers))).size:
                 raise InputError(
                     f"covariates, {table.place(bad[0])}, column {name!r}: "
-                    f"{entries.text(column.iloc[bad[0]])!r} is not a finite number. For "
+                    f"{cell_text(column.iloc[bad[0]])!r} is not a finite number. For "
                     "categories, give a pandas categorical."
                 )
             return numbers
-    return np.where(blank, np.array(np.nan, dtype=object), entries.texts(column))
+    return np.where(blank, np.array(np.nan, dtype=object), table.texts(name))
 
 
 def standardised(

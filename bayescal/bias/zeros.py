@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import logit
 
 from .._support import Bools, InputError, look_label, warn
-from ..data import BOUNDS, CENSORED, Cells
+from ..data import BOUNDS, CENSORED_COLUMNS, Cells
 from ..likelihoods import MANY_CASES, Likelihoods, Listed
 
 Zeros = Literal["included", "omitted"]
@@ -25,8 +25,8 @@ def known_not_zero(controls: xr.Dataset) -> xr.Dataset:
     if BOUNDS[0] not in controls:
         return controls
     least = controls[BOUNDS[0]]
-    if CENSORED[0] in controls:
-        summed = (least.values == 0) & np.isfinite(controls[CENSORED[0]].values).any(-1)
+    if CENSORED_COLUMNS[0] in controls:
+        summed = (least.values == 0) & np.isfinite(controls[CENSORED_COLUMNS[0]].values).any(-1)
         _refuse(controls, summed, "it sums censored increments that may all be 0")
     return controls.assign({BOUNDS[0]: least.where(least != 0, 1.0)})
 

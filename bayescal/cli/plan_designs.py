@@ -19,7 +19,7 @@ from ..maxsprt import (
     PoissonDesign,
     PoissonRegressionDesign,
 )
-from ..programme import DEFAULT, by_outcome, window_pairs
+from ..programme import DEFAULT_KEY, option_by_outcome, window_pairs
 from . import raw_tables
 from .options import Options, picked, without
 
@@ -152,17 +152,17 @@ def _compared(raw: Options, options: Options) -> dict[str, Design]:
     if "planned_cases" not in raw:
         raise InputError("To plan with a comparison window, the settings need raw.planned_cases.")
     parts = [raw[key] for key in ("risk_window", "comparison_window", "planned_cases")]
-    has_default = all(DEFAULT in part for part in parts if isinstance(part, dict))
+    has_default = all(DEFAULT_KEY in part for part in parts if isinstance(part, dict))
     parts += picked(options, "null_ratio", "planned_size").values()
     named = [name for part in parts if isinstance(part, dict) for name in part]
     if "outcomes" in raw:
         names = list(map(str, raw["outcomes"]))
         skipped = _left_out(options, np.array(names))
     else:
-        names, skipped = list(dict.fromkeys(named + [DEFAULT] * has_default)), set()
+        names, skipped = list(dict.fromkeys(named + [DEFAULT_KEY] * has_default)), set()
     concurrent = raw.get("comparator", "concurrent") == "concurrent"
     pairs = window_pairs(raw["risk_window"], raw["comparison_window"], names, concurrent)
-    cases = by_outcome("raw.planned_cases", raw["planned_cases"], names, check.positive)
+    cases = option_by_outcome("raw.planned_cases", raw["planned_cases"], names, check.positive)
     looks, fewest = len(raw_tables.looks_of(raw)), picked(options, "min_events")
     return {
         name: BinomialDesign(_sizes({"size": n, "looks": looks}, whole=True), pair.share, **fewest)

@@ -12,7 +12,7 @@ from .._support import InputError, check, look_list
 from ..bias import Prior
 from ..data import design_of
 from ..maxsprt import SHAPES, AlphaSpending, BayesianBoundary, BoundaryName, OptimalSpending
-from ..programme import DEFAULT
+from ..programme import DEFAULT_KEY
 from ..surveillance import (
     OPTIONS,
     WHY_BIAS_IS_FIXED,
@@ -128,7 +128,7 @@ def _check_definition(key: str, was: Any, now: Any, outcomes: np.ndarray) -> Non
     by_outcome = isinstance(was, Mapping) or isinstance(now, Mapping)
     for outcome in outcomes.astype(str).tolist():
         before, after = (
-            each.get(outcome, each.get(DEFAULT)) if isinstance(each, Mapping) else each
+            each.get(outcome, each.get(DEFAULT_KEY)) if isinstance(each, Mapping) else each
             for each in (was, now)
         )
         if before != after:

@@ -7,7 +7,13 @@ import xarray as xr
 
 from .._support import InputError, check
 from ..data import limits, read
-from ..programme import by_outcome, expected_counts, observed_counts, reporting_delay, risk_sets
+from ..programme import (
+    expected_counts,
+    observed_counts,
+    option_by_outcome,
+    reporting_delay,
+    risk_sets,
+)
 from .options import Options, picked
 
 _OF_FILES = ("columns", "date_format", "encoding", "sheet")
@@ -77,7 +83,7 @@ def expected(options: Options) -> xr.Dataset:
     )
     if "historical_events" in raw:
         names = out["outcome"].values.astype(str).tolist()
-        events = by_outcome(
+        events = option_by_outcome(
             "raw.historical_events", raw["historical_events"], names, check.positive
         )
         out["historical_events"] = "outcome", events

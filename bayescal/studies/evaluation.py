@@ -21,7 +21,7 @@ from .._support import (
     warn,
 )
 from ..bias import BiasFit, warn_of_fit
-from ..data import VALUES, Cells, Source, one_analysis
+from ..data import VALUE_COLUMNS, Cells, Source, one_analysis
 from ..surveillance import (
     Analysis,
     Detail,
@@ -192,7 +192,7 @@ class _Trial:
             raise InputError("Effects are planted in negative controls, and these data have none.")
         design, ratios = design_for(data), np.r_[1, ratios]
         values, reshared = (
-            data[[name for name in VALUES if name in data]],
+            data[[name for name in VALUE_COLUMNS if name in data]],
             design.reshared_looks(data),
         )
         controls = TestedOutcomes.of(values, chosen, reshared)

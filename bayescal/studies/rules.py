@@ -138,6 +138,6 @@ def _checked(
         raise InputError("Give either bias, or the options to fit one here, such as related.")
     protocol = settled(Protocol(**usual | options), given)
     model.check_fit(str(protocol.inference), protocol.prior or Prior())
-    if sampler and protocol.inference != "nuts":
+    if sampler and (given or protocol.inference != "nuts"):
         raise InputError(f'{", ".join(sampler)} can be set only with inference="nuts".')
     return StudyRule(name, protocol, given, model, Sampler(**sampler) if sampler else None)

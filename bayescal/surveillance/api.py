@@ -12,7 +12,7 @@ from ..data import (
     ACCEPT_FALLS,
     CELL,
     KEEP_EXTREME,
-    LISTED_FROM,
+    STRATA_LISTED_FROM,
     DesignName,
     Source,
     design_of,
@@ -313,11 +313,11 @@ def _check_look_labels(old: np.ndarray, new: np.ndarray) -> None:
 def _warn_if_strata_forgotten(data: xr.Dataset, past_looks: np.ndarray) -> None:
     """A result keeps no names of strata, so cannot tell whether a later table lists them all."""
     past = {look_label(look) for look in past_looks}
-    if past and LISTED_FROM in data.attrs and data.attrs[LISTED_FROM] not in past:
+    if past and STRATA_LISTED_FROM in data.attrs and data.attrs[STRATA_LISTED_FROM] not in past:
         warn(
-            f"The new table of strata starts at look {data.attrs[LISTED_FROM]}, and is taken to "
-            "hold every case so far. If it lists only the new strata or risk sets, the earlier "
-            "ones' cases are lost and a signal may be missed: give the whole table."
+            f"The new table of strata starts at look {data.attrs[STRATA_LISTED_FROM]}, and is "
+            "taken to hold every case so far. If it lists only the new strata or risk sets, the "
+            "earlier ones' cases are lost and a signal may be missed: give the whole table."
         )
 
 

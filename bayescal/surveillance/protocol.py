@@ -330,7 +330,9 @@ def settled(protocol: Protocol, fit: BiasFit | None = None) -> Protocol:
             raise InputError(
                 f"This bias was fitted with min_controls={fit.min_controls}; refit to lower it."
             )
-        values = {"inference": None, "prior": None, "zeros": fit.zeros, "min_controls": fewest}
+        values = {"zeros": fit.zeros, "min_controls": fewest}
+        if fit.inference != "stated":
+            values |= {"inference": fit.inference, "prior": fit.prior}
     return replace(protocol, **values, seed=check.seed_or_fresh(protocol.seed))
 
 

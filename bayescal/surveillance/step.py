@@ -15,7 +15,15 @@ from ..calibration import (
     uncalibrated_p,
     warn_uncalibrated,
 )
-from ..data import ACCEPT_FALLS, CARRIED, CELL, KEEP_EXTREME, STRATA, Cells, design_attribute
+from ..data import (
+    ACCEPT_FALLS,
+    CARRIED_COLUMNS,
+    CELL,
+    KEEP_EXTREME,
+    STRATA,
+    Cells,
+    design_attribute,
+)
 from ..maxsprt import DOWN, PLANNED_SIZE
 from .analysis import Analysis, Extras, TestedOutcomes, check_bias
 from .diagnostics import (
@@ -133,7 +141,9 @@ class _Decisions:
         """The result's variables and attributes at the new looks. It gives their warnings too."""
         analysis, fit = self._analysis, self._fit
         data, cells = analysis.data, analysis.outcomes.cells
-        kept = analysis.design.kept_columns(data) | {n: n for n in STRATA + CARRIED if n in data}
+        kept = analysis.design.kept_columns(data) | {
+            n: n for n in STRATA + CARRIED_COLUMNS if n in data
+        }
         variables: dict[str, object] = {new: data[old].variable for old, new in kept.items()}
         variables |= {"likelihood": (CELL, cells.families), **analysis.evidence.variables()}
         variables |= self._own_biases.variables()

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..._support import Floats, InputError, check
-from ...data import VALUES, DesignName, dims_of, limits, read
+from ...data import VALUE_COLUMNS, DesignName, dims_of, limits, read
 from ...likelihoods import Mixture
 from .scenario import Scenario, generator_of
 
@@ -77,7 +77,9 @@ def _checked_columns(given: object, shape: tuple[int, ...]) -> dict[str, Floats]
         )
     columns = {}
     for name, values in given.items():
-        check.choice("A generator's column", name, [n for n in VALUES if "censored" not in n])
+        check.choice(
+            "A generator's column", name, [n for n in VALUE_COLUMNS if "censored" not in n]
+        )
         try:
             array = np.asarray(values, dtype=float)
             knots = array.shape[-1:] if len(dims_of(name)) == 3 else ()

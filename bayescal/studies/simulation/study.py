@@ -23,7 +23,7 @@ from ..._support import (
     warn,
 )
 from ...bias import Prior, checked_prior, to_json
-from ...data import VALUES, read_netcdf, write_netcdf
+from ...data import VALUE_COLUMNS, read_netcdf, write_netcdf
 from ...maxsprt import checked_engine
 from ...surveillance import Protocol, hypothesis_of
 from ..rules import Rules, StudyRule, checked_rules, described
@@ -171,7 +171,7 @@ def _generated(named: dict[str, Scenario]) -> dict[str, list[int]]:
     with collected_warnings():
         samples = [simulate(each, seed=0) for each in named.values() if each.generator]
     sums = [
-        zlib.crc32(b"".join(data[name].values.tobytes() for name in VALUES if name in data))
+        zlib.crc32(b"".join(data[name].values.tobytes() for name in VALUE_COLUMNS if name in data))
         for data in samples
     ]
     return {"generator": sums} if sums else {}

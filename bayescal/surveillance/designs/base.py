@@ -11,15 +11,15 @@ import xarray as xr
 from ..._support import Bools, Floats, InputError, any_from_here, look_label
 from ...data import (
     ACCEPT_FALLS,
+    ACCEPT_FALLS_ADVICE,
     BOUNDS,
     CELL,
-    COUNTS,
-    ESTIMATE,
-    IF_REMOVED,
+    COUNT_COLUMNS,
+    ESTIMATE_COLUMNS,
     OWN_COLUMN,
     Cells,
     DesignName,
-    previous,
+    previous_values,
 )
 from ...maxsprt import AlphaSpending
 from .plans import Plans, Terms
@@ -124,7 +124,7 @@ class StudyDesign:
         if cells is not None and "log_rr" in out:
             # Those that only restate their counts are gone from these. Once shifted, their
             # rounding could no longer be told from an adjustment.
-            out.update(cells.columns[list(ESTIMATE)])
+            out.update(cells.columns[list(ESTIMATE_COLUMNS)])
             out["log_rr"] = out["log_rr"] - margin
         if "point" in out:
             out["point"] = out["point"] - margin[..., None]
@@ -155,7 +155,7 @@ class StudyDesign:
     def continued(self, result: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
         """New data in the form that continues a result of this design. Others are refused."""
         if "observed" in data and data["observed"].isnull().all():
-            return data.drop_vars(COUNTS, errors="ignore")  # Sizes alone change no design.
+            return data.drop_vars(COUNT_COLUMNS, errors="ignore")  # Sizes alone change no design.
         return data
 
     def merged(self, old: xr.Dataset, plan: xr.Dataset, new: xr.Dataset, past: Bools) -> xr.Dataset:
@@ -177,7 +177,7 @@ class CountDesign(StudyDesign):
 
     def series(self, result: xr.Dataset, least: Floats, most: Floats) -> Series:
         size = np.where(np.isnan(least), np.nan, self.sizes(result))
-        return {self.size: (previous(size), size)}
+        return {self.size: (previous_values(size), size)}
 
     def continued(self, result: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
         return data
@@ -233,7 +233,7 @@ def _check_growth(
                 f"{look_label(new['look'].values[j])}, column {name}: "
                 f"{now[i, j]:g} is below the earlier {last[i, 0]:g}. "
                 "Counts are cumulative; if history was revised, include the revised rows. "
-                + IF_REMOVED
+                + ACCEPT_FALLS_ADVICE
             )
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.special import logit
 
 from ..._support import Bools, Floats, any_from_here, warn
-from ...data import CELL, CENSORED, Cells, previous
+from ...data import CELL, CENSORED_COLUMNS, Cells, previous_values
 from ...likelihoods import LookShares, odds_times, profile_is_own, same_excess
 from ...maxsprt import (
     MAX_TABULATED_CASES,
@@ -37,15 +37,17 @@ class ShareDesign(CountDesign):
     def null_columns(self, data: xr.Dataset, cells: Cells | None, ratio: Floats) -> dict[str, Any]:
         shares = _shares_against(data, cells, ratio)
         columns: dict[str, Any] = {"p": (CELL, shares)}
-        if CENSORED[0] in data:  # These points hold the null's log odds.
+        if CENSORED_COLUMNS[0] in data:  # These points hold the null's log odds.
             moved = logit(shares) - logit(data["p"].values) - np.log(ratio)
-            columns[CENSORED[0]] = data[CENSORED[0]] + moved[..., None]
+            columns[CENSORED_COLUMNS[0]] = data[CENSORED_COLUMNS[0]] + moved[..., None]
         return columns
 
     def series(self, result: xr.Dataset, least: Floats, most: Floats) -> Series:
         series = super().series(result, least, most)
         total = series[self.size][1]
-        return series | {UNEXPOSED: (previous(np.floor(total - most)), np.ceil(total - least))}
+        return series | {
+            UNEXPOSED: (previous_values(np.floor(total - most)), np.ceil(total - least))
+        }
 
     def _with_projection(self, merged: xr.Dataset, plan: xr.Dataset, assumed: Bools) -> xr.Dataset:
         merged["p"] = CELL, _projected_shares(plan, self.sizes(merged), merged["p"].values, assumed)

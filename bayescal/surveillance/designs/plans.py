@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Bools, Floats, Ints
-from ...data import previous
+from ...data import previous_values
 from ...maxsprt import StatisticProcess, conditional_process
 
 
@@ -59,7 +59,7 @@ class Plans:
         self.moved: Bools = np.zeros(sizes.shape, dtype=bool)
         """Where the earlier cases of some stratum have changed their share."""
         tested = np.where(self.exists, sizes, np.nan)
-        self._falls: Ints = np.cumsum(tested < previous(tested), axis=1)
+        self._falls: Ints = np.cumsum(tested < previous_values(tested), axis=1)
         """How often the size has fallen. The looks between two falls share a process."""
         self._processes: dict[bytes, StatisticProcess] = {}
         self._by_outcome: dict[object, StatisticProcess] = {}

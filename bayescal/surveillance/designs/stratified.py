@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..._support import Bools, Floats, InputError, Ints, any_from_here
-from ...data import CELL, REMOVED, STRATA, Cells, dims_of
+from ...data import CELL, REMOVED_CASES, STRATA, Cells, dims_of
 from ...likelihoods import LookShares, odds_times
 from ...maxsprt import NO_STRATA, StatisticProcess, Strata, stratified_process, whole_strata
 from .binomial import BinomialPlans, ShareDesign
@@ -55,7 +55,11 @@ class StratifiedPlans(BinomialPlans):
         self._past = any_from_here(counted)
         self._split = [self._by_look(outcome, looks) for outcome, looks in enumerate(self.looks)]
         # Cases that review removed have left their share without moving to another.
-        removed = np.nan_to_num(data[REMOVED].values) if REMOVED in data else np.zeros(p.shape)
+        removed = (
+            np.nan_to_num(data[REMOVED_CASES].values)
+            if REMOVED_CASES in data
+            else np.zeros(p.shape)
+        )
         for outcome, looks in enumerate(self.looks):
             allowed = np.diff(removed[outcome].cumsum()[looks], prepend=0)
             self.moved[outcome, looks] = self._split[outcome].gone > allowed + _SPECK

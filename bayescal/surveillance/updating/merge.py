@@ -9,7 +9,16 @@ import xarray as xr
 
 from ..._support import Bools, InputError, any_from_here, look_label, look_list, warn
 from ...calibration import NOT_TESTED
-from ...data import BOUNDS, CARRIED, CELL, CENSORED, ESTIMATE, PROFILE, Cells, excluded_by_user
+from ...data import (
+    BOUNDS,
+    CARRIED_COLUMNS,
+    CELL,
+    CENSORED_COLUMNS,
+    ESTIMATE_COLUMNS,
+    PROFILE_COLUMNS,
+    Cells,
+    excluded_by_user,
+)
 from .. import migrations
 from ..analysis import check_first_test, warn_if_first_test_is_a_label
 from ..designs.base import KEPT_COLUMNS
@@ -210,10 +219,10 @@ def _new_looks(old: State, plan: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     merged = old.design.merged(old.table, plan, new, old.past)
     # Projected doses last as long as the planned size that they came with.
     unstated = np.isnan(old.design.sizes(new))
-    for name in (name for name in CARRIED if name in old.table):
+    for name in (name for name in CARRIED_COLUMNS if name in old.table):
         kept = old.table[name].where(unstated)
         merged[name] = new[name].fillna(kept) if name in new else kept
-    for name in ("observed", *BOUNDS, *CENSORED, *ESTIMATE, *PROFILE):
+    for name in ("observed", *BOUNDS, *CENSORED_COLUMNS, *ESTIMATE_COLUMNS, *PROFILE_COLUMNS):
         if name in merged:
             merged[name] = merged[name].where(xr.DataArray(~old.past, dims="look"))
     return merged

@@ -7,7 +7,15 @@ import numpy as np
 import xarray as xr
 
 from ..._support import Bools, any_from_here, look_label, warn
-from ...data import ACCEPT_FALLS, CELL, REMOVED, ROUNDING, Cells, has_fallen, previous
+from ...data import (
+    ACCEPT_FALLS,
+    CELL,
+    REMOVED_CASES,
+    SIZE_TOLERANCE,
+    Cells,
+    has_fallen,
+    previous_values,
+)
 from ...maxsprt import Hypothesis
 from ..designs.base import Series, cell_values, count_limits
 from ..designs.binomial import UNEXPOSED
@@ -114,7 +122,7 @@ def _series(result: xr.Dataset) -> Series:
     least, most = count_limits(result)
     most = np.fmax(least, most)
     return {
-        "observed": (previous(least), most),
+        "observed": (previous_values(least), most),
         **design_for(result).counts.series(result, least, most),
     }
 
@@ -123,14 +131,14 @@ def _described(result: xr.Dataset) -> np.ndarray:
     """Over (outcome, look): what fell since the look before."""
     text = np.full(result["observed"].shape, "", dtype=object)
     for name, (before, now) in _series(result).items():
-        fell = now < before * (1 - ROUNDING)
+        fell = now < before * (1 - SIZE_TOLERANCE)
         if name == UNEXPOSED:
             fell &= text == ""  # A fall in the total already says so.
         for i, j in np.argwhere(fell).tolist():
             fall = f"{name} fell from {before[i, j]:.10g} to {now[i, j]:.10g}"
             _add_note(text, i, j, fall)
-    if REMOVED in result:
-        removed = result[REMOVED].values
+    if REMOVED_CASES in result:
+        removed = result[REMOVED_CASES].values
         for i, j in np.argwhere(removed > 0).tolist():
             fall = f"{removed[i, j]:.10g} case{'' if removed[i, j] == 1 else 's'} removed"
             _add_note(text, i, j, fall)
@@ -173,8 +181,8 @@ def _warn_of_lapsed_signals(result: xr.Dataset, restated: xr.Dataset) -> None:
     """Of outcomes that signalled, have lost cases since, and do not signal now."""
     before, now = _series(result)["observed"]
     fell = now < before
-    if REMOVED in result:
-        fell |= result[REMOVED].values > 0
+    if REMOVED_CASES in result:
+        fell |= result[REMOVED_CASES].values > 0
     # A fall bears on the looks before it, and a lower restated count on its own look too.
     lost = np.pad(any_from_here(fell)[:, 1:], [(0, 0), (0, 1)])
     lost |= np.fmax(*count_limits(restated)) < count_limits(result)[0]

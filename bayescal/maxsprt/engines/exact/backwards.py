@@ -2,7 +2,8 @@
 
 With m₀ and m₁ a count's chances under the null and the target, stopping at it is worth
 (looks left)·m₁ − price·m₀. Thinning takes either distribution back a look, so going on beats
-stopping by the thinned advantage of the next look's quiet counts, less the m₁ of a look's delay.
+stopping by the thinned advantage of the counts that go on at the next look, less the m₁ of a look's
+delay.
 """
 
 import numpy as np

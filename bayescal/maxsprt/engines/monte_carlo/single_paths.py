@@ -42,13 +42,13 @@ def count_maxima(process: CountProcess, paths: Ints, seed: int) -> tuple[Floats,
 
     threads = thread_count()
 
-    def walk(part: int) -> Ints:
+    def follow(part: int) -> Ints:
         histograms = np.zeros((len(paths), values.size), dtype=np.int64)
         arrays = states.ravel(), table.ravel(), paths, histograms
-        _walk(*arrays, origin[-1], process.looks, part, threads, np.uint64(seed))
+        _follow(*arrays, origin[-1], process.looks, part, threads, np.uint64(seed))
         return histograms
 
-    return values, np.sum(thread_map(walk, range(threads)), axis=0)
+    return values, np.sum(thread_map(follow, range(threads)), axis=0)
 
 
 @kernel
@@ -111,7 +111,7 @@ def _alias_tables(
 
 
 @kernel
-def _walk(
+def _follow(
     states: _Table,
     table: _Table,
     paths: Ints,
