@@ -18,7 +18,7 @@ class Section(Enum):
     NEW = "New signal"
     EARLIER = "Earlier signal"
     UNTESTED = "Could not be tested"
-    NO_SIGNAL = "No signal"
+    QUIET = "No signal"
 
 
 WHY_UNTESTED = {
@@ -63,7 +63,7 @@ def outcome_status(row: Row, latest: int, first_new: int, why_excluded: list[str
     if firsts:
         found = _signalled(row, firsts, first_new, status)
     elif status == NO_SIGNAL:
-        found = OutcomeStatus(Section.NO_SIGNAL)
+        found = OutcomeStatus(Section.QUIET)
     elif status == NOT_TESTED and row["total"][latest] == 0:
         found = OutcomeStatus(Section.UNTESTED, NO_CASES)
     else:
@@ -151,7 +151,7 @@ def _note_history(found: OutcomeStatus, row: Row, latest: int) -> None:
             "have reached the boundary."
         )
     missed = np.isin(status, [NOT_CALIBRATED, NO_DESIGN])
-    if found.section is Section.NO_SIGNAL and missed.any():
+    if found.section is Section.QUIET and missed.any():
         looks = wording.several(int(missed.sum()), "look")
         found.notes.append(f"It could not be tested at {looks}.")
     if row.flags("borderline_calibrated").any():

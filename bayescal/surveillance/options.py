@@ -1,5 +1,5 @@
-"""Every statistical option, declared once: its default, its saved name, its flags, and whether a
-running programme may change it.
+"""Every statistical option, declared once: its default, its range, its saved name, its flags, and
+whether a running programme may change it.
 
 `Protocol`, a result's attributes, the settings file and the command line are all made from these
 declarations. This file imports nothing heavy, since ``bayescal --help`` reads it.
@@ -7,9 +7,12 @@ declarations. This file imports nothing heavy, since ``bayescal --help`` reads i
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
+
+from .. import _support
 
 if TYPE_CHECKING:
     from ..bias import Inference, Prior, Zeros
@@ -57,6 +60,8 @@ class Flag(NamedTuple):
 class Option:
     default: Any
     flags: tuple[Flag, ...]
+    checked: Callable[[str, Any], Any] | None
+    """(name, value) -> the value, cleaned. Options that depend on others are checked together."""
     saved: Saved
     saved_as: str
     """The attribute's name. It must never change, or saved results would lose the option."""
@@ -69,12 +74,13 @@ class Option:
 def _option(
     default: Any,
     *flags: Flag,
+    checked: Callable[[str, Any], Any] | None = None,
     saved: Saved = Saved.UNLESS_DEFAULT,
     saved_as: str = "",
     fixed_because: str | None = WHY_RULE_IS_FIXED,
     in_planning: bool = False,
 ) -> Any:
-    option = Option(default, flags, saved, saved_as, fixed_because, in_planning)
+    option = Option(default, flags, checked, saved, saved_as, fixed_because, in_planning)
     return field(default=default, metadata={"option": option})
 
 
@@ -85,6 +91,7 @@ class DeclaredOptions:
     alpha: float = _option(
         0.05,
         Flag(float, "Chance of a false signal per outcome."),
+        checked=lambda name, x: _support.check.probability(name, x),
         saved=Saved.ALWAYS,
         in_planning=True,
     )
@@ -133,6 +140,7 @@ class DeclaredOptions:
     seed: int | None = _option(
         None,
         Flag(int, "Makes the run repeatable."),
+        checked=lambda _, x: _support.check.seed_or_fresh(x),
         fixed_because=_WHY_NOISE_IS_FIXED,
         in_planning=True,
     )
@@ -160,20 +168,27 @@ class DeclaredOptions:
     leave_one_out: bool = _option(
         True,
         Flag(bool, "Whether each control is tested against a fit without its own data."),
+        checked=lambda _, x: bool(x),
         saved=Saved.ALWAYS,
         fixed_because=WHY_BIAS_IS_FIXED,
     )
     min_controls: int | None = _option(
         None,
         Flag(int, "Fewest controls that may calibrate (5)."),
+        checked=lambda name, x: _support.check.whole(name, x, minimum=1),
         fixed_because=WHY_BIAS_IS_FIXED,
     )
     min_events: int = _option(
-        1, Flag(int, "Fewest events that may signal."), saved=Saved.ALWAYS, in_planning=True
+        1,
+        Flag(int, "Fewest events that may signal."),
+        checked=lambda name, x: _support.check.whole(name, x),
+        saved=Saved.ALWAYS,
+        in_planning=True,
     )
     threshold_draws: int = _option(
         0,
         Flag(int, "Posterior draws whose own thresholds show how uncertain the threshold is."),
+        checked=lambda name, x: _support.check.whole(name, x, maximum=100_000),
         saved=Saved.ALWAYS,
         fixed_because=None,
     )
@@ -191,10 +206,14 @@ class DeclaredOptions:
         "greater", Flag(str, "greater, less or two_sided."), in_planning=True
     )
     multiplicity: Multiplicity | None = _option(
-        None, Flag(str, "Over the outcomes of interest: holm or benjamini_hochberg.")
+        None,
+        Flag(str, "Over the outcomes of interest: holm or benjamini_hochberg."),
+        checked=lambda name, x: _support.check.choice(name, x, get_args(Multiplicity)),
     )
     sequential_interval: float | None = _option(
-        None, Flag(float, "Level of intervals that allow for stopping, as in 0.95.")
+        None,
+        Flag(float, "Level of intervals that allow for stopping, as in 0.95."),
+        checked=lambda name, x: _support.check.between(name, x, 0.5, 0.9999),
     )
 
 

@@ -4,7 +4,7 @@ import inspect
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar, get_args
 
 import pandas as pd
@@ -38,7 +38,7 @@ from ..maxsprt import (
     with_functions,
 )
 from . import migrations
-from .options import OPTIONS, DeclaredOptions, Multiplicity, Saved
+from .options import OPTIONS, DeclaredOptions, Saved
 from .results import checked_result
 
 _P = ParamSpec("_P")
@@ -103,41 +103,27 @@ class Protocol(DeclaredOptions, _Stating):
     _hypothesis: ClassVar[Hypothesis]
 
     def __post_init__(self) -> None:
-        options = BoundaryOptions(self.boundary, self.spending, self.first_test)
-        hypothesis = Hypothesis(self.null_ratio, self.alternative)
-        engine = checked_engine(self.method, self.simulations, self.seed or 0, self.alpha)
-        cleaned = {
-            "_boundary": options,
-            "_hypothesis": hypothesis,
-            "alpha": check.probability("alpha", self.alpha),
-            "boundary": options.boundary,
-            "simulations": self.simulations and engine.simulations,
-            "seed": None if self.seed is None else check.seed_or_fresh(self.seed),
-            "leave_one_out": bool(self.leave_one_out),
-            "min_events": check.whole("min_events", self.min_events),
-            "threshold_draws": check.whole(
-                "threshold_draws", self.threshold_draws, maximum=100_000
-            ),
-            "null_ratio": hypothesis.null_ratio,
-        }
-        if self.min_controls is not None:
-            cleaned["min_controls"] = check.whole("min_controls", self.min_controls, minimum=1)
-        if (level := self.sequential_interval) is not None:
-            cleaned["sequential_interval"] = check.between(
-                "sequential_interval", level, 0.5, 0.9999
-            )
-        for name, value in cleaned.items():
-            object.__setattr__(self, name, value)
+        keep = partial(object.__setattr__, self)
+        for name, option in OPTIONS.items():
+            if option.checked and (value := getattr(self, name)) is not option.default:
+                keep(name, option.checked(name, value))
+        check.choice("zeros", self.zeros, get_args(Zeros))
+        if self.design is not None:
+            check.choice("design", self.design, get_args(DesignName))
         if self.inference is not None or self.prior is not None:
             checked_prior(self.prior, "nuts" if self.inference is None else self.inference)
-        check.choice("zeros", self.zeros, get_args(Zeros))
-        for name, choices in (("design", DesignName), ("multiplicity", Multiplicity)):
-            if getattr(self, name) is not None:
-                check.choice(name, getattr(self, name), get_args(choices))
+        engine = checked_engine(self.method, self.simulations, self.seed or 0, self.alpha)
+        options = BoundaryOptions(self.boundary, self.spending, self.first_test)
+        hypothesis = Hypothesis(self.null_ratio, self.alternative)
         if not options.lacks_function:
             options.at(self.alpha)  # A fault in a spending function should show before any fit.
         options.check_target(hypothesis)
         hypothesis.check_min_events(self.min_events)
+        keep("simulations", self.simulations and engine.simulations)
+        keep("boundary", options.boundary)
+        keep("null_ratio", hypothesis.null_ratio)
+        keep("_boundary", options)
+        keep("_hypothesis", hypothesis)
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Protocol":

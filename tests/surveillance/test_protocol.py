@@ -35,6 +35,7 @@ OTHER = {
 }
 """For every option, a value that is neither its default nor `QUICK`'s."""
 NEEDS = {"simulations": {"method": "monte_carlo"}, "threshold_draws": {"inference": "grid"}}
+KEYWORDS = inspect.signature(bc.surveil).parameters
 DESIGN = bc.PoissonDesign([3, 3, 4])
 
 
@@ -47,14 +48,12 @@ def until(data, look):
     return data.assign(observed=data["observed"].where(data["look"] <= look))
 
 
-def test_every_option_is_one_of_surveil_with_the_same_default():
-    parameters = inspect.signature(bc.surveil).parameters
+def test_it_has_every_statistical_option_of_surveil_with_the_same_default():
     own = inspect.signature(bc.Protocol).parameters
-    assert list(own) == list(OPTIONS) == list(OTHER)
-    assert {n: p.default for n, p in own.items()} == {n: parameters[n].default for n in own}
-    assert set(parameters) - set(own) == {
-        *("data", "protocol", "bias", "outcomes", "by", "client", "progress")
-    }
+    assert set(own) == set(OPTIONS) == set(OTHER)
+    others = set(KEYWORDS) - set(own)
+    assert others == {"data", "protocol", "bias", "outcomes", "by", "client", "progress"}
+    assert all(own[name].default == KEYWORDS[name].default for name in KEYWORDS.keys() - others)
 
 
 @pytest.mark.parametrize("name", OTHER)
@@ -63,7 +62,8 @@ def test_an_option_takes_effect_comes_back_and_is_held_to(data, name, tmp_path):
     options, base = usual | {name: OTHER[name]}, bc.Protocol(**usual)
     protocol = bc.Protocol(**options)
     result = bc.surveil(until(data, 3), protocol=protocol)
-    xr.testing.assert_identical(result, bc.surveil(until(data, 3), **options))
+    if name in KEYWORDS:
+        xr.testing.assert_identical(result, bc.surveil(until(data, 3), **options))
     bc.save(result, tmp_path / "result.nc")
     back = bc.Protocol.of(bc.load(tmp_path / "result.nc"))
     assert back == protocol != base
