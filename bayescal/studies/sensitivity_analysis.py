@@ -44,6 +44,7 @@ from ..surveillance import (
     prepared_for_study,
     protocol_from,
     saved_options,
+    stated_options,
     takes_protocol,
     warn_of_approximations,
 )
@@ -105,7 +106,8 @@ def sensitivity(
         A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does.
     protocol : Protocol, optional
         The options that are not varied. Its alpha and prior join the default ones that are tried;
-        ``alpha`` and ``priors`` replace them all. Thresholds are exact whatever its ``method``.
+        ``alpha`` and ``priors`` replace them all. Its bias family is varied like any other, with
+        ``df``. Thresholds are exact whatever its ``method``.
     priors : mapping of name to Prior, optional
         Priors on μ and σ. By default "default", "tight" (scales 0.5 and 0.2) and "wide"
         (5 and 1.5). An MLE uses none, and so repeats along this axis.
@@ -136,15 +138,17 @@ def sensitivity(
         ``signals`` and ``tested``. Over outcome: ``robust`` (it signals under all choices),
         ``signal_share`` and ``verdict``.
     """
-    given = protocol_from(locals(), "alpha", "inference")
-    if given.multiplicity:
+    if alpha is _ALPHAS:
+        alpha = (stated_options(protocol).get("alpha", Protocol.alpha), *_ALPHAS)
+    alphas = [check.probability("alpha", a) for a in dict.fromkeys(check.vector("alpha", alpha))]
+    exact = {"alpha": min(alphas), "method": "exact", "simulations": None}
+    protocol = protocol_from(locals() | exact, "inference")
+    if protocol.multiplicity:
         raise InputError("sensitivity shows each outcome's own signal: leave multiplicity out.")
     seed = check.seed_or_fresh(seed)
-    data = prepared_for_study(replace(given, design=None), one_analysis(data, design))
-    if alpha is _ALPHAS:
-        alpha = (given.alpha, *_ALPHAS)
+    data = prepared_for_study(protocol, one_analysis(data, design))
     if priors is None:
-        priors = _with_own_prior(given.prior or Prior())
+        priors = _with_own_prior(protocol.prior or Prior())
     model = ModelOptions.checked(
         related=related, covariates=covariates, sigma_covariates=sigma_covariates, zeros=zeros
     )
@@ -162,9 +166,7 @@ def sensitivity(
         "prior": list(named),
         "inference": _listed("inference", inference, ("grid", "mle", "nuts")),
         "bias_family": _listed("bias_family", bias_family, _FAMILIES),
-        "alpha": [
-            check.probability("alpha", a) for a in dict.fromkeys(check.vector("alpha", alpha))
-        ],
+        "alpha": alphas,
         "n_controls": _control_counts(n_controls, controls.size, min_controls),
     }
     for how in axes["inference"]:
@@ -172,7 +174,6 @@ def sensitivity(
     chosen = np.ones(data.sizes["outcome"], dtype=bool)
     if outcomes is not None:
         chosen = np.isin(data["outcome"].astype(str), known_outcomes(data, outcomes))
-    protocol = replace(given, alpha=min(axes["alpha"]), method="exact", simulations=None)
     analysis = Analysis.of(protocol, TestedOutcomes.of(data, chosen))
     tested, evidence = analysis.data, analysis.evidence
     if not evidence.plans.exists.any():

@@ -30,6 +30,7 @@ from .protocol import protocol_from as protocol_from
 from .protocol import restored as restored
 from .protocol import saved_options as saved_options
 from .protocol import settled as settled
+from .protocol import stated_options as stated_options
 from .protocol import takes_protocol as takes_protocol
 from .protocol import with_keywords as with_keywords
 from .rates import error_rates as error_rates

@@ -12,7 +12,7 @@ import xarray as xr
 
 from .._support import Bools, Floats, InputError, look_label, warn
 from ..bias import BiasFit, Calibrator, Calibrators
-from ..data import Cells, read
+from ..data import Cells, design_of, read
 from ..maxsprt import DOWN, OptimalSpending, warn_if_wald_shortened
 from .designs.base import StudyDesign
 from .designs.choice import design_for
@@ -200,7 +200,8 @@ def warn_if_first_test_is_a_label(protocol: Protocol, data: xr.Dataset) -> None:
 
 def prepared_for_study(protocol: Protocol, data: xr.Dataset) -> xr.Dataset:
     """One analysis's data under the protocol's design, which must give them sizes."""
-    data = data if protocol.design is None else read(data, design=protocol.design)
+    if protocol.design not in (None, design_of(data)):
+        data = read(data, design=protocol.design)
     if (design := design_for(data)).size is None:
         raise InputError(NEEDS_DESIGN)
     hypothesis_of(protocol).check_outcomes(data["outcome"].values)

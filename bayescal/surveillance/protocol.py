@@ -112,7 +112,10 @@ class Protocol(DeclaredOptions, _Stating):
             check.choice("design", self.design, get_args(DesignName))
         if self.inference is not None or self.prior is not None:
             checked_prior(self.prior, "nuts" if self.inference is None else self.inference)
-        engine = checked_engine(self.method, self.simulations, self.seed or 0, self.alpha)
+        # Planning and studies default to the exact method, so one that is not stated must not
+        # refuse an alpha that is too small to simulate.
+        method = self.method if self._stated & {"method", "simulations"} else "exact"
+        engine = checked_engine(method, self.simulations, self.seed or 0, self.alpha)
         options = BoundaryOptions(self.boundary, self.spending, self.first_test)
         hypothesis = Hypothesis(self.null_ratio, self.alternative)
         if not options.lacks_function:

@@ -129,6 +129,13 @@ def test_a_mistake_shows_when_the_protocol_is_made(options, message):
         bc.Protocol(**options)
 
 
+def test_an_alpha_too_small_to_simulate_is_refused_only_where_it_would_be(data):
+    protocol = bc.Protocol(alpha=1e-6)
+    assert bc.power(DESIGN, rate_ratio=1, protocol=protocol)["power"] <= 1e-6
+    with pytest.raises(bc.InputError, match="cannot resolve"):
+        bc.surveil(data, protocol=protocol)
+
+
 def test_it_is_a_value():
     protocol = bc.Protocol(boundary="bayesian", alpha=0.01, null_ratio={7: 2})
     spelled_out = bc.Protocol(
@@ -241,6 +248,9 @@ def test_sensitivity_includes_the_protocol_itself(data):
     assert found["alpha"].values.tolist() == [0.02, 0.05, 0.01]
     own = found["cv_calibrated"].sel(prior="protocol", alpha=0.02)
     np.testing.assert_allclose(own.values.ravel(), result["cv_calibrated"].values.ravel())
+    ends_at_alpha = bc.AlphaSpending(shape=lambda t: 0.01 * t)
+    found = bc.sensitivity(data, alpha=0.01, spending=ends_at_alpha, **few, **chosen)
+    assert found["tested"].all()
     with pytest.raises(bc.InputError, match="leave multiplicity out"):
         bc.sensitivity(data, protocol=bc.Protocol(multiplicity="holm"))
 
