@@ -1,4 +1,4 @@
-"""The ways in which kernels are compiled."""
+"""Decorators that compile kernels with Numba, and the means for a kernel to hear Ctrl-C."""
 
 import inspect
 from collections.abc import Callable
@@ -6,15 +6,17 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, overload_method
+from numba.extending import infer_getattr, intrinsic, overload, overload_method
 
-from .global_state import exclusive
+from .calling_thread import exclusive, stop_if_cancelled
 from .kernel_cache import cache_for, warn_once_if_uncached
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _C = TypeVar("_C", bound=type)
 _aliases: dict[tuple[type, str], str] = {}
+_STEPS = 50_000_000  # Some hundredths of a second: often enough, and too seldom to cost time.
 
 
 def kernel(function: _F) -> _F:
@@ -85,3 +87,43 @@ class _KernelMethods(AttributeTemplate):
     def generic_resolve(self, tuple_type: Any, name: str) -> Any:  # type: ignore[override]
         alias = _aliases.get((tuple_type.instance_class, name))
         return alias and cast(Any, self).context.resolve_getattr(tuple_type, alias)
+
+
+@hot
+def may_stop(work: int) -> int:
+    """Check for Ctrl-C once enough work is done. A kernel runs no Python, so would not hear it.
+
+    In a loop that can be long, write ``work = may_stop(work + steps)``. A step is a multiplication.
+    """
+    if work < _STEPS:
+        return work
+    stop_if_cancelled()
+    return 0
+
+
+@overload(stop_if_cancelled)
+def _from_kernels() -> Any:
+    return lambda: _call_python()  # type: ignore[call-arg]
+
+
+@intrinsic
+def _call_python(typing_context: Any) -> Any:
+    """Take the GIL and call `stop_if_cancelled`. On the main thread, any call raises a pending
+    KeyboardInterrupt. Numba's ``objmode`` would do this too, but compiles when first reached."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        gil = python.gil_ensure()
+        result = cgutils.alloca_once_value(builder, python.get_null_object())
+        function = python.unserialize(python.serialize_object(stop_if_cancelled))
+        with builder.if_then(cgutils.is_not_null(builder, function)):
+            builder.store(python.call_function_objargs(function, []), result)
+        returned = builder.load(result)
+        python.decref(returned)
+        python.decref(function)
+        python.gil_release(gil)
+        with builder.if_then(cgutils.is_null(builder, returned)):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return types.none(), generate

@@ -1,8 +1,10 @@
-"""Names and attributes that every result carries, and looks as people write them."""
+"""Labels for results: their names and attributes, looks in words, and tables for notebooks."""
 
 from collections.abc import Mapping
+from html import escape
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .._version import FORMAT_VERSION, __version__
@@ -30,6 +32,7 @@ def look_label(look: object) -> str:
 
 
 def look_list(looks: np.ndarray) -> str:
+    """Looks for a message, such as "looks 1, 2, 3". A long list is cut short."""
     shown = ", ".join(look_label(look) for look in looks[:8])
     more = f" and {len(looks) - 8} more" if len(looks) > 8 else ""
     return f"look{'s' if len(looks) > 1 else ''} {shown}{more}"
@@ -42,3 +45,11 @@ def places_in(known: np.ndarray, names: np.ndarray) -> Ints:
     """
     places = {name: i for i, name in enumerate(known.astype(str).tolist())}
     return np.array([places.get(name, -1) for name in names.astype(str).tolist()], dtype=np.int64)
+
+
+def card(title: str, subtitle: str, table: pd.DataFrame) -> str:
+    """A heading and a table as HTML. All text is escaped, as labels come from users' files."""
+    body = table.to_html(
+        escape=True, float_format="{:.3f}".format, na_rep="–", max_rows=30, border=0
+    )
+    return f"<div><strong>{escape(title)}</strong><br><small>{escape(subtitle)}</small>{body}</div>"

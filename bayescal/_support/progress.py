@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any, TypeVar
 
-from .global_state import exclusive
+from .calling_thread import exclusive
 
 _T = TypeVar("_T")
 

@@ -5,10 +5,8 @@ from .agreement import estimate_is_own, profile_is_own, same_excess
 from .any_event import ANY_EVENT, MANY_CASES
 from .beyond_grid import ADDED_KNOTS, continued, rising_side
 from .censored import cumulative_knots, null_level
-from .collection import FAMILIES, Likelihoods, Part
+from .collection import FAMILIES, Likelihoods, Listed, Part
 from .count_llr import EXCESS, binomial_llr, binomial_llrs, conditional_llr, poisson_llr
-from .family import Family
-from .listed import Listed
 from .look_shares import LookShares
 from .mixture import NO_BIAS, Mixture, normal_scales
 from .strata import condensed, odds_times, strata_estimate, strata_llr, strata_moments
@@ -20,7 +18,6 @@ __all__ = [
     "FAMILIES",
     "MANY_CASES",
     "NO_BIAS",
-    "Family",
     "Likelihoods",
     "Listed",
     "LookShares",

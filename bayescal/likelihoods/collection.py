@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Bools, Floats, Ints, floats, stop_if_cancelled
+from .any_event import ANY_EVENT
 from .binomial import BINOMIAL
 from .censored import CENSORED
 from .conditional import CONDITIONAL
@@ -33,6 +34,8 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Likelihoods:
+    """A sequence of likelihoods for a log ratio β, stored family by family."""
+
     parts: tuple[Part, ...]
 
     @classmethod
@@ -166,3 +169,25 @@ class Likelihoods:
             at = part.positions
             observed[at], replicated[:, at] = part.family.replicate(part.rows, beta[:, at], rng)
         return observed, replicated
+
+
+@dataclass(frozen=True, eq=False)
+class Listed(Likelihoods):
+    """Likelihoods of outcomes that are listed only once they have had an event.
+
+    Each marginal likelihood is divided by the marginal chance of at least one event.
+    """
+
+    any_event: Likelihoods
+
+    @classmethod
+    def of(cls, likelihoods: Likelihoods, cases: Floats, log_odds: Floats) -> "Listed":
+        """The arrays are over (likelihood, stratum), padded with NaN."""
+        part = Part(ANY_EVENT, floats(ANY_EVENT.pack(cases, log_odds)), np.arange(len(cases)))
+        return cls(likelihoods.parts, Likelihoods((part,)))
+
+    def take(self, positions: ArrayLike) -> "Listed":
+        return Listed(super().take(positions).parts, self.any_event.take(positions))
+
+    def marginal(self, mu: ArrayLike, sigma: ArrayLike, df: float = math.inf) -> Floats:
+        return super().marginal(mu, sigma, df) - self.any_event.marginal(mu, sigma, df)

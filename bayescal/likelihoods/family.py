@@ -22,12 +22,17 @@ COMMON = 5
 LAST_DROP = -14.0
 """An integral ends where the log of its integrand has fallen so far."""
 MOST_STEPS = 3000
+UNIT_BEND = 3
+"""A curvature in τ that the step of an integral always allows for. Count likelihoods bend over a
+unit of τ even where they look flat at the peak."""
 
 Triple = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
 class Family:
+    """One kind of likelihood: the columns of data that it needs, and its functions of them."""
+
     name: str
     columns: tuple[str, ...]
     optional_columns: tuple[str, ...]
@@ -98,6 +103,15 @@ def marginal_rows(
 
 
 @inlined
+def is_near_peak(numerator: float, denominator: float, bend: float, sigma: float) -> bool:
+    """Whether the next Newton step is under a tenth of the integrand's width.
+
+    The step is given as a fraction, so that a caller need not divide.
+    """
+    return numerator * numerator * (bend + 4 * sigma * sigma) < 0.01 * denominator * denominator
+
+
+@inlined
 def find_peak(
     log_l: Callable[[Floats, float], Triple], row: Floats, mu: float, sigma: float
 ) -> Triple:
@@ -110,7 +124,7 @@ def find_peak(
         value, slope, curvature = log_l(row, mu + sigma * z)
         peak, bend = value - z * z / 2, 1 + sigma * sigma * max(-curvature, 0.0)
         move = (sigma * slope - z) / bend
-        if move * move * (bend + 4 * sigma * sigma) < 0.01:
+        if is_near_peak(move, 1.0, bend, sigma):
             break
         if move > 0:
             low = z
@@ -120,9 +134,7 @@ def find_peak(
             move = stride if move > 0 else -stride
             stride *= 2
         z = z + move if low < z + move < high else (low + high) / 2
-
-    # Count likelihoods bend over a unit of τ even where they look flat at the peak.
-    return z, peak, 1 / math.sqrt(bend + min(3 * sigma * sigma, 4e4))
+    return z, peak, 1 / math.sqrt(bend + min(UNIT_BEND * sigma * sigma, 4e4))
 
 
 @hot

@@ -8,11 +8,10 @@ import pytest
 
 import bayescal as bc
 from bayescal._support import calling_thread
-from bayescal._support.calling_thread import CallingThread, stop_if_cancelled
+from bayescal._support.calling_thread import CallingThread, exclusive, stop_if_cancelled
 from bayescal._support.errors import collected_warnings, warn
-from bayescal._support.global_state import exclusive
-from bayescal._support.threads import thread_map
-from bayescal.bias.fitting import fit_look
+from bayescal._support.parallel import thread_map
+from bayescal.bias import fit_look
 from bayescal.data.cells import Cells
 from bayescal.maxsprt.designs.continuous import _largest_llr
 from bayescal.maxsprt.designs.poisson import PoissonCount, PoissonLaw, poisson_process
