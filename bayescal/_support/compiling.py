@@ -11,7 +11,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, overload, overload_method
 
 from .calling_thread import exclusive, stop_if_cancelled
-from .kernel_cache import cache_for, warn_once_if_uncached
+from .kernel_cache import cache_on_disk, warn_once_if_uncached
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _C = TypeVar("_C", bound=type)
@@ -39,8 +39,10 @@ def hot(function: _F) -> _F:
 def _compiled(function: _F, nogil: bool = True, **options: Any) -> _F:
     dispatcher: Any = numba.njit(nogil=nogil, error_model="numpy", **options)(function)
     if dispatcher is not function:  # It is, under NUMBA_DISABLE_JIT.
-        dispatcher._cache = cache_for(function)
-        dispatcher._compile_for_args = exclusive(partial(_first_use, dispatcher._compile_for_args))
+        cache_on_disk(dispatcher)
+        # A private method. Without it a kernel still compiles, on whichever thread calls it.
+        if (compile_for := getattr(dispatcher, "_compile_for_args", None)) is not None:
+            dispatcher._compile_for_args = exclusive(partial(_first_use, compile_for))
     return cast(_F, dispatcher)
 
 

@@ -33,7 +33,7 @@ def draws(target):
 
 @pytest.mark.slow
 def test_kept_code_draws_as_pymcs_model_does_on_other_data(looks, tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel_cache, "_path_of", lambda name: tmp_path / name)
+    monkeypatch.setattr(kernel_cache, "_path_of", lambda name, part: tmp_path / name)
     monkeypatch.setattr(plain, "_compiled", {})
     plain.plain_target(looks[0], bc.Prior())
     (kept,) = tmp_path.iterdir()
@@ -50,7 +50,7 @@ def test_kept_code_draws_as_pymcs_model_does_on_other_data(looks, tmp_path, monk
     plain._compiled.clear()
     again = plain.plain_target(looks[1], prior)
     assert not isinstance(again.compiled.compiled_logp_func, machine_code._Linked)
-    assert kernel_cache.kept_file(kept.name) is not None
+    assert kernel_cache.kept_file(kept.name, part="bias") is not None
 
 
 @pytest.mark.parametrize("sigma", SIGMAS)

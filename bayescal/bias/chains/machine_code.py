@@ -62,12 +62,12 @@ def keep(name: str, model: Any) -> None:
         parts["shared_var_keys"] = {_Named(x.name): key for x, key in model.shared_var_keys.items()}
     coords = {"unconstrained_parameter": list(model.coords["unconstrained_parameter"])}
     model = replace(model.with_data(**blank), dims={}, _coords=coords, **bare, **parts)
-    keep_file(_file_name(name), pickle.dumps(model))
+    keep_file(_file_name(name), pickle.dumps(model), part="bias")
 
 
 def load(name: str) -> Any:
     """The model, still to be given data and initial points; or None, if it must be compiled."""
-    if (kept := kept_file(_file_name(name))) is None:
+    if (kept := kept_file(_file_name(name), part="bias")) is None:
         return None
     model = pickle.loads(kept)
     cpu_target.target_context.refresh()  # It supplies Numba's own symbols.
