@@ -8,7 +8,7 @@ from .bias import compare_bias as compare_bias
 from .bias import control_diagnostics as control_diagnostics
 from .bias import fit_bias as fit_bias
 from .bias import inference_data as inference_data
-from .bias.models.controls import Controls as Controls
+from .bias.pymc.models.controls import Controls as Controls
 from .calibration import calibrate as calibrate
 from .calibration import calibrated_effects as calibrated_effects
 from .calibration import compare_ease as compare_ease

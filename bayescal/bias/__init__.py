@@ -1,29 +1,34 @@
 """The distribution of systematic error, fitted to negative controls."""
 
-from .bias import Bias, checked_bias, fit_of
-from .by_outcome import MU, SIGMA
+from .api import Bias, checked_bias, fit_bias, fit_of
 from .checks import compare_bias, control_diagnostics, inference_data
 from .covariates import Covariates
+from .draws import MU, SIGMA, Points
 from .fit import BiasFit, OwnModel, blank_fit
 from .fitting import (
-    MIN_CONTROLS,
     Inference,
     checked_prior,
-    fit_bias,
     fit_controls,
     fit_look,
     warn_of_fit,
     why_unfitted,
+    with_function,
     with_prior,
 )
+from .inference.mle import fit_mle
 from .joining import joined
 from .loo import Calibrator, Calibrators, for_each_outcome
-from .mle import fit_mle
-from .options import NAMES, ModelFunction, ModelOptions, Related
-from .points import Points
-from .prior import REFERENCE, Prior, describe_family, family_only, from_json, tail_df, to_json
-from .sampler import Sampler
-from .sampling import with_function
+from .options import NAMES, ModelFunction, ModelOptions, Related, Sampler
+from .prior import (
+    MIN_CONTROLS,
+    REFERENCE,
+    Prior,
+    describe_family,
+    family_only,
+    from_json,
+    tail_df,
+    to_json,
+)
 from .summary import OUTCOME_NAMES
 from .traits import sources_of
 from .zeros import Zeros

@@ -1,4 +1,4 @@
-"""Does the bias model fit the controls?"""
+"""Checks of how well the bias model fits the controls: predictive draws and leave-one-out."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,14 +8,13 @@ import xarray as xr
 from scipy import special
 
 from .._support import Floats, InputError, check, labelled
-from .bias import Bias, fit_of
-from .by_outcome import OutcomePoints
+from .api import Bias, fit_of
+from .draws import OutcomeDraws, Points, control_log_marginals
 from .fit import BiasFit
 from .loo import by_outcome_without, without_each
-from .points import Points
-from .predictive import OBSERVED, estimates, replicated
 from .prior import sample_prior, scaled_to
-from .shrinkage import shrunken
+from .shrinkage import OBSERVED, estimates, replicated, shrunken
+from .summary import trace_groups
 
 LONG_NAMES = {
     "estimate": "the control's own maximum likelihood log ratio",
@@ -54,12 +53,13 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
         With groups posterior, prior, log_likelihood, observed_data, prior_predictive and
         posterior_predictive, and for NUTS sample_stats.
     """
-    from .chains import compat
+    from .pymc.compat import container  # ArviZ is slow to import.
 
     fit = fit_of(bias).fitted_look(look)
     bias, controls = Bias(fit), fit.controls_at(0)
     fit.need_posterior()
-    draws = bias.posterior if fit.parameters is None else compat.group(bias.trace, "posterior")
+    trace = {} if fit.sampling is None else trace_groups(fit)
+    draws = bias.posterior if fit.parameters is None else trace["posterior"]
     posterior = draws.drop_vars("look", errors="ignore")
     rng = np.random.default_rng(check.seed_or_fresh(seed))
     mu, sigma = fit.control_draws(0)
@@ -70,40 +70,36 @@ def inference_data(bias: Bias, *, look: object = None, seed: int | None = None) 
         coords = {"chain": posterior["chain"], "draw": posterior["draw"], **outcomes}
         return xr.Dataset({OBSERVED: (tuple(coords), values.reshape(mu.shape))}, coords)
 
-    def log_likelihood(i: int) -> Floats:
-        return controls.take(i).marginal(mu[..., i], sigma[..., i], fit.df)[0, 0]
-
+    log_likelihood = control_log_marginals(controls, mu, sigma, fit.df)
     groups = {
         "posterior": posterior,
         "prior": prior,
-        "log_likelihood": per_control(
-            np.column_stack([*map(log_likelihood, range(len(controls)))])
-        ),
+        "log_likelihood": per_control(log_likelihood.T.copy()),
         "observed_data": xr.Dataset({OBSERVED: ("outcome", estimates(controls))}, outcomes),
         "posterior_predictive": per_control(replicated(controls, mu, sigma, fit.df, rng)),
         "prior_predictive": per_control(replicated(controls, prior_mu, prior_sigma, fit.df, rng)),
     }
-    if fit.sampling is not None:
-        groups["sample_stats"] = compat.group(bias.trace, "sample_stats").drop_vars("look")
-    return compat.container(groups)
+    if trace:
+        groups["sample_stats"] = trace["sample_stats"].drop_vars("look")
+    return container(groups)
 
 
 def _prior_draws(
     bias: Bias, posterior: xr.Dataset, rng: np.random.Generator
 ) -> tuple[xr.Dataset, Floats, Floats]:
-    """Of one look: a Dataset like ``posterior``, and μ and σ over (chain, draw, control)."""
+    """One look's prior: a Dataset like ``posterior``, and μ and σ over (chain, draw, control)."""
     fit, shape = fit_of(bias), (posterior.sizes["chain"], posterior.sizes["draw"])
     if fit.parameters is None:
         mu, sigma = sample_prior(scaled_to(fit.prior, fit.controls_at(0)), shape, rng)
         prior, count = posterior.copy(data={"mu": mu, "sigma": sigma}), fit.n_controls[0]
         return prior, np.repeat(mu[..., None], count, 2), np.repeat(sigma[..., None], count, 2)
-    from .models.variables import draw_prior
+    from .pymc.models.building import draw_prior  # PyMC is slow to import.
 
     # Variables over the controls are as wide as all looks together, so cannot be matched.
     names = [str(name) for name, variable in posterior.items() if "control" not in variable.dims]
     prior = posterior[names].copy(data=draw_prior(bias.model, names, shape, rng))
     look = fit.look(0)
-    return prior, *OutcomePoints.of(prior, look.traits).values(look.places)
+    return prior, *OutcomeDraws.of(prior, look.traits).values(look.places)
 
 
 def control_diagnostics(bias: Bias) -> xr.Dataset:
@@ -117,7 +113,7 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
     """
     fit = fit_of(bias)
     values = np.full((*fit.cells.position.shape, len(_PER_CONTROL)), np.nan)
-    for look in (i for i, points in enumerate(fit.points) if points):
+    for look in fit.fitted:
         controls, outcomes = fit.controls_at(look), np.flatnonzero(fit.cells.usable[:, look])
         for i, (full, rest, pareto_k) in enumerate(_with_and_without(fit, look)):
             control, row = controls.take(i), values[outcomes[i], look]

@@ -21,15 +21,12 @@ from .._support import (
 )
 from ..data import Cells, likelihood_columns
 from ..likelihoods import Likelihoods, Mixture
-from .by_outcome import OutcomePoints
-from .grid import grid_draws
-from .look import Look
-from .options import ModelFunction
-from .points import Points
+from .draws import OutcomeDraws, Points
+from .inference.grid import grid_draws
+from .options import ModelFunction, Sampler
 from .prior import Prior, tail_df, to_json
-from .sampler import Sampler
 from .traits import describe_traits
-from .zeros import as_listed, known_not_zero
+from .zeros import known_not_zero, zero_truncated
 
 TITLES = {
     "nuts": "Bias posterior (NUTS)",
@@ -37,6 +34,24 @@ TITLES = {
     "mle": "Bias by maximum likelihood",
     "stated": "Stated bias",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """All that a model may see of one look."""
+
+    label: object
+    outcomes: np.ndarray
+    """Every outcome that is to have a bias."""
+    places: Ints
+    """Where the usable controls are among those outcomes."""
+    controls: Likelihoods
+    traits: xr.Dataset
+    """The traits at this look; empty if the bias does not differ by any."""
+
+    def without(self, control: int) -> "Look":
+        places = np.delete(self.places, control)
+        return replace(self, places=places, controls=self.controls.without(control))
 
 
 @dataclass(frozen=True)
@@ -51,11 +66,13 @@ class OwnModel:
 
 @dataclass(frozen=True, eq=False)
 class BiasFit:
+    """A fitted or stated bias distribution at each look, with the controls and model behind it."""
+
     inference: str
     prior: Prior
     points: tuple[Points | None, ...]
     """One for each look, None where it was not fitted; or one for all looks. Where the bias differs
-    by outcome, these are `OutcomePoints.pooled` over the controls, and calibrate nothing."""
+    by outcome, these are `OutcomeDraws.pooled` over the controls, and calibrate nothing."""
     seed: int | None = None
     controls: xr.Dataset | None = None
     """The `likelihood_columns` that were fitted. A stated bias has none."""
@@ -74,6 +91,8 @@ class BiasFit:
     parameters: xr.Dataset | None = None
     """Draws over (chain, draw, look, ...) of a model that is more than one (μ, σ)."""
     own: OwnModel | None = None
+    cautions: tuple[str, ...] = ()
+    """From `unlike_outcomes`, for `warn_of_fit` to give. They are not saved."""
 
     @property
     def data(self) -> xr.Dataset:
@@ -88,6 +107,11 @@ class BiasFit:
             return None
         return self.stated_looks if self.controls is None else self.data["look"].values
 
+    @property
+    def fitted(self) -> list[int]:
+        """The places of the looks that have a fit."""
+        return [i for i, points in enumerate(self.points) if points]
+
     @cached_property
     def cells(self) -> Cells:
         """The controls' likelihoods."""
@@ -96,14 +120,15 @@ class BiasFit:
     @cached_property
     def likelihoods(self) -> Likelihoods:
         """Those of `cells` as the model sees them, which may allow for omitted zeros."""
-        return as_listed(self.cells) if self.zeros == "omitted" else self.cells.likelihoods
+        return zero_truncated(self.cells) if self.zeros == "omitted" else self.cells.likelihoods
 
     def controls_at(self, index: int) -> Likelihoods:
+        """The likelihoods of a look's usable controls."""
         position = self.cells.position[:, index]
         return self.likelihoods.take(position[position >= 0])
 
     def names_at(self, index: int) -> np.ndarray:
-        """Of the usable controls."""
+        """The names of a look's usable controls."""
         return self.data["outcome"].values[self.cells.usable[:, index]]
 
     @exclusive  # pandas 2 swaps the warning filters to index text.
@@ -120,11 +145,11 @@ class BiasFit:
         )
 
     @exclusive
-    def by_outcome(self, index: int) -> OutcomePoints:
+    def by_outcome(self, index: int) -> OutcomeDraws:
         """A fitted look of a bias that has ``parameters``."""
         assert self.parameters is not None
         traits = None if self.traits is None else self.traits.isel(look=index)
-        return OutcomePoints.of(self.parameters.isel(look=index), traits)
+        return OutcomeDraws.of(self.parameters.isel(look=index), traits)
 
     def outcome_draws(self, index: int) -> tuple[Floats, Floats]:
         """μ and σ of a fitted look, over (chain, draw, outcome), where they differ by outcome."""
@@ -142,7 +167,7 @@ class BiasFit:
         return mu, sigma
 
     @cached_property
-    def refits(self) -> dict[tuple[int, int], OutcomePoints]:
+    def refits(self) -> dict[tuple[int, int], OutcomeDraws]:
         """The leave-one-out refits made so far, by (look, control)."""
         return {}
 
@@ -164,7 +189,7 @@ class BiasFit:
     @cached_property
     def draws(self) -> tuple[Points | None, ...]:
         """Like ``points``, but evenly weighted."""
-        even = grid_draws if self.inference == "grid" else Points.evened
+        even = grid_draws if self.inference == "grid" else Points.evenly_weighted
         return tuple(points and even(points) for points in self.points)
 
     @property
@@ -248,7 +273,7 @@ class BiasFit:
     def fitted_look(self, look: object) -> "BiasFit":
         """The look asked for, or else the last one that was fitted."""
         if look is None and self.looks is not None:
-            look = self.looks[max((i for i, points in enumerate(self.points) if points), default=0)]
+            look = self.looks[max(self.fitted, default=0)]
         fit = self if look is None else self.at(look)
         label = look_label(fit.data["look"].values[0])
         if fit.points[0] is None:
@@ -282,3 +307,9 @@ def blank_fit(
         by_look=True,
         zeros=zeros,
     )
+
+
+def over_looks(part: xr.Dataset, looks: np.ndarray) -> xr.Dataset:
+    """Put a Dataset on an axis of looks. At new ones numbers are NaN, and counts and flags 0."""
+    zeros = {name: v.dtype.type(0) for name, v in part.items() if v.dtype.kind != "f"}
+    return part.reindex(look=looks, fill_value=zeros)

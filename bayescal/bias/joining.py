@@ -6,12 +6,15 @@ import numpy as np
 import xarray as xr
 
 from .._support import InputError, places_in
-from .bias import Bias, fit_of
-from .fit import BiasFit
+from .api import Bias, fit_of
+from .fit import BiasFit, over_looks
 
 
 def joined(earlier: Bias, later: Bias) -> Bias:
-    """``later`` has every look on its axis, and controls only at those that `update` added."""
+    """One fit of all looks.
+
+    ``later`` has every look on its axis, and controls only at those that `update` added.
+    """
     old, new = fit_of(earlier), fit_of(later)
     if old.structure or new.structure or _model(old) != _model(new):
         raise InputError("Only fits of one mu and sigma, made in the same way, can be joined.")
@@ -37,7 +40,7 @@ def _model(fit: BiasFit) -> tuple[object, ...]:
 
 
 def _on_same_axes(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    """Controls may have joined, and knots or strata have no labels to align by."""
+    """Both sets of controls over the same outcomes, and padded to as many knots and strata."""
     if old["outcome"].dtype.kind != new["outcome"].dtype.kind:
         old, new = (d.assign_coords(outcome=d["outcome"].values.astype(str)) for d in (old, new))
     added = places_in(old["outcome"].values, new["outcome"].values) < 0
@@ -49,16 +52,10 @@ def _on_same_axes(old: xr.Dataset, new: xr.Dataset) -> tuple[xr.Dataset, xr.Data
     return old, new
 
 
-def _over(part: xr.Dataset, looks: np.ndarray) -> xr.Dataset:
-    """Counts and flags keep their types, and are 0 at the looks that it lacks."""
-    zeros = {name: v.dtype.type(0) for name, v in part.items() if v.dtype.kind != "f"}
-    return part.reindex(look=looks, fill_value=zeros)
-
-
 def _look_by_look(
     old: xr.Dataset, new: xr.Dataset, looks: np.ndarray, is_new: np.ndarray
 ) -> xr.Dataset:
-    old, chosen = _over(old, looks), xr.DataArray(is_new, dims="look")
+    old, chosen = over_looks(old, looks), xr.DataArray(is_new, dims="look")
     out = new.copy()
     for name in dict.fromkeys([*old, *new]):
         like = new[name] if name in new else old[name]
@@ -73,5 +70,5 @@ def _sampling(
     if old.sampling is None:
         return new.sampling
     if new.sampling is None:
-        return _over(old.sampling, looks)
+        return over_looks(old.sampling, looks)
     return _look_by_look(old.sampling, new.sampling, looks, is_new)

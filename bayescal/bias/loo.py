@@ -1,7 +1,15 @@
-"""The bias distribution that each outcome is tested against, a control's own data left out."""
+"""The bias distribution that each outcome is tested against, a control's own data left out.
+
+Dividing a posterior by a control's marginal likelihood removes that control, so most of these
+distributions come from reweighting one fit. A grid is laid anew if it no longer covers the result.
+NUTS weights are Pareto smoothed, and a control is refitted if its Pareto k is above 0.7 (Vehtari,
+Gelman and Gabry 2017, Statistics and Computing 27, 1413–1432).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,6 +18,7 @@ from .._support import (
     Bools,
     Floats,
     Ints,
+    exclusive,
     look_label,
     on_calling_thread,
     places_in,
@@ -18,17 +27,17 @@ from .._support import (
     warn,
 )
 from ..likelihoods import Mixture
-from .by_outcome import OutcomePoints
+from .draws import OutcomeDraws, Points, control_log_marginals
 from .fit import BiasFit
-from .grid import fit_grid, log_prior, still_covers
-from .mle import mle_without_each
-from .points import Points
+from .inference.grid import fit_grid, log_prior, still_covers
+from .inference.mle import mle_without_each
 from .prior import REFERENCE, family_only, scaled_to
-from .sampling import sample_without
 from .traits import sources_of
 
 _MAX_PARETO_K = 0.7
 _MANY_REFITS = 10
+_Draws = TypeVar("_Draws", Points, OutcomeDraws)
+_Refit = TypeVar("_Refit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,80 +48,109 @@ class Calibrator:
     points: Points
     mixture: Mixture
     sampled: bool
-    """The points are NUTS draws, and so carry sampling error of their own."""
+    """The draws come from NUTS, and so carry sampling error of their own."""
 
 
 def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | None], Floats]:
     """A look's fit without each usable control in turn, and the Pareto k of NUTS weights.
 
-    Dividing a posterior by a control's marginal likelihood removes that control. Where the
-    grid or the draws do not cover the result, it is computed afresh. The bias must be one for all
-    outcomes; see `by_outcome_without` otherwise.
+    The bias must be one for all outcomes; see `by_outcome_without` otherwise.
     """
     points, controls, prior = bias.points[index], bias.controls_at(index), bias.prior
-    pareto_k = np.full(len(controls), np.nan)
+    no_k = np.full(len(controls), np.nan)
     if points is None or len(controls) == 1:
-        return lambda _: None, pareto_k
+        return lambda _: None, no_k
     if bias.inference == "mle":
-        return mle_without_each(controls, bias.df, points).__getitem__, pareto_k
-    tilts = -(
+        return mle_without_each(controls, bias.df, points).__getitem__, no_k
+    log_ratios = -(
         points.log_marginals(controls, bias.df) if points.marginals is None else points.marginals
     )
     if prior.sigma_distribution == REFERENCE:  # Its scale rests on the controls too.
         priors = [scaled_to(prior, controls.without(i)) for i in range(len(controls))]
-        tilts += np.array([log_prior(each, points) for each in priors])
-        tilts -= log_prior(scaled_to(prior, controls), points)
-    if bias.inference == "nuts":
-        smoothed, pareto_k = _smoothed(tilts.reshape(len(controls), -1))
-        tilts = smoothed.reshape(tilts.shape)
+        log_ratios += np.array([log_prior(each, points) for each in priors])
+        log_ratios -= log_prior(scaled_to(prior, controls), points)
 
-    def leave_out(i: int) -> Points | None:
-        stop_if_cancelled()
-        tilted = points.tilted(tilts[i])
-        if (
-            pareto_k[i] <= _MAX_PARETO_K
-            if bias.inference == "nuts"
-            else still_covers(tilted, prior)
-        ):
-            return tilted
+    def refit(i: int) -> Points | None:
         if bias.own is not None:
-            return sample_without(bias, index, i).at(0)
+            return _sample_without(bias, index, i).at(0)
         return fit_grid(controls.without(i), prior)
 
-    return leave_out, pareto_k
+    def from_grid(i: int) -> Points | None:
+        stop_if_cancelled()
+        rest = points.reweighted(log_ratios[i])
+        return rest if still_covers(rest, prior) else refit(i)
+
+    if bias.inference == "nuts":
+        return _reweight_or_refit(points, log_ratios, refit)
+    return from_grid, no_k
 
 
 def by_outcome_without(
     bias: BiasFit, index: int, left_out: list[int]
-) -> tuple[list[OutcomePoints], Floats]:
+) -> tuple[list[OutcomeDraws], Floats]:
     """As `without_each`, for these controls of a bias that differs by outcome."""
     look, full = bias.look(index), bias.by_outcome(index)
     mu, sigma = full.values(look.places[left_out])
-    tilts = [
-        -look.controls.take(control).marginal(mu[..., i], sigma[..., i], bias.df)[0, 0]
-        for i, control in enumerate(left_out)
-    ]
-    smoothed, pareto_k = _smoothed(np.array(tilts))
+    log_ratios = -control_log_marginals(look.controls.take(left_out), mu, sigma, bias.df)
+    leave_out, pareto_k = _reweight_or_refit(
+        full, log_ratios, lambda i: _sample_without(bias, index, left_out[i])
+    )
     anew = [i for i, k in zip(left_out, pareto_k, strict=True) if not k <= _MAX_PARETO_K]
     if (count := sum((index, i) not in bias.refits for i in anew)) > _MANY_REFITS:
         warn(
             f"At look {look_label(look.label)}, leaving out {count} controls takes a refit each, "
             "which is slow. Outcomes that are not controls need none: see surveil's outcomes."
         )
-    return [
-        full.tilted(tilt.reshape(full.log_weight.shape))
-        if k <= _MAX_PARETO_K
-        else sample_without(bias, index, control)
-        for control, tilt, k in zip(left_out, smoothed, pareto_k, strict=True)
-    ], pareto_k
+    return [leave_out(i) for i in range(len(left_out))], pareto_k
 
 
-@on_calling_thread
+def _reweight_or_refit(
+    draws: _Draws, log_ratios: Floats, refit: Callable[[int], _Refit]
+) -> tuple[Callable[[int], _Draws | _Refit], Floats]:
+    """PSIS leave-one-out: the fit without the i-th control, and each control's Pareto k.
+
+    ``log_ratios`` are the log importance ratios, over (control, ...).
+    """
+    smoothed, pareto_k = _smoothed(log_ratios.reshape(len(log_ratios), -1))
+
+    def leave_out(i: int) -> _Draws | _Refit:
+        stop_if_cancelled()
+        if pareto_k[i] <= _MAX_PARETO_K:
+            return draws.reweighted(smoothed[i].reshape(draws.log_weight.shape))
+        return refit(i)
+
+    return leave_out, pareto_k
+
+
+@on_calling_thread  # Importing ArviZ changes global state, as calling it does.
 def _smoothed(log_weights: Floats) -> tuple[Floats, Floats]:
-    # Importing ArviZ changes global state, as calling it does.
-    from .chains.compat import smooth_weights
+    from .pymc.compat import smooth_weights  # ArviZ is slow to import.
 
     return smooth_weights(log_weights)
+
+
+def _sample_without(fit: BiasFit, index: int, control: int) -> OutcomeDraws:
+    """Run NUTS again without one control. The fit keeps the result."""
+    if (index, control) not in fit.refits:
+        look = fit.look(index)
+        name, label = look.outcomes[look.places[control]], look_label(look.label)
+        sampling, building = _back_end()
+        if fit.own is not None:
+            building.rebuilt(fit, index, f"The refit without control {name}, at look {label},")
+        rest, seed = look.without(control), (fit.seed, control, 1)
+        run = sampling.sample_look(rest, fit.prior, fit.function, fit.sampler, seed, is_refit=True)
+        if not run.converged:
+            warn(f"NUTS may not have converged without control {name}, at look {label}.")
+        fit.refits[index, control] = OutcomeDraws.of(run.draws, look.traits)
+    return fit.refits[index, control]
+
+
+@exclusive  # Importing PyMC changes global state, so no worker may be the first to.
+def _back_end() -> tuple[ModuleType, ModuleType]:
+    from .pymc import sampling
+    from .pymc.models import building
+
+    return sampling, building
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +185,7 @@ class Calibrators:
         return places_in(self.fit.data["outcome"].values, self.left_out) >= 0
 
     def at(self, look: int, outcomes: Ints) -> list[Calibrator]:
-        """Who calibrates these outcomes. Those in no list cannot be calibrated."""
+        """The calibrators of these outcomes at a look. An outcome in none cannot be calibrated."""
         if not outcomes.size:
             return []
         fit = self.fit

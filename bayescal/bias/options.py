@@ -1,8 +1,8 @@
-"""`ModelOptions`: what makes a bias model richer than one (μ, σ) for all outcomes."""
+"""The options of a fit beside its prior: the model's structure, and the settings of NUTS."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias, get_args
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .zeros import Zeros
 if TYPE_CHECKING:
     import pymc as pm
 
-    from .models.controls import Controls
+    from .pymc.models.controls import Controls
 
 ModelFunction: TypeAlias = Callable[["Controls"], "pm.Model"]
 Related: TypeAlias = Mapping[str, Source]
@@ -25,6 +25,8 @@ NAMES = ("related", "covariates", "sigma_covariates", "zeros", "model")
 
 @dataclass(frozen=True)
 class ModelOptions:
+    """What makes a bias model richer than one (μ, σ) for all outcomes, read and checked."""
+
     related: tuple[Series, ...] = ()
     covariates: tuple[Covariate, ...] = ()
     sigma_covariates: tuple[str, ...] = ()
@@ -77,6 +79,7 @@ class ModelOptions:
         return {name: value for name, value in found.items() if value}
 
     def check_fit(self, inference: str, prior: Prior) -> None:
+        """Refuse an inference method or a prior that these options cannot be used with."""
         if self.needs_sampling and inference != "nuts":
             raise InputError(
                 f'related, covariates and model need inference="nuts": "{inference}" fits one mu '
@@ -87,3 +90,23 @@ class ModelOptions:
                 "Your model states its own priors, so prior cannot be set. For a Student-t bias, "
                 "give df to Controls.observe."
             )
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The settings of NUTS. The field names are also attributes in saved files."""
+
+    draws: int = 1000
+    tune: int = 300
+    chains: int = 4
+    target_accept: float = 0.85
+
+    def __post_init__(self) -> None:
+        for name, minimum, maximum in (("draws", 10, 1e6), ("tune", 10, 1e6), ("chains", 2, 100)):
+            value = check.whole(name, getattr(self, name), minimum=minimum, maximum=maximum)
+            object.__setattr__(self, name, value)
+        check.probability("target_accept", self.target_accept)
+
+    @classmethod
+    def from_attributes(cls, attrs: Mapping[Any, Any]) -> "Sampler":
+        return cls(**{each.name: attrs[each.name] for each in fields(cls) if each.name in attrs})

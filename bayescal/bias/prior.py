@@ -1,4 +1,4 @@
-"""The bias model's description, apart from any code that fits it."""
+"""`Prior`: the description of the bias model, apart from any code that fits it."""
 
 import json
 import math
@@ -11,6 +11,8 @@ from scipy import stats
 from .._support import Floats, InputError, check
 from ..likelihoods import Likelihoods
 
+MIN_CONTROLS = 5
+"""The fewest usable controls that a bias is fitted to, by default."""
 PRIOR_DF = 3
 REFERENCE = "reference"
 REFERENCE_LIMIT = 6.0
@@ -117,21 +119,12 @@ def scaled_to(prior: Prior, controls: Likelihoods) -> Prior:
     return replace(prior, sigma_scale=float(np.median(controls.width)))
 
 
-def prior_data(prior: Prior, sigma_scale: Floats | float) -> dict[str, Any]:
-    """Its numbers, which a model reads as data so that one compilation serves them all."""
-    return {
-        "mu_location": prior.mu_location,
-        "mu_scale": prior.mu_scale,
-        "sigma_scale": sigma_scale,
-    }
-
-
 def largest_sigma(prior: Prior) -> float:
     return REFERENCE_LIMIT if prior.sigma_distribution == REFERENCE else math.inf
 
 
-def reference_quantile(share: Any, scale: Any) -> Any:
-    """Of arrays or of tensors. Under the reference prior, log(1 + σ²/s²) is uniform."""
+def reference_quantile(share: Floats, scale: Floats | float) -> Floats:
+    """The σ below which the reference prior has this share: log(1 + σ²/s²) is uniform."""
     return scale * np.sqrt(np.expm1(share * np.log1p((REFERENCE_LIMIT / scale) ** 2)))
 
 
@@ -140,7 +133,7 @@ def log_prior_mu(prior: Prior, mu: Floats) -> Floats:
 
 
 def log_prior_sigma(prior: Prior, sigma: Floats) -> Floats:
-    """Up to `largest_sigma`; callers keep within that."""
+    """The log density of σ. It holds only up to `largest_sigma`, which callers keep within."""
     if prior.sigma_distribution == REFERENCE:
         total = math.log1p((REFERENCE_LIMIT / prior.sigma_scale) ** 2) / 2
         return np.log(sigma / (sigma**2 + prior.sigma_scale**2) / total)

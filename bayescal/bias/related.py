@@ -14,9 +14,9 @@ import xarray as xr
 from .._support import Bools, Floats, InputError, Ints, places_in
 from ..data import Cells, Source, one_analysis
 from ..likelihoods import Likelihoods
+from .prior import MIN_CONTROLS
 from .shrinkage import normal_moments
 
-_MIN_CONTROLS = 5
 _PRECISE = 0.3  # A standard error.
 _ROUNDS = 400
 # Two imagined outcomes with uncorrelated biases keep the covariance from becoming singular.
@@ -52,13 +52,14 @@ def _series(name: str, data: xr.Dataset) -> Series:
     kept = cells.usable.any(1)
     if "true_log_rr" in data:
         kept &= ~(np.abs(data["true_log_rr"].values) > 0)
-    if (count := (kept & is_control).sum()) < _MIN_CONTROLS:
-        raise InputError(f"it has {count} usable negative controls; {_MIN_CONTROLS} are needed.")
+    if (count := (kept & is_control).sum()) < MIN_CONTROLS:
+        raise InputError(f"it has {count} usable negative controls; {MIN_CONTROLS} are needed.")
     last = cells.likelihoods.take(cells.position.max(1)[kept])
     return Series(name, data["outcome"].values[kept].astype(str), last, is_control[kept], cells)
 
 
 def check_related(series: Series, controls: Cells) -> None:
+    """Refuse a series that shares no control with the tested data, or that repeats them."""
     names, theirs = (x.columns["outcome"].values.astype(str) for x in (controls, series.cells))
     if not np.isin(names, series.outcomes).any():
         raise InputError(
@@ -72,7 +73,7 @@ def check_related(series: Series, controls: Cells) -> None:
     for look, is_precise in zip(own.T, precise.T, strict=True):
         same = look[:, None] == other
         for among, share in ((np.isfinite(look), 1.0), (is_precise, 0.6)):
-            if same[among].sum(0).max() >= max(share * among.sum(), _MIN_CONTROLS):
+            if same[among].sum(0).max() >= max(share * among.sum(), MIN_CONTROLS):
                 raise InputError(
                     f"Related series {series.name!r} repeats the tested data. A look would be "
                     "calibrated by its own rows, or later ones. Give another exposure or source."
@@ -119,13 +120,18 @@ def related_biases(
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
+    """One series' likelihoods, and the place of each one's outcome among those of all series."""
+
     outcomes: Ints
     likelihoods: Likelihoods
 
 
 class _Sites:
-    """Expectation propagation: for each row, the normal likelihood that gives the same posterior
-    mean and variance. That is exact for estimates, and lets a zero count speak."""
+    """The site approximations of expectation propagation (Minka 2001).
+
+    Each row is replaced by the normal likelihood that gives the same posterior mean and variance.
+    That is exact for estimates, and keeps the information in a zero count.
+    """
 
     def __init__(self, series: list[_Rows], outcomes: int) -> None:
         self._series = series

@@ -1,4 +1,4 @@
-"""A control's own τ, given its data and the distribution that it came from."""
+"""Single controls under a bias distribution: each one's own τ, and replicates of its data."""
 
 import math
 
@@ -7,9 +7,11 @@ import xarray as xr
 from scipy import special
 
 from .._support import Floats, Ints
-from ..likelihoods import Likelihoods, normal_scales
-from .points import Points
+from ..likelihoods import Likelihoods, Mixture, ZeroTruncated, normal_scales
+from .draws import Points
 
+OBSERVED = "estimate"
+"""The name of the observed variable in PyMC and ArviZ, which holds `estimates`."""
 _T_DRAWS = 256
 _AT_ONCE = 20_000
 _OFFSETS = np.linspace(-7, 7, 101)
@@ -18,8 +20,9 @@ _OFFSETS = np.linspace(-7, 7, 101)
 def normal_moments(controls: Likelihoods, mu: Floats, sigma: Floats) -> tuple[Floats, ...]:
     """Log marginal likelihood, and τ's posterior mean and variance, over (control, ...).
 
-    Under a normal bias both follow from the slopes of the log marginal likelihood, however far out
-    the control lies. That it was listed adds nothing to its own data, so `Listed` makes no change.
+    Under a normal bias both follow from the slopes of the log marginal likelihood (Tweedie's
+    formula), however far out the control lies. That it had an event is already in its own data, so
+    zero truncation makes no change.
     """
     value, by_mu, by_sigma = controls.marginal_each(mu, sigma)
     shift = sigma**2 * by_mu
@@ -63,14 +66,14 @@ def tau_draws(
     df: float,
     rng: np.random.Generator,
 ) -> xr.DataArray:
-    """`draw_tau`, labelled over (chain, draw, outcome)."""
-    tau = draw_tau(controls, mu, sigma, df, rng)
+    """`_draw_tau`, labelled over (chain, draw, outcome)."""
+    tau = _draw_tau(controls, mu, sigma, df, rng)
     coords = {"chain": np.arange(tau.shape[0]), "draw": np.arange(tau.shape[1]), "outcome": names}
     attrs = {"long_name": "the control's own bias (log ratio)"}
     return xr.DataArray(tau, coords, tuple(coords), name="tau", attrs=attrs)
 
 
-def draw_tau(
+def _draw_tau(
     controls: Likelihoods, mu: Floats, sigma: Floats, df: float, rng: np.random.Generator
 ) -> Floats:
     """One τ from L(τ)·f(τ | μ, σ) for each (μ, σ), all over (..., control)."""
@@ -100,3 +103,23 @@ def _choose(chances: Floats, rng: np.random.Generator) -> Ints:
     """An index along the last axis, which is kept with a length of 1."""
     uniform = rng.random((*chances.shape[:-1], 1))
     return (chances.cumsum(-1)[..., :-1] < uniform).sum(-1, keepdims=True)
+
+
+def estimates(controls: Likelihoods) -> Floats:
+    """The controls' data on one scale for every family: a log ratio.
+
+    Counts get half an event added, so that zeros stay finite.
+    """
+    return controls.replicate(np.empty((0, len(controls))), np.random.default_rng(0))[0]
+
+
+def replicated(
+    controls: Likelihoods, mu: Floats, sigma: Floats, df: float, rng: np.random.Generator
+) -> Floats:
+    """Replicates of `estimates` over (..., control), each from a new τ."""
+    if isinstance(controls, ZeroTruncated):
+        controls = controls.any_event
+        tau = _draw_tau(controls, mu, sigma, df, rng)
+    else:
+        tau = mu + sigma * Mixture.of(0, 1, df=df).sample(mu.size, rng).reshape(mu.shape)
+    return controls.replicate(tau.reshape(-1, len(controls)), rng)[1].reshape(tau.shape)

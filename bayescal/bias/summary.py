@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .by_outcome import MU, SIGMA
+from .._support import InputError
+from .draws import MU, SIGMA
 from .fit import TITLES, BiasFit
-from .mle import mle_uncertainty
+from .inference.mle import mle_uncertainty
 from .prior import describe_family
 
 OUTCOME_NAMES = {
@@ -48,6 +49,17 @@ def posterior(fit: BiasFit) -> xr.Dataset:
     dims = ("chain", "draw", "look", "outcome")[: values.ndim - 1]
     out = xr.Dataset({"mu": (dims, values[0]), "sigma": (dims, values[1])}, coords)
     return fit.labelled(out, LONG_NAMES)
+
+
+def trace_groups(fit: BiasFit) -> dict[str, xr.Dataset]:
+    """ArviZ's groups of a NUTS fit: draws of the model's own variables, and sampler statistics."""
+    if fit.sampling is None:
+        raise InputError('Only a NUTS fit has a trace: use inference="nuts".')
+    stats = fit.sampling[[n for n, v in fit.sampling.items() if "draw" in v.dims]]
+    draws = posterior(fit) if fit.parameters is None else fit.labelled(fit.parameters.copy(), {})
+    if not fit.by_look:  # PyMC 5 cannot take a coordinate without a length.
+        draws = draws.drop_vars("look").assign_coords(look=fit.data["look"].values)
+    return {"posterior": draws, "sample_stats": fit.labelled(stats, {})}
 
 
 def summary(fit: BiasFit, level: float) -> xr.Dataset:

@@ -1,9 +1,9 @@
-"""All that a bias may differ by, as one Dataset over every outcome of the data."""
+"""Traits: the covariates and related biases that a bias may differ by, as one Dataset."""
 
 import numpy as np
 import xarray as xr
 
-from .._support import warn
+from .._support import Bools
 from ..data import Cells
 from .covariates import LOG_EXPECTED, Covariate, standardised
 from .options import ModelOptions
@@ -25,16 +25,18 @@ def sources_of(data: xr.Dataset) -> np.ndarray:
 
 
 def traits_of(
-    data: xr.Dataset, controls: Cells, options: ModelOptions, with_sizes: bool
+    data: xr.Dataset, usable: Bools, controls: Cells, options: ModelOptions, with_sizes: bool
 ) -> xr.Dataset:
-    """``with_sizes`` adds `LOG_EXPECTED` where it can be had, for a model that may ask for it."""
+    """The traits of every outcome of the data, whose ``usable`` cells must all have them.
+
+    ``with_sizes`` adds `LOG_EXPECTED` where it can be had, for a model that may ask for it.
+    """
     traits = xr.Dataset(coords={dim: data[dim].values for dim in ("outcome", "look")})
     sources, covariates = sources_of(data), list(options.covariates)
     if with_sizes and "expected" in data and all(each.name != LOG_EXPECTED for each in covariates):
         covariates.append(Covariate(LOG_EXPECTED, None))
     traits["source"] = "outcome", sources
     if covariates:
-        usable = Cells.of(data).usable
         fitted = usable & data["negative_control"].values[:, None]
         traits = traits.merge(standardised(covariates, data, sources, usable, fitted))
         traits["given"] = traits["covariate"].isin([each.name for each in options.covariates])
@@ -48,6 +50,7 @@ def traits_of(
 
 
 def describe_traits(traits: xr.Dataset) -> str:
+    """The regression in words."""
     parts = []
     if "terms" in traits:
         names = traits["covariate"].values
@@ -59,17 +62,17 @@ def describe_traits(traits: xr.Dataset) -> str:
     return "; ".join(parts)
 
 
-def warn_of_unlike_outcomes(traits: xr.Dataset, data: xr.Dataset) -> None:
-    """Of those outcomes of interest whose bias the controls can vouch for least."""
+def unlike_outcomes(traits: xr.Dataset, data: xr.Dataset, usable: Bools) -> tuple[str, ...]:
+    """Warnings of outcomes whose traits are unlike any control's, so whose bias is in doubt."""
     control, names = data["negative_control"].values, traits["outcome"].values
-    usable = Cells.of(data).usable
+    cautions = []
     if "terms" in traits:
         terms = np.where(usable[..., None] & traits["given"].values, traits["terms"].values, np.nan)
         low = np.fmin.reduce(terms[control], initial=np.nan) - _FAR_BEYOND
         high = np.fmax.reduce(terms[control], initial=np.nan) + _FAR_BEYOND
         if (far := ((terms <= low + 1e-9) | (terms >= high - 1e-9)).any(1)).any():
             outcome, term = np.argwhere(far)[0]
-            warn(
+            cautions.append(
                 f"{far.any(1).sum()} outcomes lie far outside the controls' range of a covariate, "
                 f"such as {names[outcome]} in {traits['term'].values[term]}. Their bias is an "
                 "extrapolation, which may miss a signal or give a false one."
@@ -78,9 +81,10 @@ def warn_of_unlike_outcomes(traits: xr.Dataset, data: xr.Dataset) -> None:
         unusual = (np.abs(traits["related_mean"].values) > _UNUSUAL) & ~control[:, None]
         if unusual.any():
             outcome, series = np.argwhere(unusual)[0]
-            warn(
+            cautions.append(
                 f"{unusual.any(1).sum()} outcomes stand out in a related series, such as "
                 f"{names[outcome]} in {traits['series'].values[series]!s}. That is taken for bias. "
                 "If it is a true effect it can hide a signal here, or give a false one: then "
                 "exclude the outcome from that series."
             )
+    return tuple(cautions)

@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from .._support import Bools, InputError, look_label, warn
 from ..data import BOUNDS, CENSORED, Cells
-from ..likelihoods import MANY_CASES, Likelihoods, Listed
+from ..likelihoods import MANY_CASES, Likelihoods, ZeroTruncated
 
 Zeros = Literal["included", "omitted"]
 _TO_INCLUDE_ZEROS = {
@@ -31,7 +31,7 @@ def known_not_zero(controls: xr.Dataset) -> xr.Dataset:
     return controls.assign({BOUNDS[0]: least.where(least != 0, 1.0)})
 
 
-def as_listed(cells: Cells) -> Likelihoods:
+def zero_truncated(cells: Cells) -> Likelihoods:
     """All the cells' likelihoods, each given that its count is at least 1."""
     columns, usable = cells.columns, cells.usable
     if not usable.any():
@@ -57,7 +57,7 @@ def as_listed(cells: Cells) -> Likelihoods:
         with np.errstate(invalid="ignore"):
             gap = counts.spread(counts.likelihoods.mode)[usable] - cells.likelihoods.mode
         log_odds = log_odds + np.where(np.isfinite(gap), gap, 0)[:, None]
-    return Listed.of(cells.likelihoods, cases, log_odds)
+    return ZeroTruncated.of(cells.likelihoods, cases, log_odds)
 
 
 def _with_strata(

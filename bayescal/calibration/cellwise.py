@@ -60,7 +60,7 @@ def _warn_of_short_profiles(out: xr.Dataset, cells: Cells) -> None:
 
 
 def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:
-    """That of a censored count spans those of all the counts that it may be."""
+    """Add uncalibrated confidence limits. A censored count's span all the counts that it may be."""
     limits = {x: calibrated_interval(x.likelihoods, NO_BIAS, level) for x in set(cells.limits)}
     least, most = cells.limits
     out["estimate_lower"] = CELL, least.spread(limits[least][:, 1])

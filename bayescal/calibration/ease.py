@@ -24,6 +24,7 @@ LONG_NAMES = {
 
 
 def _mean_absolute(mu: Floats, sigma: Floats, df: float) -> Floats:
+    """The mean of |τ| under each (μ, σ): that of a folded normal, or of a mixture of them."""
     scales, shares = normal_scales(df)
     sd, size = np.maximum(sigma[..., None] * scales, 1e-100), np.abs(mu)[..., None]
     z = size / sd
@@ -94,15 +95,18 @@ def ease(
     count = check.whole("resamples", 200 if resamples is None else resamples, minimum=20)
     seed, rows = check.seed_or_fresh(seed), np.full((len(fit.points), 3), np.nan)
     for i, (points, draws) in enumerate(zip(fit.points, fit.draws, strict=True)):
-        if points and draws:
-            spread = _mean_absolute(draws.mu, draws.sigma, fit.df)
+        if points is None or draws is None:
+            continue
+        if fit.outcomes is not None:
+            spread = _over_outcomes(fit, i)
+            rows[i, 0] = spread.mean()
+        else:
             rows[i, 0] = points.mean(_mean_absolute(points.mu, points.sigma, fit.df))
-            if fit.outcomes is not None:
-                spread = _over_outcomes(fit, i)
-                rows[i, 0] = spread.mean()
             if by_bootstrap:
                 spread = _bootstrap([fit.controls_at(i)], fit.df, count, seed, progress)
-            rows[i, 1:] = np.quantile(spread, [(1 - level) / 2, (1 + level) / 2])
+            else:
+                spread = _mean_absolute(draws.mu, draws.sigma, fit.df)
+        rows[i, 1:] = np.quantile(spread, [(1 - level) / 2, (1 + level) / 2])
     names = ("ease", "ease_lower", "ease_upper")
     out = xr.Dataset({name: ("look", rows[:, i]) for i, name in enumerate(names)})
     settings = {"resamples": count, "seed": seed} if by_bootstrap else {}

@@ -67,6 +67,7 @@ def true_effects(data: xr.Dataset) -> Floats:
 
 
 def positive_and_negative(data: xr.Dataset) -> Floats:
+    """`true_effects`, for work that needs positive controls as well as negative ones."""
     truth = true_effects(data)
     if not (np.abs(truth) > 0).any():
         raise InputError(
@@ -77,6 +78,7 @@ def positive_and_negative(data: xr.Dataset) -> Floats:
 
 
 def fit_coefficients(controls: Likelihoods, truth: Floats, min_controls: int) -> Floats:
+    """The MLE of the four `COEFFICIENTS`, or NaN if these controls do not give one."""
     if len(controls) < min_controls or np.unique(np.abs(truth)).size < 2:
         return np.full(4, np.nan)
     # The SD is fitted at both ends of the controls' range, so bounds keep it from going negative.

@@ -18,7 +18,10 @@ def uncalibrated_p(likelihoods: Likelihoods) -> Floats:
 
 
 def two_sided(p: Floats, lowest: Floats | None = None) -> Floats:
-    """For a censored count, ``p`` is that at its least and ``lowest`` that at its most."""
+    """Twice the smaller tail.
+
+    For a censored count, ``p`` is the p-value at its least and ``lowest`` that at its most.
+    """
     return np.minimum(2 * np.minimum(p, 1 - (p if lowest is None else lowest)), 1)
 
 
@@ -35,7 +38,10 @@ def with_atoms(
 
 
 def calibrated_p(likelihoods: Likelihoods, mixture: Mixture) -> Floats:
-    """Good to about 1e-15 in absolute terms; see `calibrated_log_p` for smaller values."""
+    """The one-sided p-value averaged over the bias, to about 1e-15 in absolute terms.
+
+    See `calibrated_log_p` for smaller values.
+    """
     likelihoods, inverse = likelihoods.distinct
     p = np.empty(len(likelihoods))
     for which, some, points, weights in with_atoms(likelihoods, mixture):
@@ -44,6 +50,7 @@ def calibrated_p(likelihoods: Likelihoods, mixture: Mixture) -> Floats:
 
 
 def calibrated_log_p(likelihoods: Likelihoods, mixture: Mixture) -> Floats:
+    """The log of `calibrated_p`, which stays accurate far into the tail."""
     p = calibrated_p(likelihoods, mixture)
     log_p = np.log(np.maximum(p, _FAR_TAIL))
     for i in np.flatnonzero(p < _FAR_TAIL):
@@ -73,11 +80,6 @@ def _far_tail(likelihood: Likelihoods, mixture: Mixture) -> float:
     return special.logsumexp(
         special.log_ndtr(-np.sqrt(np.minimum(cost(low), cost(high)))), b=weight
     )
-
-
-def llr_from_log_p(log_p: Floats) -> Floats:
-    """The LLR that would give this p-value if there were no bias."""
-    return np.minimum(special.ndtri_exp(log_p), 0) ** 2 / 2
 
 
 def p_given(likelihoods: Likelihoods, mu: Floats, sigma: Floats, df: float = math.inf) -> Floats:

@@ -1,7 +1,8 @@
-"""`calibrate`: everything about one test at a time."""
+"""`calibrate`: p-values and confidence intervals with the bias taken out, one look at a time."""
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from .._support import Floats, InputError, check, collected_warnings, labelled
 from ..bias import Bias, BiasFit, Calibrator, fit_of
@@ -12,7 +13,6 @@ from .error_model import coefficients_at, model_interval
 from .p_values import (
     calibrated_interval,
     calibrated_log_p,
-    llr_from_log_p,
     p_given,
     two_sided,
     uncalibrated_p,
@@ -94,8 +94,9 @@ def calibrate(
 
 
 def _tests(likelihoods: Likelihoods, mixture: Mixture) -> list[Floats]:
+    """The calibrated p-value, and the LLR that would give it if there were no bias."""
     log_p = calibrated_log_p(likelihoods, mixture)
-    return [np.exp(log_p), llr_from_log_p(log_p)]
+    return [np.exp(log_p), np.minimum(special.ndtri_exp(log_p), 0) ** 2 / 2]
 
 
 def _add_from_bias(

@@ -5,7 +5,7 @@ from .agreement import estimate_is_own, profile_is_own, same_excess
 from .any_event import ANY_EVENT, MANY_CASES
 from .beyond_grid import ADDED_KNOTS, continued, rising_side
 from .censored import cumulative_knots, null_level
-from .collection import FAMILIES, Likelihoods, Listed, Part
+from .collection import FAMILIES, Likelihoods, Part, ZeroTruncated
 from .count_llr import EXCESS, binomial_llr, binomial_llrs, conditional_llr, poisson_llr
 from .look_shares import LookShares
 from .mixture import NO_BIAS, Mixture, normal_scales
@@ -19,10 +19,10 @@ __all__ = [
     "MANY_CASES",
     "NO_BIAS",
     "Likelihoods",
-    "Listed",
     "LookShares",
     "Mixture",
     "Part",
+    "ZeroTruncated",
     "binomial_llr",
     "binomial_llrs",
     "censored",

@@ -172,7 +172,7 @@ class Likelihoods:
 
 
 @dataclass(frozen=True, eq=False)
-class Listed(Likelihoods):
+class ZeroTruncated(Likelihoods):
     """Likelihoods of outcomes that are listed only once they have had an event.
 
     Each marginal likelihood is divided by the marginal chance of at least one event.
@@ -181,13 +181,13 @@ class Listed(Likelihoods):
     any_event: Likelihoods
 
     @classmethod
-    def of(cls, likelihoods: Likelihoods, cases: Floats, log_odds: Floats) -> "Listed":
+    def of(cls, likelihoods: Likelihoods, cases: Floats, log_odds: Floats) -> "ZeroTruncated":
         """The arrays are over (likelihood, stratum), padded with NaN."""
         part = Part(ANY_EVENT, floats(ANY_EVENT.pack(cases, log_odds)), np.arange(len(cases)))
         return cls(likelihoods.parts, Likelihoods((part,)))
 
-    def take(self, positions: ArrayLike) -> "Listed":
-        return Listed(super().take(positions).parts, self.any_event.take(positions))
+    def take(self, positions: ArrayLike) -> "ZeroTruncated":
+        return ZeroTruncated(super().take(positions).parts, self.any_event.take(positions))
 
     def marginal(self, mu: ArrayLike, sigma: ArrayLike, df: float = math.inf) -> Floats:
         return super().marginal(mu, sigma, df) - self.any_event.marginal(mu, sigma, df)

@@ -1,6 +1,7 @@
 """`save` and `load`, and the layout of a bias fit in a netCDF file."""
 
 import os
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -101,6 +102,7 @@ def _from_tree(tree: xr.DataTree) -> BiasFit:
     labels, own = groups.get("labels", xr.Dataset()), None
     if "own_variables" in attrs:
         own = OwnModel(None, attrs["own_variables"], tuple(stored["fingerprint"].values.tolist()))
+    parts: dict[str, Any] = {name: groups.get(name) for name in _PARTS}
     return BiasFit(
         inference=attrs["inference"],
         prior=from_json(attrs["prior"]),
@@ -115,5 +117,5 @@ def _from_tree(tree: xr.DataTree) -> BiasFit:
         stated_looks=labels["look"].values if "look" in labels else None,
         outcomes=labels["outcome"].values if "outcome" in labels else None,
         own=own,
-        **{name: groups.get(name) for name in _PARTS},
+        **parts,
     )

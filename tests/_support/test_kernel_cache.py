@@ -100,7 +100,7 @@ def test_the_key_follows_what_is_compiled_and_nothing_else(tmp_path):
     assert matters("likelihoods/family.py")  # Constants, and loops that are pasted in.
     assert matters("maxsprt/designs/poisson.py")  # Methods of arguments.
     assert matters("likelihoods/collection.py")  # Compiles nothing, but the PyMC graph reads it.
-    assert matters("bias/models/marginal_op.py")
+    assert matters("bias/pymc/models/marginal_op.py")
     assert matters("likelihoods/new.py", "@kernel\ndef new(): ...")
     for name in ("data/reader.py", "plots/_llr.py", "cli/app.py", "surveillance/loop.py"):
         assert not matters(name), name
@@ -168,7 +168,7 @@ def test_without_a_cache_folder_kernels_run_and_say_so_once(small, homeless):
 @on_posix
 def test_without_a_home_folder_pytensor_and_arviz_still_load(tmp_path, homeless):
     script = (
-        "import os, bayescal.bias.models.marginal_op, pytensor\n"
+        "import os, bayescal.bias.pymc.models.marginal_op, pytensor\n"
         "print(pytensor.config.compiledir.parent, os.environ['XDG_CACHE_HOME'])"
     )
     (folder, cache_home), err = python(script, PACKAGE.parent, TMPDIR=str(tmp_path), **homeless)

@@ -5,7 +5,7 @@ from obvious import Z
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
+from bayescal.bias import fit_of
 
 B = np.array([0.1, 0.2, 0.15, 0.05, 0.25, 0.1, 0.2, 0.12, 0.18, 0.3, 2.0])
 SE = 0.08

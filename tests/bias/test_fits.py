@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
+from bayescal.bias import fit_of
 from bayescal.bias.fitting import fit_look, with_prior
 from bayescal.bias.loo import without_each
 

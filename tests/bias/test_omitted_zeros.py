@@ -7,8 +7,8 @@ from richer import error_and_power, mean_and_error, study, without_zeros
 from scipy import special, stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
-from bayescal.bias.predictive import replicated
+from bayescal.bias import fit_of
+from bayescal.bias.shrinkage import replicated
 
 OMITTED = {"zeros": "omitted", "inference": "grid"}
 

@@ -9,9 +9,9 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.link.numba.dispatch import basic
 from scipy import special
 
-from bayescal.bias.chains.compat import convergence, smooth_weights
-from bayescal.bias.models import marginal_op
-from bayescal.bias.models.marginal_op import LogMarginal
+from bayescal.bias.pymc.compat import convergence, smooth_weights
+from bayescal.bias.pymc.models import marginal_op
+from bayescal.bias.pymc.models.marginal_op import LogMarginal
 from bayescal.likelihoods import Likelihoods
 
 

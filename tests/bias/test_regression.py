@@ -8,7 +8,7 @@ from richer import error_and_power, mean_and_error, study, without_zeros
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
+from bayescal.bias import fit_of
 
 QUIET = {"seed": 1, "progress": False}
 EXACT = {"method": "exact", **QUIET}

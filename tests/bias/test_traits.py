@@ -8,7 +8,7 @@ from richer import study
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
+from bayescal.bias import fit_of
 
 
 def traits(data, **options):

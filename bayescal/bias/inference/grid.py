@@ -7,10 +7,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 
-from .._support import Floats, warn
-from ..likelihoods import Likelihoods
-from .points import Points
-from .prior import Prior, largest_sigma, log_prior_mu, log_prior_sigma, scaled_to, tail_df
+from ..._support import Floats, warn
+from ...likelihoods import Likelihoods
+from ..draws import Points
+from ..prior import Prior, largest_sigma, log_prior_mu, log_prior_sigma, scaled_to, tail_df
 from .ridge import find_ridge
 
 # A grid is wide enough if its edges hold less mass than this, and fine enough if
@@ -21,7 +21,10 @@ _KEPT_MARGINALS = 150_000  # Leave-one-out needs them again; beyond this, memory
 
 
 def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
-    """Each row has one σ and its own range of μ, so the grid follows the funnel."""
+    """The posterior on a grid, which is widened and refined until it passes its checks.
+
+    Each row has one σ and its own range of μ, so the grid follows the posterior's funnel.
+    """
     df, prior = tail_df(prior), scaled_to(prior, controls)
     ridge = find_ridge(controls, df, prior)
     laplace = ridge.height + np.log(ridge.mu_scale * np.cosh(ridge.x))
@@ -38,7 +41,7 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
         sigma = np.broadcast_to(ridge.unit * np.sinh(x), mu.shape).copy()
         grid = Points(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
         each = _log_marginals(controls, grid, df)
-        grid = grid.tilted(log_prior(prior, grid) + each.sum(0))
+        grid = grid.reweighted(log_prior(prior, grid) + each.sum(0))
         faults = _faults(grid, prior, 1.0)
         if not faults:
             return replace(grid, marginals=each if each.size < _KEPT_MARGINALS else None)
@@ -53,8 +56,11 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
 
 
 def _log_marginals(controls: Likelihoods, grid: Points, df: float) -> Floats:
-    """Over (control, row, column). Many controls leave μ so little room that, along a row, a
-    polynomial through a few points describes most of them; the rest are integrated in full."""
+    """The log marginal likelihoods, over (control, row, column).
+
+    Many controls leave μ so little room that, along a row, a polynomial through a few points
+    describes most of them. The rest are integrated in full.
+    """
     if len(controls) < 15:
         return grid.log_marginals(controls, df)
     middle, half = (grid.mu[:, -1:] + grid.mu[:, :1]) / 2, (grid.mu[:, -1:] - grid.mu[:, :1]) / 2
@@ -70,11 +76,12 @@ def _log_marginals(controls: Likelihoods, grid: Points, df: float) -> Floats:
 
 
 def log_prior(prior: Prior, points: Points) -> Floats:
-    """The prior must have been `scaled_to` its controls."""
+    """The log prior density at each draw. The prior must have been `scaled_to` its controls."""
     return log_prior_mu(prior, points.mu) + log_prior_sigma(prior, points.sigma)
 
 
 def _faults(grid: Points, prior: Prior, slack: float) -> set[str]:
+    """The ways in which a grid is too narrow or too coarse. ``slack`` loosens the checks."""
     weight = grid.weight
     by_row = weight.sum(1)
     # A first row half a step from σ = 0 is the parameter's own edge, not the grid's.

@@ -12,13 +12,13 @@ from calibration_checks import sbc_ranks
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
-from bayescal.bias.chains import nuts, plain
-from bayescal.bias.chains.compat import az
-from bayescal.bias.chains.raw_trace import RawTrace
+from bayescal.bias import fit_of
 from bayescal.bias.fitting import fit_look
 from bayescal.bias.loo import without_each
 from bayescal.bias.prior import log_prior_mu, log_prior_sigma
+from bayescal.bias.pymc import cache, sampling
+from bayescal.bias.pymc.compat import az
+from bayescal.bias.pymc.sampling import RawTrace
 
 
 def assert_sound(bias, mu, sigma, mu_sd, sigma_sd):
@@ -106,19 +106,19 @@ def test_the_models_density_is_the_stated_one(study_data, mu, sigma):
 
 
 def test_a_seed_repeats_a_look_whatever_comes_later(study_data, fit):
-    before = list(plain._compiled)
+    before = list(cache._compiled)
     early = bc.fit_bias(study_data.isel(look=[0, 1]), seed=1)
     xr.testing.assert_equal(early.posterior, fit.posterior.isel(look=[0, 1]))
     rescaled = bc.fit_bias(study_data.isel(look=[0]), prior=bc.Prior(mu_scale=0.01), seed=1)
     assert abs(rescaled.summary().mu) < 0.01
-    assert list(plain._compiled) == before
+    assert list(cache._compiled) == before
 
 
 def test_the_raw_trace_holds_what_nutpie_would_convert(fit):
-    model = plain.plain_target(fit_of(fit).look(0), bc.Prior()).compiled
+    model = cache.plain_target(fit_of(fit).look(0), bc.Prior()).compiled
     # Steps this long diverge, so that the statistics that are mostly missing have values too.
     options = {"draws": 50, "tune": 20, "chains": 2, "target_accept": 0.05, "seed": 1}
-    sample = partial(nuts.nutpie.sample, model, progress_bar=False, **options)
+    sample = partial(sampling.nutpie.sample, model, progress_bar=False, **options)
     raw, converted = RawTrace.of(sample(return_raw_trace=True), 50), sample()
     assert raw.numbers()["diverging"].any()
     for group, found in (
@@ -134,7 +134,7 @@ def test_ctrl_c_ends_sampling_and_gives_no_fit(
     study_data, fit, threads, interrupt, monkeypatch, count
 ):
     threads(count)
-    sample, calls, runs, used = nuts.nutpie.sample, itertools.count(), [], []
+    sample, calls, runs, used = sampling.nutpie.sample, itertools.count(), [], []
 
     def watched(*arguments, **options):
         if next(calls) == 0:
@@ -142,8 +142,8 @@ def test_ctrl_c_ends_sampling_and_gives_no_fit(
         runs.append(run := sample(*arguments, **options))
         return run
 
-    monkeypatch.setattr(nuts.nutpie, "sample", watched)
-    monkeypatch.setattr(nuts, "_thinned", lambda run, *_: used.append(run))
+    monkeypatch.setattr(sampling.nutpie, "sample", watched)
+    monkeypatch.setattr(sampling, "_thinned", lambda run, *_: used.append(run))
     with pytest.raises(KeyboardInterrupt):
         bc.fit_bias(study_data, draws=10**5, seed=1)
     assert runs
@@ -241,7 +241,7 @@ def test_pymc_takes_a_fits_model_and_trace(study_data, fit):
 def test_a_seed_starts_from_its_own_prior_whatever_was_compiled(study_data, fit):
     look = fit_of(fit).look(0)
     usual, moved = (
-        plain.plain_target(look, bc.Prior(mu_location=at)).compiled.initial_point_func(1)
+        cache.plain_target(look, bc.Prior(mu_location=at)).compiled.initial_point_func(1)
         for at in (0, 3)
     )
     assert moved - usual == pytest.approx([3, 0])

@@ -1,4 +1,4 @@
-"""`Controls`: the building block for a bias model in PyMC."""
+"""`Controls`: the negative controls as an observed PyMC variable, each τ integrated out."""
 
 import math
 from typing import Any
@@ -8,20 +8,24 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.raise_op import Assert
 
-from ..._support import InputError, check, look_label
-from ...data import Source, one_analysis
-from ..by_outcome import DF, MU, SIGMA
-from ..covariates import Covariates
-from ..fit import blank_fit
-from ..given_draws import Draws, mu_and_sigma
-from ..look import Look
-from ..options import ModelOptions, Related
-from ..prior import Prior, tail_df, with_tails
-from ..shrinkage import tau_draws
-from ..traits import traits_of
-from ..zeros import Zeros
-from .observed import observe
+from ...._support import Floats, InputError, check, look_label
+from ....data import Cells, Source, one_analysis
+from ....likelihoods import Likelihoods
+from ...covariates import Covariates
+from ...draws import DF, MU, SIGMA
+from ...fit import Look, blank_fit
+from ...options import ModelOptions, Related
+from ...prior import Prior, tail_df, with_tails
+from ...shrinkage import OBSERVED, replicated, tau_draws
+from ...stated import Draws, mu_and_sigma
+from ...traits import traits_of
+from ...zeros import Zeros
+from ..target import observed_data, signed_parts
+from .marginal_op import LogMarginal
+
+_AS_OBSERVED = Assert("The controls' likelihood is that of their own data: build new Controls.")
 
 
 class Controls:
@@ -70,7 +74,8 @@ class Controls:
             raise InputError(
                 f"Look {look_label(data['look'].values[index])} has no usable control."
             )
-        self._start(fit.look(index, traits_of(data, fit.cells, options, with_sizes=True)))
+        traits = traits_of(data, Cells.of(data).usable, fit.cells, options, with_sizes=True)
+        self._start(fit.look(index, traits))
 
     def _start(self, look: Look) -> None:
         self._look, self._df = look, math.inf
@@ -147,6 +152,11 @@ class Controls:
             Makes the bias Student-t, with scale ``sigma``.
         """
         model, look = _model(), self._look
+        if pytensor.config.floatX != "float64":
+            raise InputError(
+                f"The controls' likelihood needs PyTensor's floatX to be float64, not "
+                f"{pytensor.config.floatX}. Change that setting, or give your model to fit_bias."
+            )
         if model.name_for(MU) in model.named_vars:
             raise InputError('A model observes one series; put another in pm.Model("name").')
         self._df = tail_df(with_tails(df))
@@ -198,6 +208,7 @@ class Controls:
 
 
 def controls_of(look: Look) -> Controls:
+    """The `Controls` of a look whose data have already been read."""
     controls = object.__new__(Controls)
     controls._start(look)
     return controls
@@ -205,9 +216,46 @@ def controls_of(look: Look) -> Controls:
 
 def observed_with(controls: Controls) -> tuple[float, np.ndarray]:
     """The degrees of freedom that a model gave, and which outcomes have all the traits it read."""
-    for option in controls._unread:
+    if controls._unread:
+        option = min(controls._unread)
         raise InputError(f"Your model reads nothing from {option}: see Controls, or drop it.")
     return controls._df, controls._has_traits
+
+
+def observe(controls: Likelihoods, mu: Any, sigma: Any, df: float, dim: str) -> Any:
+    """Add the observed variable to the current model, given each control's μ and σ."""
+    model = pm.modelcontext(None)
+
+    # Shared values can change without compiling again.
+    shared = {
+        name: pytensor.shared(values, name=model.name_for(name))
+        for name, values in observed_data(controls).items()
+    }
+
+    def logp(value: Any, mu: Any, sigma: Any) -> Any:
+        total: Any = _AS_OBSERVED(pt.zeros_like(mu), pt.all(pt.eq(value, shared["given_estimate"])))
+        for sign, part in signed_parts(controls):
+            name = part.family.name
+            rows, at = shared[f"{name}_rows"], shared[f"{name}_places"]
+            marginal: Any = LogMarginal(name, df)(rows, mu[at], pt.abs(sigma[at]))
+            total = total[at].inc(sign * marginal[0])
+        return pt.switch(sigma >= 0, total, -np.inf)
+
+    def random(mu: Floats, sigma: Floats, rng: np.random.Generator, size: Any) -> Floats:
+        shape = np.shape(mu) if size is None else tuple(size)
+        mu, sigma = np.broadcast_to(mu, shape), np.broadcast_to(sigma, shape)
+        return replicated(controls, mu, sigma, df, rng)
+
+    return pm.CustomDist(
+        OBSERVED,
+        mu,
+        sigma,
+        logp=logp,
+        random=random,
+        class_name="NegativeControls",
+        observed=shared["observed_estimate"],
+        dims=dim,
+    )
 
 
 def _model() -> pm.Model:
@@ -217,7 +265,7 @@ def _model() -> pm.Model:
 
 
 def _dimension(name: str, labels: Any) -> str:
-    """Add it to the current model, unless the user has."""
+    """Add a dimension to the current model, unless the user has, and return its name there."""
     model, labels = _model(), np.asarray(labels).tolist()
     name = model.name_for(name).replace("::", "_")
     if name not in model.coords:

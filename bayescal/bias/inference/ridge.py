@@ -1,4 +1,4 @@
-"""The best μ for each σ on a ladder: the map from which the MLE and the grid both start."""
+"""The likelihood's ridge: the best μ at each of a ladder of σ. The MLE and the grid start here."""
 
 import math
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from .._support import Floats
-from ..likelihoods import Likelihoods
-from .prior import Prior, log_prior_mu
+from ..._support import Floats
+from ...likelihoods import Likelihoods
+from ..prior import Prior, log_prior_mu
 
 MAX_SIGMA = 50.0
 _RUNG = 0.5
@@ -16,7 +16,11 @@ _RUNG = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    """Over x, where σ = unit·sinh(x): even steps near 0, and constant ratios further out."""
+    """The profile log likelihood of σ (``height``), with the best μ and its standard error.
+
+    The rungs are evenly spaced in x, where σ = unit·sinh(x): even steps near 0, and constant ratios
+    further out.
+    """
 
     unit: float
     x: Floats

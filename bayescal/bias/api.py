@@ -1,5 +1,6 @@
-"""`Bias`: a fitted or stated distribution of systematic error."""
+"""`fit_bias`, and the `Bias` that it returns: a distribution of systematic error."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,15 +10,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import InputError, card, check, places_in
+from .._support import InputError, card, check, look_list, places_in, warn
+from ..data import Cells, DesignName, Source, one_analysis
 from . import summary
+from .covariates import Covariates
+from .draws import Points
 from .fit import BiasFit
-from .given_draws import Draws, mu_and_sigma
+from .fitting import Inference, fit_controls, warn_of_fit, why_unfitted
 from .loo import for_each_outcome
-from .points import Points
-from .prior import Prior, with_tails
+from .options import ModelFunction, ModelOptions, Related, Sampler
+from .prior import MIN_CONTROLS, Prior, with_tails
 from .shrinkage import tau_draws
-from .stated import stated_fit
+from .stated import Draws, mu_and_sigma, stated_fit
+from .zeros import Zeros
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -131,22 +136,19 @@ class Bias:
 
         ArviZ 0.23's InferenceData, or ArviZ 1's DataTree.
         """
-        from .chains.compat import container
-        from .models.variables import constant_data
+        from .pymc.compat import container  # ArviZ is slow to import.
+        from .pymc.target import plain_constant_data
 
         fit = self._fit
-        if fit.sampling is None:
-            raise InputError('Only a NUTS fit has a trace: use inference="nuts".')
-        stats = fit.sampling[[n for n, v in fit.sampling.items() if "draw" in v.dims]]
-        draws = (
-            self.posterior if fit.parameters is None else fit.labelled(fit.parameters.copy(), {})
-        )
-        if not fit.by_look:  # PyMC 5 cannot take a coordinate without a length.
-            draws = draws.drop_vars("look").assign_coords(look=fit.data["look"].values)
-        groups = {"posterior": draws, "sample_stats": fit.labelled(stats, {})}
-        with suppress(InputError):  # Whoever asks for the model is told why there is none.
-            # Without them PyMC would take the data to have changed, and draw from the priors again.
-            groups["constant_data"] = constant_data(self.model)
+        groups = summary.trace_groups(fit)
+        # Without these PyMC would take the data to have changed, and draw from the priors again.
+        if fit.traits is None and fit.fitted:
+            groups["constant_data"] = plain_constant_data(fit)
+        else:
+            from .pymc.models.building import constant_data  # PyMC is slower still.
+
+            with suppress(InputError):  # Whoever asks for the model is told why there is none.
+                groups["constant_data"] = constant_data(self.model)
         return container(groups)
 
     @cached_property
@@ -157,15 +159,9 @@ class Bias:
         PyMC's and ArviZ's checks take one look: ``one = bias.sel(look=...)``, then ``one.model``
         with ``one.trace``.
         """
-        from .models import hierarchical, own
+        from .pymc.models.building import model_of  # PyMC is slow to import.
 
-        fit = self._fit
-        fitted = [i for i, points in enumerate(fit.points) if points]
-        if not fitted:
-            raise InputError("No look had enough controls, so there is no model.")
-        if fit.by_look and fit.traits is None:
-            return hierarchical.all_looks_model(fit, fitted)
-        return own.rebuilt(fit, fitted[-1], "The PyMC model").model
+        return model_of(self._fit)
 
     def summary(self, *, level: float = 0.95) -> xr.Dataset:
         """Over look: ``mu`` and ``sigma`` with their uncertainty, and ``n_controls``.
@@ -194,6 +190,94 @@ class Bias:
 
     def _repr_html_(self) -> str:
         return card(*summary.display(self._fit))
+
+
+def fit_bias(
+    data: Source,
+    *,
+    inference: Inference = "nuts",
+    prior: Prior | None = None,
+    related: Related | None = None,
+    covariates: Covariates | None = None,
+    sigma_covariates: str | Sequence[str] | None = None,
+    zeros: Zeros = "included",
+    model: ModelFunction | None = None,
+    design: DesignName | None = None,
+    min_controls: int = MIN_CONTROLS,
+    seed: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = True,
+) -> Bias:
+    """Fit the distribution of systematic error to the negative controls, look by look.
+
+    Parameters
+    ----------
+    data
+        A Dataset from `read`, or anything that it reads.
+    inference : {"nuts", "grid", "mle"}
+        Sample the PyMC model, compute the same posterior by quadrature, or maximise the
+        marginal likelihood as Schuemie et al. do.
+    prior : Prior, optional
+        The model. With "mle" only its bias family may differ from the default.
+    related : mapping of name to data, optional
+        The same outcomes under other exposures, seasons or databases; some may be missing. Each
+        outcome's last row there gives it a bias of its own. **Every outcome is taken to have no
+        true effect in those series**: exclude from them any that may have one.
+    covariates : table, "log_expected" or a list of them, optional
+        Traits that μ is regressed on. A table has ``outcome``, perhaps ``look``, and a column of
+        numbers or categories for each trait. "log_expected" is each look's log expected count.
+    sigma_covariates : str or list of str, optional
+        Those of the covariates that log σ is regressed on as well.
+    zeros : {"included", "omitted"}
+        "omitted" allows for controls being listed only from their first event. It needs counts.
+    model : callable, optional
+        Your own model: a function that takes one look's `Controls` and returns a ``pm.Model``.
+        It gets ``related``, ``covariates`` and ``zeros`` through them. Like the first two, it
+        needs NUTS, and gives a bias only to the outcomes in ``data`` if that differs by outcome.
+    design : optional
+        As for `surveil`. With "conditional" the error in the controls' expected counts is not
+        taken for bias. The other designs share one fit.
+    min_controls : int
+        Looks with fewer usable controls are not fitted.
+    seed : int, optional
+        For NUTS. The other two methods involve no randomness.
+    draws, tune, chains, target_accept : optional
+        For NUTS: 1,000 draws after 300 tuning steps in each of 4 chains, at 0.85. With these
+        defaults, a look that mixes poorly is run again longer, more finely, and thinned.
+    progress : bool
+        Show a bar on long runs.
+
+    Warns
+    -----
+    BayescalWarning
+        If some look cannot be fitted, if NUTS fails a convergence check, if zero counts seem to
+        have been left out, or if an outcome's traits are unlike any control's.
+    """
+    given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    given = {name: value for name, value in given.items() if value is not None}
+    if given and inference != "nuts":
+        raise InputError(f'{", ".join(given)} can be set only with inference="nuts".')
+    data, sampler = one_analysis(data, design), Sampler(**given)  # type: ignore[arg-type]
+    options = ModelOptions.checked(
+        related=related,
+        covariates=covariates,
+        sigma_covariates=sigma_covariates,
+        zeros=zeros,
+        model=model,
+    )
+    bias = fit_controls(data, inference, prior, min_controls, seed, sampler, progress, options)
+    warn_of_fit(bias, data)
+    unfitted = np.array([points is None for points in bias.points])
+    unfitted &= Cells.of(data).usable.any(0)
+    if unfitted.any():
+        warn(
+            f"The bias was not fitted at {look_list(data['look'].values[unfitted])}. "
+            + why_unfitted(bias, bias.min_controls)
+        )
+    return Bias(bias)
 
 
 def checked_bias(bias: object) -> Bias:

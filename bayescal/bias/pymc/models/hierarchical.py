@@ -13,29 +13,36 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
-from ..._support import Floats
-from ..fit import BiasFit
-from ..grid import fit_grid
-from ..look import Look
-from ..prior import (
+from ...._support import Floats
+from ...fit import BiasFit, Look
+from ...inference.grid import fit_grid
+from ...prior import (
     PRIOR_DF,
     REFERENCE,
     REFERENCE_LIMIT,
     Prior,
-    prior_data,
     reference_quantile,
     scaled_to,
     tail_df,
 )
-from .controls import controls_of
-from .observed import observe
+from ...regression import Algebra, regression
+from ..target import prior_data, sigma_scales
+from .controls import controls_of, observe
 
 _SIGMA_SLOPE_SCALE = 0.3
+_ON_TENSORS = Algebra(
+    pt.exp,
+    pt.sqrt,
+    lambda x, slope: (x * slope).sum(1),
+    lambda matrices, slope: (matrices * slope[:, None] * slope).sum((1, 2)),
+)
 Axes = dict[str, Any]
 """The ``dims`` and ``shape`` of a variable, if it has any."""
 
 
 def _reference(scale: Any, axes: Axes) -> Any:
+    """σ under the reference prior; see `Prior`."""
+
     def logp(sigma: Any, scale: Any) -> Any:
         total = pt.log1p((REFERENCE_LIMIT / scale) ** 2) / 2
         inside = (sigma >= 0) & (sigma <= REFERENCE_LIMIT)
@@ -71,14 +78,14 @@ _SIGMA: dict[str, Callable[[Any, Axes], Any]] = {
 }
 
 
-def _priors(prior: Prior, sigma_scale: Floats | float) -> tuple[Any, Any]:
-    """One pair, or one for each look."""
+def _priors(prior: Prior, sigma_scale: Floats | float) -> dict[str, Any]:
+    """Add ``mu`` and ``sigma`` to the current model: one pair, or one for each look."""
     axes = {"dims": "look", "shape": np.shape(sigma_scale)} if np.ndim(sigma_scale) else {}
     data = {name: pm.Data(name, x) for name, x in prior_data(prior, sigma_scale).items()}
-    return (
-        _MU[prior.mu_distribution](data["mu_location"], data["mu_scale"], axes),
-        _SIGMA[prior.sigma_distribution](data["sigma_scale"], axes),
-    )
+    return {
+        "mu": _MU[prior.mu_distribution](data["mu_location"], data["mu_scale"], axes),
+        "sigma": _SIGMA[prior.sigma_distribution](data["sigma_scale"], axes),
+    }
 
 
 def look_model(look: Look, prior: Prior) -> pm.Model:
@@ -87,29 +94,28 @@ def look_model(look: Look, prior: Prior) -> pm.Model:
     owners = traits["covariate"].values if "terms" in traits else np.array([])
     names = list(dict.fromkeys(owners.tolist()))
     with pm.Model() as model:
-        mu, sigma = _priors(prior, scaled_to(prior, look.controls).sigma_scale)
+        values = _priors(prior, scaled_to(prior, look.controls).sigma_scale)
         if count := len(names) + traits.sizes.get("series", 0):
             slope_scale = pm.Data("slope_scale", _whole_spread(look, prior) / math.sqrt(count))
         if names:
             model.add_coord("term", traits["term"].values.tolist())
-            terms = pm.Data("terms", np.nan_to_num(traits["terms"].values))
-            mu = mu + (terms * pm.Normal("mu_slope", 0, slope_scale, dims="term")).sum(1)
-            if (chosen := np.flatnonzero(traits["for_sigma"].values)).size:
+            values["terms"] = pm.Data("terms", np.nan_to_num(traits["terms"].values))
+            values["mu_slope"] = pm.Normal("mu_slope", 0, slope_scale, dims="term")
+            if (chosen := traits["for_sigma"].values).any():
                 model.add_coord("sigma_term", traits["term"].values[chosen].tolist())
                 scale = _SIGMA_SLOPE_SCALE / math.sqrt(np.unique(owners[chosen]).size)
-                slope = pm.Normal("sigma_slope", 0, scale, dims="sigma_term")
-                sigma = sigma * pt.exp((terms[:, chosen] * slope).sum(1))
+                values["for_sigma"] = chosen
+                values["sigma_slope"] = pm.Normal("sigma_slope", 0, scale, dims="sigma_term")
         if "series" in traits.dims:
-            mean, covariance = controls.related()
+            values["related_mean"], values["related_covariance"] = controls.related()
             # Controls that a series says nothing of cannot tell its slope from σ. Left to its
             # prior, the slope would take from σ, and so from the bias of the outcomes it holds.
             unknown = np.diagonal(traits["related_covariance"].values[look.places], 0, 1, 2)
             known = pm.Data("related_share", np.clip(1 - unknown.mean(0), 0.01, 1))
-            slope = pm.Normal("related_slope", 0, slope_scale * known, dims="series")
-            mu = mu + (mean * slope).sum(1)
-            # What the related rows leave unsure stays in the bias.
-            sigma = pt.sqrt(sigma**2 + (covariance * slope[:, None] * slope).sum((1, 2)))
-        controls.observe(mu, sigma, df=prior.df)
+            values["related_slope"] = pm.Normal(
+                "related_slope", 0, slope_scale * known, dims="series"
+            )
+        controls.observe(*regression(values, _ON_TENSORS), df=prior.df)
     return model
 
 
@@ -122,13 +128,13 @@ def _whole_spread(look: Look, prior: Prior) -> float:
     return math.sqrt(plain.mean(plain.sigma**2))
 
 
-def all_looks_model(fit: BiasFit, looks: list[int]) -> pm.Model:
-    """Without traits, one model can hold every look: each has its own (μ, σ)."""
+def all_looks_model(fit: BiasFit) -> pm.Model:
+    """One model of every fitted look, each with its own (μ, σ). The fit must have no traits."""
+    looks = fit.fitted
     which, outcome = np.nonzero(fit.cells.usable[:, looks].T)
     controls = fit.likelihoods.take(fit.cells.position[:, looks][outcome, which])
-    scales = np.array([scaled_to(fit.prior, fit.controls_at(i)).sigma_scale for i in looks])
     coords = {"look": list(fit.data["look"].values[looks]), "row": np.arange(which.size)}
     with pm.Model(coords=coords) as model:
-        mu, sigma = _priors(fit.prior, scales)
+        mu, sigma = _priors(fit.prior, sigma_scales(fit)).values()
         observe(controls, mu[which], sigma[which], tail_df(fit.prior), "row")
     return model

@@ -1,4 +1,4 @@
-"""The paper's fit: maximum marginal likelihood, with σ = 0 allowed."""
+"""Maximum marginal likelihood, with σ = 0 allowed: the fit of Schuemie et al. (2014)."""
 
 import math
 
@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import optimize, special
 
-from .._support import Bools, Floats
-from ..likelihoods import Likelihoods
-from .points import Points
+from ..._support import Bools, Floats
+from ...likelihoods import Likelihoods
+from ..draws import Points
 from .ridge import MAX_SIGMA, Ridge, find_ridge
 
 _FAR = 30.0
@@ -19,7 +19,7 @@ def _total(controls: Likelihoods, df: float, mu: float, sigma: float) -> Floats:
 
 
 def fit_mle(controls: Likelihoods, df: float) -> Points | None:
-    """None if the likelihood has no finite maximum, as when every count is zero."""
+    """The MLE of (μ, σ), or None if there is no finite one, as when every count is zero."""
     ridge = find_ridge(controls, df)
     padded = np.r_[-np.inf, ridge.height, -np.inf]
     peaks = (ridge.height >= padded[:-2]) & (ridge.height >= padded[2:])
@@ -43,6 +43,7 @@ def fit_mle(controls: Likelihoods, df: float) -> Points | None:
 def _climb(
     controls: Likelihoods, df: float, ridge: Ridge, rung: int, free_sigma: bool
 ) -> tuple[float, float, float]:
+    """The local maximum near this rung of the ridge: its log likelihood, μ and σ."""
     origin, scale = np.array([ridge.mu[rung], ridge.sigma[rung]]), ridge.mu_scale[rung]
     units = scale * np.array([1.0, float(free_sigma)])
 

@@ -9,9 +9,9 @@ from richer import study
 from scipy import stats
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
-from bayescal.bias.chains.compat import az
-from bayescal.bias.models import compiled
+from bayescal.bias import fit_of
+from bayescal.bias.pymc.compat import az
+from bayescal.bias.pymc.models import compiling
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 QUIET = {"seed": 1, "progress": False}
@@ -117,17 +117,17 @@ def test_other_values_cannot_be_observed(fit):
 
 @pytest.mark.slow
 def test_one_compilation_serves_other_looks_and_data(found, fit):
-    before = list(compiled._compiled)
+    before = list(compiling._compiled)
     flipped = found.traits.assign(trait=-found.traits.trait)
     again = bc.fit_bias(found.data.sel(look=[1]), model=by_trait, covariates=flipped, **QUIET)
-    assert list(compiled._compiled) == before
+    assert list(compiling._compiled) == before
     slopes = [x.trace.posterior["slope"].sel(look=1).mean().item() for x in (fit, again)]
     assert slopes[0] > 0.3
     assert slopes[1] == pytest.approx(-slopes[0], abs=0.015)
 
 
 def test_another_constant_is_another_model(found):
-    from bayescal.bias.models.own import build
+    from bayescal.bias.pymc.models.building import build
 
     look = fit_of(bc.fit_bias(found.data, inference="grid")).look(0)
 
@@ -137,7 +137,7 @@ def test_another_constant_is_another_model(found):
                 controls.observe(pm.Normal("mu", 0, scale), 0.3)
             return built
 
-        return compiled._Form.of(build(look, bc.Prior(), model))
+        return compiling._Form.of(build(look, bc.Prior(), model))
 
     assert form(1.0).matches(form(1.0))
     assert not form(1.0).matches(form(2.0))

@@ -10,10 +10,10 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.link.numba.dispatch import numba_funcify
 
-from ..._support import Floats, loaded_source_key
-from ...likelihoods import ANY_EVENT, FAMILIES, normal_scales
+from ...._support import Floats, loaded_source_key
+from ....likelihoods import ANY_EVENT, FAMILIES, normal_scales
 
 _KERNELS = {family.name: family.marginal for family in (*FAMILIES, ANY_EVENT)}
 
@@ -63,9 +63,16 @@ class LogMarginal(Op):
         return evaluate
 
 
-@register_funcify_and_cache_key(LogMarginal)
-def _compile(op: LogMarginal, **_: Any) -> tuple[Any, str | None]:
+def _compile_with_key(op: LogMarginal, **_: Any) -> tuple[Any, str | None]:
     """With a key PyTensor keeps the compiled model on disk. The key changes with our source."""
     source = loaded_source_key()
     key = source and sha256(f"{op.family} {op.df} {source}".encode()).hexdigest()
     return numba.njit(op.evaluator()), key
+
+
+try:
+    from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+except ImportError:  # It is private. Without a key, graphs are compiled in each process.
+    numba_funcify.register(LogMarginal)(lambda op, **_: _compile_with_key(op)[0])
+else:
+    register_funcify_and_cache_key(LogMarginal)(_compile_with_key)
