@@ -1,5 +1,8 @@
 """What we rely on in PyTensor and ArviZ, though neither promises it."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -63,3 +66,20 @@ def test_pytensor_files_a_compiled_graph_under_our_key(monkeypatch):
     assert filed_under("one") == filed_under("one")
     assert len({filed_under("one"), filed_under("two"), filed_under("one", df=4.0)}) == 3
     assert filed_under(None) is None
+
+
+@pytest.mark.slow
+def test_the_marginal_compiles_even_if_pytensor_takes_no_key():
+    script = """
+import numpy as np, pytensor, pytensor.tensor as pt
+from pytensor.link.numba.dispatch import basic
+del basic.register_funcify_and_cache_key
+from bayescal.bias.pymc.models.marginal_op import LogMarginal
+from bayescal.likelihoods import Likelihoods
+controls = Likelihoods.from_columns({"log_rr": np.ones(1), "se_log_rr": np.ones(1)})[0]
+mu = pt.dvector()
+value = LogMarginal("normal", np.inf)(controls.parts[0].rows, mu, np.ones(1))[0]
+assert pytensor.function([mu], value, mode="NUMBA")([0.5]) == controls.marginal(0.5, 1)[0]
+"""
+    command = [sys.executable, "-W", "error:Numba will use object mode", "-c", script]
+    subprocess.run(command, check=True)
