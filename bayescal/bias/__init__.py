@@ -3,7 +3,7 @@
 from .api import Bias, checked_bias, fit_bias, fit_of
 from .checks import compare_bias, control_diagnostics, inference_data
 from .covariates import Covariates
-from .draws import MU, SIGMA, Points
+from .draws import MU, SIGMA, WeightedDraws
 from .fit import BiasFit, OwnModel, blank_fit
 from .fitting import (
     Inference,
@@ -49,10 +49,10 @@ __all__ = [
     "ModelFunction",
     "ModelOptions",
     "OwnModel",
-    "Points",
     "Prior",
     "Related",
     "Sampler",
+    "WeightedDraws",
     "Zeros",
     "blank_fit",
     "checked_bias",

@@ -14,7 +14,7 @@ from .._support import InputError, card, check, look_list, places_in, warn
 from ..data import Cells, DesignName, Source, one_analysis
 from . import summary
 from .covariates import Covariates
-from .draws import Points
+from .draws import WeightedDraws
 from .fit import BiasFit
 from .fitting import Inference, fit_controls, warn_of_fit, why_unfitted
 from .loo import for_each_outcome
@@ -77,8 +77,8 @@ class Bias:
             )
         mus, sigmas = check.vector("mu", np.ravel(mu)), check.vector("sigma", np.ravel(sigma))
         check.number("sigma", sigmas.min(), minimum=0)
-        points = Points.equal(mus.reshape(shape), sigmas.reshape(shape))
-        return cls(BiasFit("stated", with_tails(df), (points,)))
+        draws = WeightedDraws.equal(mus.reshape(shape), sigmas.reshape(shape))
+        return cls(BiasFit("stated", with_tails(df), (draws,)))
 
     @classmethod
     def from_posterior(cls, draws: Draws, *, df: float | None = None) -> "Bias":
@@ -270,7 +270,7 @@ def fit_bias(
     )
     bias = fit_controls(data, inference, prior, min_controls, seed, sampler, progress, options)
     warn_of_fit(bias, data)
-    unfitted = np.array([points is None for points in bias.points])
+    unfitted = np.array([weighted is None for weighted in bias.weighted_draws])
     unfitted &= Cells.of(data).usable.any(0)
     if unfitted.any():
         warn(

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._support import Floats, InputError, check, labelled
 from .api import Bias, fit_of
-from .draws import OutcomeDraws, Points, control_log_marginals
+from .draws import OutcomeDraws, WeightedDraws, control_log_marginals
 from .fit import BiasFit
 from .loo import by_outcome_without, without_each
 from .prior import sample_prior, scaled_to
@@ -135,11 +135,11 @@ def control_diagnostics(bias: Bias) -> xr.Dataset:
 
 def _with_and_without(
     fit: BiasFit, index: int
-) -> Iterator[tuple[Points | None, Points | None, float]]:
+) -> Iterator[tuple[WeightedDraws | None, WeightedDraws | None, float]]:
     """For each control: its bias distribution with and without its own data, and the Pareto k."""
     if fit.outcomes is None:
         leave_out, pareto_k = without_each(fit, index)
-        return ((fit.points[index], leave_out(i), k) for i, k in enumerate(pareto_k))
+        return ((fit.weighted_draws[index], leave_out(i), k) for i, k in enumerate(pareto_k))
     places, full = fit.look(index).places, fit.by_outcome(index)
     if places.size == 1:
         return iter([(None, None, np.nan)])

@@ -16,7 +16,7 @@ MU, SIGMA, DF = "outcome_mu", "outcome_sigma", "outcome_df"
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class WeightedDraws:
     """Values of (μ, σ) with log weights, in arrays of one shape.
 
     That shape is (chain, draw) from NUTS, (σ, μ) on a grid, and (1, 1) for an MLE.
@@ -29,7 +29,7 @@ class Points:
     """`log_marginals` of the fit's own controls, if they were worth keeping."""
 
     @classmethod
-    def equal(cls, mu: Floats | float, sigma: Floats | float) -> "Points":
+    def equal(cls, mu: Floats | float, sigma: Floats | float) -> "WeightedDraws":
         mus, sigmas = np.atleast_2d(mu), np.atleast_2d(sigma)
         return cls(mus, sigmas, np.zeros(mus.shape))
 
@@ -44,26 +44,28 @@ class Points:
     def sd(self, values: Floats) -> float:
         return float(np.sqrt(self.mean((values - self.mean(values)) ** 2)))
 
-    def reweighted(self, log_factor: Floats) -> "Points":
-        return Points(self.mu, self.sigma, self.log_weight + log_factor, self.marginals)
+    def reweighted(self, log_factor: Floats) -> "WeightedDraws":
+        return WeightedDraws(self.mu, self.sigma, self.log_weight + log_factor, self.marginals)
 
-    def resampled(self, size: int) -> "Points":
-        """Evenly weighted points, by systematic resampling."""
+    def resampled(self, size: int) -> "WeightedDraws":
+        """Evenly weighted draws, by systematic resampling."""
         picks = np.searchsorted(np.cumsum(self.weight), (np.arange(size) + 0.5) / size)
-        return Points.equal(self.mu.flat[picks], self.sigma.flat[picks])
+        return WeightedDraws.equal(self.mu.flat[picks], self.sigma.flat[picks])
 
-    def evenly_weighted(self) -> "Points":
-        """Evenly weighted points of the same shape."""
+    def evenly_weighted(self) -> "WeightedDraws":
+        """Evenly weighted draws of the same shape."""
         if not np.ptp(self.log_weight):
             return self
         even = self.resampled(self.mu.size)
-        return Points.equal(even.mu.reshape(self.mu.shape), even.sigma.reshape(self.mu.shape))
+        return WeightedDraws.equal(
+            even.mu.reshape(self.mu.shape), even.sigma.reshape(self.mu.shape)
+        )
 
     def mixture(self, df: float) -> Mixture:
         return Mixture(floats(self.mu).ravel(), floats(self.sigma).ravel(), self.weight.ravel(), df)
 
     def log_marginals(self, controls: Likelihoods, df: float) -> Floats:
-        """Each control's log marginal likelihood at every point, over (control, ...)."""
+        """Each control's log marginal likelihood at every draw, over (control, ...)."""
         return controls.marginal(self.mu, self.sigma, df)[0].reshape(-1, *self.mu.shape)
 
 
@@ -86,19 +88,19 @@ class OutcomeDraws:
         arrays = {str(n): v.values for each in (parameters, traits) for n, v in each.items()}
         return cls(lambda at: regression_draws(arrays, at), log_weight)
 
-    def at(self, place: int) -> Points | None:
+    def at(self, place: int) -> WeightedDraws | None:
         """The draws of the outcome at this place, or None if it has no bias."""
         mu, sigma = (x[..., 0] for x in self.values(np.array([place])))
-        return None if np.isnan(mu + sigma).any() else Points(mu, sigma, self.log_weight)
+        return None if np.isnan(mu + sigma).any() else WeightedDraws(mu, sigma, self.log_weight)
 
     def reweighted(self, log_factor: Floats) -> "OutcomeDraws":
         return replace(self, log_weight=self.log_weight + log_factor)
 
-    def pooled(self, places: Ints) -> Points:
+    def pooled(self, places: Ints) -> WeightedDraws:
         """The centre and spread of the bias of one of these outcomes, picked at random."""
         mu, sigma = self.values(places)
         spread = np.sqrt(np.nanmean(sigma**2, axis=-1) + np.nanvar(mu, axis=-1))
-        return Points(np.nanmean(mu, axis=-1), spread, self.log_weight)
+        return WeightedDraws(np.nanmean(mu, axis=-1), spread, self.log_weight)
 
 
 def control_log_marginals(controls: Likelihoods, mu: Floats, sigma: Floats, df: float) -> Floats:

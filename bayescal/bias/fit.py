@@ -21,7 +21,7 @@ from .._support import (
 )
 from ..data import Cells, likelihood_columns
 from ..likelihoods import Likelihoods, Mixture
-from .draws import OutcomeDraws, Points
+from .draws import OutcomeDraws, WeightedDraws
 from .inference.grid import grid_draws
 from .options import ModelFunction, Sampler
 from .prior import Prior, tail_df, to_json
@@ -70,7 +70,7 @@ class BiasFit:
 
     inference: str
     prior: Prior
-    points: tuple[Points | None, ...]
+    weighted_draws: tuple[WeightedDraws | None, ...]
     """One for each look, None where it was not fitted; or one for all looks. Where the bias differs
     by outcome, these are `OutcomeDraws.pooled` over the controls, and calibrate nothing."""
     seed: int | None = None
@@ -110,7 +110,7 @@ class BiasFit:
     @property
     def fitted(self) -> list[int]:
         """The places of the looks that have a fit."""
-        return [i for i, points in enumerate(self.points) if points]
+        return [i for i, draws in enumerate(self.weighted_draws) if draws]
 
     @cached_property
     def cells(self) -> Cells:
@@ -181,16 +181,16 @@ class BiasFit:
 
     def mixture(self, index: int) -> Mixture:
         """The distribution of τ at a fitted look of a bias that serves all outcomes."""
-        points = self.points[index]
-        assert points is not None
+        draws = self.weighted_draws[index]
+        assert draws is not None
         assert self.outcomes is None
-        return points.mixture(self.df)
+        return draws.mixture(self.df)
 
     @cached_property
-    def draws(self) -> tuple[Points | None, ...]:
-        """Like ``points``, but evenly weighted."""
-        even = grid_draws if self.inference == "grid" else Points.evenly_weighted
-        return tuple(points and even(points) for points in self.points)
+    def draws(self) -> tuple[WeightedDraws | None, ...]:
+        """Like ``weighted_draws``, but evenly weighted."""
+        even = grid_draws if self.inference == "grid" else WeightedDraws.evenly_weighted
+        return tuple(draws and even(draws) for draws in self.weighted_draws)
 
     @property
     def df(self) -> float:
@@ -200,7 +200,9 @@ class BiasFit:
     @property
     def uncertain(self) -> bool:
         """Whether (μ, σ) has a distribution rather than one value."""
-        return self.inference in ("nuts", "grid") or any(p and p.mu.size > 1 for p in self.points)
+        return self.inference in ("nuts", "grid") or any(
+            p and p.mu.size > 1 for p in self.weighted_draws
+        )
 
     def need_posterior(self) -> None:
         if not self.uncertain:
@@ -213,7 +215,7 @@ class BiasFit:
     def n_controls(self) -> Ints:
         """Usable controls at each look."""
         if self.controls is None:
-            return np.zeros(len(self.points), dtype=int)
+            return np.zeros(len(self.weighted_draws), dtype=int)
         return self.cells.usable.sum(0)
 
     @property
@@ -235,14 +237,14 @@ class BiasFit:
             "zeros": self.zeros if self.zeros == "omitted" else None,
             "bias_model": self.structure or None,
         }
-        if self.controls is None and not self.by_look and (stated := self.points[0]):
+        if self.controls is None and not self.by_look and (stated := self.weighted_draws[0]):
             mu, sigma = stated.mean(stated.mu), stated.mean(stated.sigma)
             settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
         return settings | ({} if self.sampling is None else self.sampling.attrs)
 
     @exclusive  # pandas 2 swaps the warning filters to index text.
     def index(self, look: object) -> int:
-        """The place in ``points`` of the distribution that serves this look."""
+        """The place in ``weighted_draws`` of the distribution that serves this look."""
         if (looks := self.looks) is None:
             return 0
         if isinstance(look, xr.DataArray) and look.size == 1:
@@ -267,8 +269,8 @@ class BiasFit:
         }
         if self.own is not None:
             parts["own"] = replace(self.own, fingerprints=self.own.fingerprints[index : index + 1])
-        points = (self.points[index],)
-        return replace(self, points=points, by_look=False, stated_looks=None, **parts)
+        draws = (self.weighted_draws[index],)
+        return replace(self, weighted_draws=draws, by_look=False, stated_looks=None, **parts)
 
     def fitted_look(self, look: object) -> "BiasFit":
         """The look asked for, or else the last one that was fitted."""
@@ -276,7 +278,7 @@ class BiasFit:
             look = self.looks[max(self.fitted, default=0)]
         fit = self if look is None else self.at(look)
         label = look_label(fit.data["look"].values[0])
-        if fit.points[0] is None:
+        if fit.weighted_draws[0] is None:
             raise InputError(f"The bias was not fitted at look {label}.")
         return fit
 

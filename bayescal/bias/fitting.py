@@ -9,7 +9,7 @@ import xarray as xr
 from .._support import InputError, check, thread_map, warn
 from ..data import Cells, check_limit
 from ..likelihoods import Likelihoods
-from .draws import MU, SIGMA, OutcomeDraws, Points
+from .draws import MU, SIGMA, OutcomeDraws, WeightedDraws
 from .fit import BiasFit, OwnModel, blank_fit, over_looks
 from .inference.grid import fit_grid, log_prior, still_covers
 from .inference.mle import fit_mle
@@ -51,11 +51,11 @@ def fit_controls(
         bias = replace(bias, traits=traits, outcomes=outcomes, own=own, cautions=cautions)
     if inference == "nuts":
         return _sample_looks(bias, enough, sampler or Sampler(), seed, progress)
-    looks = [bias.controls_at(i) if i in enough else None for i in range(len(bias.points))]
+    looks = [bias.controls_at(i) if i in enough else None for i in range(len(bias.weighted_draws))]
     fits = thread_map(
         lambda x: fit_look(x, inference, prior) if x else None, looks, "Fitting the bias", progress
     )
-    return replace(bias, points=tuple(fits))
+    return replace(bias, weighted_draws=tuple(fits))
 
 
 def checked_prior(prior: Prior | None, inference: str) -> Prior:
@@ -73,7 +73,7 @@ def checked_prior(prior: Prior | None, inference: str) -> Prior:
     return prior
 
 
-def fit_look(controls: Likelihoods, inference: str, prior: Prior) -> Points | None:
+def fit_look(controls: Likelihoods, inference: str, prior: Prior) -> WeightedDraws | None:
     """Fit one look's controls by MLE or on a grid."""
     return fit_mle(controls, tail_df(prior)) if inference == "mle" else fit_grid(controls, prior)
 
@@ -91,8 +91,8 @@ def with_prior(bias: BiasFit, prior: Prior) -> BiasFit:
     kinds = (prior.sigma_distribution, bias.prior.sigma_distribution)
     reweigh = bias.inference == "grid" and REFERENCE not in kinds
 
-    def refit(index: int) -> Points | None:
-        grid = bias.points[index]
+    def refit(index: int) -> WeightedDraws | None:
+        grid = bias.weighted_draws[index]
         if grid is None:
             return None
         if reweigh:
@@ -101,8 +101,10 @@ def with_prior(bias: BiasFit, prior: Prior) -> BiasFit:
                 return grid
         return fit_grid(bias.controls_at(index), prior)
 
-    points = tuple(thread_map(refit, range(len(bias.points))))
-    return replace(bias, inference="grid", prior=prior, points=points, seed=None, sampling=None)
+    draws = tuple(thread_map(refit, range(len(bias.weighted_draws))))
+    return replace(
+        bias, inference="grid", prior=prior, weighted_draws=draws, seed=None, sampling=None
+    )
 
 
 def warn_of_fit(bias: BiasFit, data: xr.Dataset) -> None:
@@ -167,13 +169,13 @@ def _sample_looks(
         fit = _with_own_model(fit, dict(zip(wanted, runs, strict=True)))
     if fit.traits is not None:
         fit = replace(fit, parameters=_stacked([run.draws for run in runs], labels, wanted))
-    points: list[Points | None] = [None] * len(labels)
+    draws: list[WeightedDraws | None] = [None] * len(labels)
     for i, run in zip(wanted, runs, strict=True):
         if fit.traits is None:
-            points[i] = Points.equal(run.draws["mu"].values, run.draws["sigma"].values)
+            draws[i] = WeightedDraws.equal(run.draws["mu"].values, run.draws["sigma"].values)
         else:
-            points[i] = OutcomeDraws.of(run.draws, looks[i].traits).pooled(looks[i].places)
-    return replace(fit, points=tuple(points))
+            draws[i] = OutcomeDraws.of(run.draws, looks[i].traits).pooled(looks[i].places)
+    return replace(fit, weighted_draws=tuple(draws))
 
 
 def _stacked(
@@ -199,7 +201,9 @@ def _with_own_model(fit: BiasFit, runs: dict[int, "Run"]) -> BiasFit:
     first = next(iter(runs.values()))
     if len({(run.df, run.draws[MU].ndim, run.draws[SIGMA].ndim) for run in runs.values()}) > 1:
         raise InputError("Your model must give mu, sigma and df the same form at every look.")
-    prints = tuple(runs[i].fingerprint if i in runs else np.nan for i in range(len(fit.points)))
+    prints = tuple(
+        runs[i].fingerprint if i in runs else np.nan for i in range(len(fit.weighted_draws))
+    )
     differs = any("outcome" in first.draws[name].dims for name in (MU, SIGMA))
     return replace(
         fit,

@@ -21,14 +21,15 @@ def joined(earlier: Bias, later: Bias) -> Bias:
     looks = new.data["look"].values
     places = places_in(old.data["look"].values, looks)
     is_new = new.cells.usable.any(0) | (places < 0)
-    points = [
-        new.points[look] if is_new[look] else old.points[place] for look, place in enumerate(places)
+    draws = [
+        new.weighted_draws[look] if is_new[look] else old.weighted_draws[place]
+        for look, place in enumerate(places)
     ]
     return Bias(
         replace(
             new,
             # Kept marginals follow the order of their own fit's controls.
-            points=tuple(each and replace(each, marginals=None) for each in points),
+            weighted_draws=tuple(each and replace(each, marginals=None) for each in draws),
             controls=_look_by_look(*_on_same_axes(old.data, new.data), looks, is_new),
             sampling=_sampling(old, new, looks, is_new),
         )

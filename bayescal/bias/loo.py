@@ -27,7 +27,7 @@ from .._support import (
     warn,
 )
 from ..likelihoods import Mixture
-from .draws import OutcomeDraws, Points, control_log_marginals
+from .draws import OutcomeDraws, WeightedDraws, control_log_marginals
 from .fit import BiasFit
 from .inference.grid import fit_grid, log_prior, still_covers
 from .inference.mle import mle_without_each
@@ -36,7 +36,7 @@ from .traits import sources_of
 
 _MAX_PARETO_K = 0.7
 _MANY_REFITS = 10
-_Draws = TypeVar("_Draws", Points, OutcomeDraws)
+_Draws = TypeVar("_Draws", WeightedDraws, OutcomeDraws)
 _Refit = TypeVar("_Refit")
 
 
@@ -45,43 +45,43 @@ class Calibrator:
     """A fit, and the outcomes that it calibrates at one look."""
 
     outcomes: Ints
-    points: Points
+    weighted_draws: WeightedDraws
     mixture: Mixture
     sampled: bool
     """The draws come from NUTS, and so carry sampling error of their own."""
 
 
-def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], Points | None], Floats]:
+def without_each(bias: BiasFit, index: int) -> tuple[Callable[[int], WeightedDraws | None], Floats]:
     """A look's fit without each usable control in turn, and the Pareto k of NUTS weights.
 
     The bias must be one for all outcomes; see `by_outcome_without` otherwise.
     """
-    points, controls, prior = bias.points[index], bias.controls_at(index), bias.prior
+    draws, controls, prior = bias.weighted_draws[index], bias.controls_at(index), bias.prior
     no_k = np.full(len(controls), np.nan)
-    if points is None or len(controls) == 1:
+    if draws is None or len(controls) == 1:
         return lambda _: None, no_k
     if bias.inference == "mle":
-        return mle_without_each(controls, bias.df, points).__getitem__, no_k
+        return mle_without_each(controls, bias.df, draws).__getitem__, no_k
     log_ratios = -(
-        points.log_marginals(controls, bias.df) if points.marginals is None else points.marginals
+        draws.log_marginals(controls, bias.df) if draws.marginals is None else draws.marginals
     )
     if prior.sigma_distribution == REFERENCE:  # Its scale rests on the controls too.
         priors = [scaled_to(prior, controls.without(i)) for i in range(len(controls))]
-        log_ratios += np.array([log_prior(each, points) for each in priors])
-        log_ratios -= log_prior(scaled_to(prior, controls), points)
+        log_ratios += np.array([log_prior(each, draws) for each in priors])
+        log_ratios -= log_prior(scaled_to(prior, controls), draws)
 
-    def refit(i: int) -> Points | None:
+    def refit(i: int) -> WeightedDraws | None:
         if bias.own is not None:
             return _sample_without(bias, index, i).at(0)
         return fit_grid(controls.without(i), prior)
 
-    def from_grid(i: int) -> Points | None:
+    def from_grid(i: int) -> WeightedDraws | None:
         stop_if_cancelled()
-        rest = points.reweighted(log_ratios[i])
+        rest = draws.reweighted(log_ratios[i])
         return rest if still_covers(rest, prior) else refit(i)
 
     if bias.inference == "nuts":
-        return _reweight_or_refit(points, log_ratios, refit)
+        return _reweight_or_refit(draws, log_ratios, refit)
     return from_grid, no_k
 
 
@@ -190,7 +190,7 @@ class Calibrators:
             return []
         fit = self.fit
         index = fit.index(self.looks[look])
-        if fit.points[index] is None:
+        if fit.weighted_draws[index] is None:
             return []
         # For each outcome, the place among the look's controls of the one to leave out, or -1.
         control = np.full(outcomes.size, -1)
@@ -206,15 +206,15 @@ class Calibrators:
         return serve(index, outcomes, control)
 
     def _shared(self, index: int, outcomes: Ints, control: Ints) -> list[Calibrator]:
-        fit, points = self.fit, self.fit.points[index]
-        assert points is not None
-        served = [(outcomes[control < 0], points)] if (control < 0).any() else []
+        fit, draws = self.fit, self.fit.weighted_draws[index]
+        assert draws is not None
+        served = [(outcomes[control < 0], draws)] if (control < 0).any() else []
         if left_out := _distinct(control):
             leave_out, _ = without_each(fit, index)
             served += [(outcomes[control == i], rest) for i in left_out if (rest := leave_out(i))]
 
-        def is_sampled(own: Points) -> bool:
-            return fit.own is not None or (fit.inference == "nuts" and own.mu is points.mu)
+        def is_sampled(own: WeightedDraws) -> bool:
+            return fit.own is not None or (fit.inference == "nuts" and own.mu is draws.mu)
 
         return [Calibrator(who, own, own.mixture(fit.df), is_sampled(own)) for who, own in served]
 
@@ -244,7 +244,7 @@ def for_each_outcome(fit: BiasFit, places: Ints) -> list[BiasFit]:
     sources = fit.outcomes if fit.traits is None else fit.traits["source"].values
     calibrators = Calibrators(fit, looks, fit.outcomes, sources, fit.min_controls)
     by_look = [
-        {i: each.points for each in served for i in each.outcomes.tolist()}
+        {i: each.weighted_draws for each in served for i in each.outcomes.tolist()}
         for served in thread_map(lambda look: calibrators.at(look, places), range(looks.size))
     ]
     return [

@@ -8,7 +8,7 @@ from scipy import special
 
 from .._support import Floats, Ints
 from ..likelihoods import Likelihoods, Mixture, ZeroTruncated, normal_scales
-from .draws import Points
+from .draws import WeightedDraws
 
 OBSERVED = "estimate"
 """The name of the observed variable in PyMC and ArviZ, which holds `estimates`."""
@@ -46,7 +46,7 @@ def _by_scale(controls: Likelihoods, mu: Floats, sigma: Floats, df: float) -> tu
     return special.softmax(value + np.log(shares), axis=-1), means, variances
 
 
-def shrunken(control: Likelihoods, fit: Points, df: float) -> tuple[float, float]:
+def shrunken(control: Likelihoods, fit: WeightedDraws, df: float) -> tuple[float, float]:
     """The posterior mean and standard deviation of one control's τ."""
     if math.isfinite(df) and fit.mu.size > _T_DRAWS:
         fit = fit.resampled(_T_DRAWS)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._support import InputError, look_label
-from .draws import DF, MU, SIGMA, OutcomeDraws, Points
+from .draws import DF, MU, SIGMA, OutcomeDraws, WeightedDraws
 from .fit import BiasFit
 from .prior import Prior, from_json
 
@@ -82,17 +82,17 @@ def stated_fit(draws: xr.Dataset, prior: Prior) -> BiasFit:
     draws = draws.expand_dims("look", axis=2) if looks is None else draws
     named = draws.rename(mu=MU, sigma=SIGMA).drop_attrs()
 
-    def points(look: xr.Dataset) -> Points | None:
+    def at(look: xr.Dataset) -> WeightedDraws | None:
         if look[MU].isnull().all():
             return None
         if outcomes is None:
-            return Points.equal(look[MU].values, look[SIGMA].values)
+            return WeightedDraws.equal(look[MU].values, look[SIGMA].values)
         return OutcomeDraws.of(look, None).pooled(np.arange(outcomes.size))
 
     return BiasFit(
         "stated",
         prior,
-        tuple(points(named.isel(look=i)) for i in range(named.sizes["look"])),
+        tuple(at(named.isel(look=i)) for i in range(named.sizes["look"])),
         by_look=looks is not None,
         stated_looks=looks,
         outcomes=outcomes,

@@ -40,7 +40,7 @@ def posterior(fit: BiasFit) -> xr.Dataset:
     by_outcome = () if fit.outcomes is None else fit.outcomes.shape
     if fit.outcomes is not None:
         coords["outcome"] = fit.outcomes
-    values = np.full((2, *shape, len(fit.points), *by_outcome), np.nan)
+    values = np.full((2, *shape, len(fit.weighted_draws), *by_outcome), np.nan)
     for index, draws in enumerate(fit.draws):
         if draws:
             values[:, :, :, index] = (
@@ -64,7 +64,7 @@ def trace_groups(fit: BiasFit) -> dict[str, xr.Dataset]:
 
 def summary(fit: BiasFit, level: float) -> xr.Dataset:
     names = [f"{n}{end}" for end in ("", "_sd", "_lower", "_upper") for n in ("mu", "sigma")]
-    rows = [_describe(fit, i, level) for i in range(len(fit.points))]
+    rows = [_describe(fit, i, level) for i in range(len(fit.weighted_draws))]
     out = xr.Dataset({n: ("look", [row.get(n, np.nan) for row in rows]) for n in names})
     out["n_controls"] = ("look", fit.n_controls)
     if fit.sampling is not None:
@@ -83,17 +83,17 @@ def summary(fit: BiasFit, level: float) -> xr.Dataset:
 
 
 def _describe(fit: BiasFit, index: int, level: float) -> dict[str, float]:
-    points, draws = fit.points[index], fit.draws[index]
-    if points is None or draws is None:
+    weighted, draws = fit.weighted_draws[index], fit.draws[index]
+    if weighted is None or draws is None:
         return {}
     row = {}
     for name in ("mu", "sigma"):
-        values = getattr(points, name)
-        row[name], row[f"{name}_sd"] = points.mean(values), points.sd(values)
+        values = getattr(weighted, name)
+        row[name], row[f"{name}_sd"] = weighted.mean(values), weighted.sd(values)
         limits = np.quantile(getattr(draws, name), [(1 - level) / 2, (1 + level) / 2])
         row[f"{name}_lower"], row[f"{name}_upper"] = limits
     if fit.inference == "mle":
-        row |= mle_uncertainty(fit.controls_at(index), fit.df, points, level)
+        row |= mle_uncertainty(fit.controls_at(index), fit.df, weighted, level)
     return row
 
 

@@ -75,9 +75,9 @@ class OwnBiases:
         self._values = np.full((len(self._names), *shape), np.nan)
 
     def note(self, look: int, calibrator: Calibrator) -> None:
-        points = calibrator.points
-        for values, draws in zip(self._values, (points.mu, points.sigma), strict=False):
-            values[calibrator.outcomes, look] = points.mean(draws)
+        weighted = calibrator.weighted_draws
+        for values, draws in zip(self._values, (weighted.mu, weighted.sigma), strict=False):
+            values[calibrator.outcomes, look] = weighted.mean(draws)
 
     def variables(self) -> dict[str, tuple]:
         return {name: (CELL, x) for name, x in zip(self._names, self._values, strict=True)}

@@ -93,15 +93,15 @@ def ease(
     if resamples is not None and not by_bootstrap:
         raise InputError('resamples applies only to a fit with inference="mle".')
     count = check.whole("resamples", 200 if resamples is None else resamples, minimum=20)
-    seed, rows = check.seed_or_fresh(seed), np.full((len(fit.points), 3), np.nan)
-    for i, (points, draws) in enumerate(zip(fit.points, fit.draws, strict=True)):
-        if points is None or draws is None:
+    seed, rows = check.seed_or_fresh(seed), np.full((len(fit.weighted_draws), 3), np.nan)
+    for i, (weighted, draws) in enumerate(zip(fit.weighted_draws, fit.draws, strict=True)):
+        if weighted is None or draws is None:
             continue
         if fit.outcomes is not None:
             spread = _over_outcomes(fit, i)
             rows[i, 0] = spread.mean()
         else:
-            rows[i, 0] = points.mean(_mean_absolute(points.mu, points.sigma, fit.df))
+            rows[i, 0] = weighted.mean(_mean_absolute(weighted.mu, weighted.sigma, fit.df))
             if by_bootstrap:
                 spread = _bootstrap([fit.controls_at(i)], fit.df, count, seed, progress)
             else:

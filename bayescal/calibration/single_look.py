@@ -106,7 +106,7 @@ def _add_from_bias(
         columns = _tests(likelihoods, who.mixture)
         columns.append(calibrated_interval(likelihoods, who.mixture, level))
         if bias.uncertain:
-            draws = who.points.resampled(_DRAWS)
+            draws = who.weighted_draws.resampled(_DRAWS)
             each = [
                 p_given(likelihoods.take(i), draws.mu, draws.sigma, bias.df)[0]
                 for i in range(len(likelihoods))

@@ -12,7 +12,7 @@ from ..bias import (
     BiasFit,
     ModelFunction,
     OwnModel,
-    Points,
+    WeightedDraws,
     fit_of,
     from_json,
     to_json,
@@ -64,8 +64,8 @@ def _to_tree(bias: BiasFit) -> xr.DataTree:
     Looks have different numbers of draws, so the group "points" holds them all end to end, with
     their shapes.
     """
-    fitted = [points for points in bias.points if points]
-    shapes = [points.mu.shape if points else (0, 0) for points in bias.points]
+    fitted = [draws for draws in bias.weighted_draws if draws]
+    shapes = [draws.mu.shape if draws else (0, 0) for draws in bias.weighted_draws]
     flat = {
         name: ("point", np.concatenate([np.empty(0), *(getattr(p, name).ravel() for p in fitted)]))
         for name in _FIELDS
@@ -106,8 +106,8 @@ def _from_tree(tree: xr.DataTree) -> BiasFit:
     return BiasFit(
         inference=attrs["inference"],
         prior=from_json(attrs["prior"]),
-        points=tuple(
-            Points(*(piece[i].reshape(shape) for piece in pieces)) if shape.all() else None
+        weighted_draws=tuple(
+            WeightedDraws(*(piece[i].reshape(shape) for piece in pieces)) if shape.all() else None
             for i, shape in enumerate(shapes)
         ),
         seed=int(attrs["seed"]) if "seed" in attrs else None,

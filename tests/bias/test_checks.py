@@ -29,7 +29,7 @@ def test_shrinkage_and_influence(data):
 
 def test_posterior_shrinkage_averages_over_the_fit(data):
     bias = bc.fit_bias(data, inference="grid")
-    points = fit_of(bias).points[0]
+    points = fit_of(bias).weighted_draws[0]
     share = points.sigma**2 / (points.sigma**2 + SE**2)
     want = [points.mean(points.mu + share * (b - points.mu)) for b in B]
     assert bc.control_diagnostics(bias).tau.values[:, 0] == pytest.approx(want, abs=1e-3)

@@ -52,7 +52,7 @@ def test_mle_is_the_global_maximum(seed, n, sigma, se):
         weight = 1 / (spread**2 + s**2)
         return stats.norm.logpdf(b, np.average(b, weights=weight), weight**-0.5).sum()
 
-    fit = fit_of(bc.fit_bias(estimates(b, s), inference="mle")).points[0]
+    fit = fit_of(bc.fit_bias(estimates(b, s), inference="mle")).weighted_draws[0]
     got = stats.norm.logpdf(b, fit.mu.item(), np.hypot(fit.sigma.item(), s)).sum()
     assert got >= max(map(log_l, np.r_[0, np.geomspace(1e-4, 5, 300)])) - 1e-6
 
@@ -108,7 +108,7 @@ def test_zoster_reference(shared, zoster_fit):
 def test_zoster_profiles_match_r(shared, file):
     reference = pd.read_csv(shared / "reference/zoster_bias.csv")
     data = bc.read(shared / "data/zoster" / file, negative_controls="all")
-    fits = fit_of(bc.fit_bias(data, inference="mle")).points
+    fits = fit_of(bc.fit_bias(data, inference="mle")).weighted_draws
     assert [f.mu.item() for f in fits[1:]] == pytest.approx(reference.r_profile_mu[1:], abs=0.01)
     assert [f.sigma.item() for f in fits[1:]] == pytest.approx(
         reference.r_profile_sigma[1:], abs=0.01
@@ -141,8 +141,8 @@ def test_reweighting_to_another_prior_agrees_with_a_refit(scales):
     prior = bc.Prior(mu_scale=scales[0], sigma_scale=scales[1])
     moved = with_prior(fit_of(bc.fit_bias(loo_data("few"), inference="grid")), prior)
     refit = bc.fit_bias(loo_data("few"), inference="grid", prior=prior)
-    assert moments(moved.points[0]) == pytest.approx(
-        moments(fit_of(refit).points[0]), rel=0.01, abs=1e-4
+    assert moments(moved.weighted_draws[0]) == pytest.approx(
+        moments(fit_of(refit).weighted_draws[0]), rel=0.01, abs=1e-4
     )
 
 

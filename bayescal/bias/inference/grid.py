@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 
 from ..._support import Floats, warn
 from ...likelihoods import Likelihoods
-from ..draws import Points
+from ..draws import WeightedDraws
 from ..prior import Prior, largest_sigma, log_prior_mu, log_prior_sigma, scaled_to, tail_df
 from .ridge import find_ridge
 
@@ -20,7 +20,7 @@ _BEND = 0.08
 _KEPT_MARGINALS = 150_000  # Leave-one-out needs them again; beyond this, memory matters more.
 
 
-def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
+def fit_grid(controls: Likelihoods, prior: Prior) -> WeightedDraws:
     """The posterior on a grid, which is widened and refined until it passes its checks.
 
     Each row has one σ and its own range of μ, so the grid follows the posterior's funnel.
@@ -39,7 +39,7 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
         centre, log_scale = np.moveaxis(path(np.minimum(x, ridge.x[-1])), -1, 0)
         mu = centre + np.exp(log_scale) * 3 * np.sinh(z / 3)
         sigma = np.broadcast_to(ridge.unit * np.sinh(x), mu.shape).copy()
-        grid = Points(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
+        grid = WeightedDraws(mu, sigma, log_scale + np.log(np.cosh(x) * np.cosh(z / 3)))
         each = _log_marginals(controls, grid, df)
         grid = grid.reweighted(log_prior(prior, grid) + each.sum(0))
         faults = _faults(grid, prior, 1.0)
@@ -55,7 +55,7 @@ def fit_grid(controls: Likelihoods, prior: Prior) -> Points:
     return grid
 
 
-def _log_marginals(controls: Likelihoods, grid: Points, df: float) -> Floats:
+def _log_marginals(controls: Likelihoods, grid: WeightedDraws, df: float) -> Floats:
     """The log marginal likelihoods, over (control, row, column).
 
     Many controls leave μ so little room that, along a row, a polynomial through a few points
@@ -75,12 +75,12 @@ def _log_marginals(controls: Likelihoods, grid: Points, df: float) -> Floats:
     return each
 
 
-def log_prior(prior: Prior, points: Points) -> Floats:
+def log_prior(prior: Prior, draws: WeightedDraws) -> Floats:
     """The log prior density at each draw. The prior must have been `scaled_to` its controls."""
-    return log_prior_mu(prior, points.mu) + log_prior_sigma(prior, points.sigma)
+    return log_prior_mu(prior, draws.mu) + log_prior_sigma(prior, draws.sigma)
 
 
-def _faults(grid: Points, prior: Prior, slack: float) -> set[str]:
+def _faults(grid: WeightedDraws, prior: Prior, slack: float) -> set[str]:
     """The ways in which a grid is too narrow or too coarse. ``slack`` loosens the checks."""
     weight = grid.weight
     by_row = weight.sum(1)
@@ -101,18 +101,18 @@ def _bends(weight: Floats) -> Floats:
     return np.abs(weight[..., 2:] - 2 * weight[..., 1:-1] + weight[..., :-2])
 
 
-def still_covers(grid: Points, prior: Prior) -> bool:
+def still_covers(grid: WeightedDraws, prior: Prior) -> bool:
     """Whether a reweighted grid still describes its posterior, or needs laying anew."""
     return not _faults(grid, prior, 5.0)
 
 
-def grid_draws(grid: Points, shape: tuple[int, int] = (4, 1000)) -> Points:
+def grid_draws(grid: WeightedDraws, shape: tuple[int, int] = (4, 1000)) -> WeightedDraws:
     """Evenly weighted draws: a systematic sample from the grid, interpolated finely."""
     coarse = [np.arange(size) for size in grid.mu.shape]
     fine = [np.arange(-0.5 + 1 / 20, size - 0.5, 1 / 10) for size in grid.mu.shape]
     box = [edge for size in grid.mu.shape for edge in (-0.5, size - 0.5)]
     log_weight = np.maximum(grid.log_weight - grid.log_weight.max(), -40)
-    smooth = Points(
+    smooth = WeightedDraws(
         *(
             RectBivariateSpline(*coarse, values, bbox=box)(*fine).ravel()
             for values in (grid.mu, grid.sigma, log_weight)
@@ -121,4 +121,4 @@ def grid_draws(grid: Points, shape: tuple[int, int] = (4, 1000)) -> Points:
     draws = smooth.resampled(shape[0] * shape[1])
     # Shuffled, so that ArviZ sees chains that have mixed.
     order = np.random.default_rng(0).permutation(draws.mu.size).reshape(shape)
-    return Points.equal(draws.mu[0, order], np.abs(draws.sigma[0, order]))
+    return WeightedDraws.equal(draws.mu[0, order], np.abs(draws.sigma[0, order]))

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from ..._support import Bools, Floats
 from ...likelihoods import Likelihoods
-from ..draws import Points
+from ..draws import WeightedDraws
 from .ridge import MAX_SIGMA, Ridge, find_ridge
 
 _FAR = 30.0
@@ -18,7 +18,7 @@ def _total(controls: Likelihoods, df: float, mu: float, sigma: float) -> Floats:
     return controls.marginal(mu, sigma, df).sum(axis=1)[:, 0]
 
 
-def fit_mle(controls: Likelihoods, df: float) -> Points | None:
+def fit_mle(controls: Likelihoods, df: float) -> WeightedDraws | None:
     """The MLE of (μ, σ), or None if there is no finite one, as when every count is zero."""
     ridge = find_ridge(controls, df)
     padded = np.r_[-np.inf, ridge.height, -np.inf]
@@ -37,7 +37,7 @@ def fit_mle(controls: Likelihoods, df: float) -> Points | None:
     far = max(_total(controls, df, mu + side * (_FAR + sigma), sigma)[0] for side in (-1, 1))
     if far > height - 1e-4 or sigma > MAX_SIGMA / 2:
         return None
-    return Points.equal(mu, sigma)
+    return WeightedDraws.equal(mu, sigma)
 
 
 def _climb(
@@ -58,7 +58,9 @@ def _climb(
     return ridge.height[rung] - best.fun, mu, abs(sigma)
 
 
-def mle_without_each(controls: Likelihoods, df: float, fit: Points) -> list[Points | None]:
+def mle_without_each(
+    controls: Likelihoods, df: float, fit: WeightedDraws
+) -> list[WeightedDraws | None]:
     """Leave-one-out MLEs, in time linear in the number of controls.
 
     Every control's log marginal likelihood is interpolated once, on a patch round the full
@@ -87,7 +89,7 @@ def mle_without_each(controls: Likelihoods, df: float, fit: Points) -> list[Poin
     trusted = inside & (error < 2e-4) & ~_rival_peak(controls, df, ridge, outside, height)
     mus, sigmas = unpack(best_u, best_v)
     return [
-        Points.equal(mus[i], sigmas[i]) if trusted[i] else fit_mle(controls.without(i), df)
+        WeightedDraws.equal(mus[i], sigmas[i]) if trusted[i] else fit_mle(controls.without(i), df)
         for i in range(len(controls))
     ]
 
@@ -121,7 +123,7 @@ def _rival_peak(
 
 
 def mle_uncertainty(
-    controls: Likelihoods, df: float, fit: Points, level: float
+    controls: Likelihoods, df: float, fit: WeightedDraws, level: float
 ) -> dict[str, float]:
     """Standard errors from the observed information, and profile likelihood intervals."""
     mu, sigma = fit.mu.item(), fit.sigma.item()
