@@ -21,15 +21,12 @@ from .._support import (
 )
 from ..data import Cells, likelihood_columns
 from ..likelihoods import Likelihoods, Mixture
-from .by_outcome import OutcomePoints
-from .grid import grid_draws
-from .look import Look
-from .options import ModelFunction
-from .points import Points
+from .draws import OutcomeDraws, WeightedDraws
+from .inference.grid import grid_draws
+from .options import ModelFunction, Sampler
 from .prior import Prior, tail_df, to_json
-from .sampler import Sampler
 from .traits import describe_traits
-from .zeros import as_listed, known_not_zero
+from .zeros import known_not_zero, zero_truncated
 
 TITLES = {
     "nuts": "Bias posterior (NUTS)",
@@ -37,6 +34,24 @@ TITLES = {
     "mle": "Bias by maximum likelihood",
     "stated": "Stated bias",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """All that a model may see of one look."""
+
+    label: object
+    outcomes: np.ndarray
+    """Every outcome that is to have a bias."""
+    places: Ints
+    """Where the usable controls are among those outcomes."""
+    controls: Likelihoods
+    traits: xr.Dataset
+    """The traits at this look; empty if the bias does not differ by any."""
+
+    def without(self, control: int) -> "Look":
+        places = np.delete(self.places, control)
+        return replace(self, places=places, controls=self.controls.without(control))
 
 
 @dataclass(frozen=True)
@@ -51,11 +66,13 @@ class OwnModel:
 
 @dataclass(frozen=True, eq=False)
 class BiasFit:
+    """A fitted or stated bias distribution at each look, with the controls and model behind it."""
+
     inference: str
     prior: Prior
-    points: tuple[Points | None, ...]
+    weighted_draws: tuple[WeightedDraws | None, ...]
     """One for each look, None where it was not fitted; or one for all looks. Where the bias differs
-    by outcome, these are `OutcomePoints.pooled` over the controls, and calibrate nothing."""
+    by outcome, these are `OutcomeDraws.pooled` over the controls, and calibrate nothing."""
     seed: int | None = None
     controls: xr.Dataset | None = None
     """The `likelihood_columns` that were fitted. A stated bias has none."""
@@ -74,6 +91,8 @@ class BiasFit:
     parameters: xr.Dataset | None = None
     """Draws over (chain, draw, look, ...) of a model that is more than one (μ, σ)."""
     own: OwnModel | None = None
+    cautions: tuple[str, ...] = ()
+    """From `unlike_outcomes`, for `warn_of_fit` to give. They are not saved."""
 
     @property
     def data(self) -> xr.Dataset:
@@ -88,6 +107,11 @@ class BiasFit:
             return None
         return self.stated_looks if self.controls is None else self.data["look"].values
 
+    @property
+    def fitted(self) -> list[int]:
+        """The places of the looks that have a fit."""
+        return [i for i, draws in enumerate(self.weighted_draws) if draws]
+
     @cached_property
     def cells(self) -> Cells:
         """The controls' likelihoods."""
@@ -96,14 +120,15 @@ class BiasFit:
     @cached_property
     def likelihoods(self) -> Likelihoods:
         """Those of `cells` as the model sees them, which may allow for omitted zeros."""
-        return as_listed(self.cells) if self.zeros == "omitted" else self.cells.likelihoods
+        return zero_truncated(self.cells) if self.zeros == "omitted" else self.cells.likelihoods
 
     def controls_at(self, index: int) -> Likelihoods:
+        """The likelihoods of a look's usable controls."""
         position = self.cells.position[:, index]
         return self.likelihoods.take(position[position >= 0])
 
     def names_at(self, index: int) -> np.ndarray:
-        """Of the usable controls."""
+        """The names of a look's usable controls."""
         return self.data["outcome"].values[self.cells.usable[:, index]]
 
     @exclusive  # pandas 2 swaps the warning filters to index text.
@@ -120,11 +145,11 @@ class BiasFit:
         )
 
     @exclusive
-    def by_outcome(self, index: int) -> OutcomePoints:
+    def by_outcome(self, index: int) -> OutcomeDraws:
         """A fitted look of a bias that has ``parameters``."""
         assert self.parameters is not None
         traits = None if self.traits is None else self.traits.isel(look=index)
-        return OutcomePoints.of(self.parameters.isel(look=index), traits)
+        return OutcomeDraws.of(self.parameters.isel(look=index), traits)
 
     def outcome_draws(self, index: int) -> tuple[Floats, Floats]:
         """μ and σ of a fitted look, over (chain, draw, outcome), where they differ by outcome."""
@@ -142,7 +167,7 @@ class BiasFit:
         return mu, sigma
 
     @cached_property
-    def refits(self) -> dict[tuple[int, int], OutcomePoints]:
+    def refits(self) -> dict[tuple[int, int], OutcomeDraws]:
         """The leave-one-out refits made so far, by (look, control)."""
         return {}
 
@@ -156,16 +181,16 @@ class BiasFit:
 
     def mixture(self, index: int) -> Mixture:
         """The distribution of τ at a fitted look of a bias that serves all outcomes."""
-        points = self.points[index]
-        assert points is not None
+        draws = self.weighted_draws[index]
+        assert draws is not None
         assert self.outcomes is None
-        return points.mixture(self.df)
+        return draws.mixture(self.df)
 
     @cached_property
-    def draws(self) -> tuple[Points | None, ...]:
-        """Like ``points``, but evenly weighted."""
-        even = grid_draws if self.inference == "grid" else Points.evened
-        return tuple(points and even(points) for points in self.points)
+    def draws(self) -> tuple[WeightedDraws | None, ...]:
+        """Like ``weighted_draws``, but evenly weighted."""
+        even = grid_draws if self.inference == "grid" else WeightedDraws.evenly_weighted
+        return tuple(draws and even(draws) for draws in self.weighted_draws)
 
     @property
     def df(self) -> float:
@@ -175,7 +200,9 @@ class BiasFit:
     @property
     def uncertain(self) -> bool:
         """Whether (μ, σ) has a distribution rather than one value."""
-        return self.inference in ("nuts", "grid") or any(p and p.mu.size > 1 for p in self.points)
+        return self.inference in ("nuts", "grid") or any(
+            p and p.mu.size > 1 for p in self.weighted_draws
+        )
 
     def need_posterior(self) -> None:
         if not self.uncertain:
@@ -188,7 +215,7 @@ class BiasFit:
     def n_controls(self) -> Ints:
         """Usable controls at each look."""
         if self.controls is None:
-            return np.zeros(len(self.points), dtype=int)
+            return np.zeros(len(self.weighted_draws), dtype=int)
         return self.cells.usable.sum(0)
 
     @property
@@ -210,14 +237,14 @@ class BiasFit:
             "zeros": self.zeros if self.zeros == "omitted" else None,
             "bias_model": self.structure or None,
         }
-        if self.controls is None and not self.by_look and (stated := self.points[0]):
+        if self.controls is None and not self.by_look and (stated := self.weighted_draws[0]):
             mu, sigma = stated.mean(stated.mu), stated.mean(stated.sigma)
             settings |= {"stated_mu": mu, "stated_sigma": sigma, "stated_draws": stated.mu.size}
         return settings | ({} if self.sampling is None else self.sampling.attrs)
 
     @exclusive  # pandas 2 swaps the warning filters to index text.
     def index(self, look: object) -> int:
-        """The place in ``points`` of the distribution that serves this look."""
+        """The place in ``weighted_draws`` of the distribution that serves this look."""
         if (looks := self.looks) is None:
             return 0
         if isinstance(look, xr.DataArray) and look.size == 1:
@@ -242,16 +269,16 @@ class BiasFit:
         }
         if self.own is not None:
             parts["own"] = replace(self.own, fingerprints=self.own.fingerprints[index : index + 1])
-        points = (self.points[index],)
-        return replace(self, points=points, by_look=False, stated_looks=None, **parts)
+        draws = (self.weighted_draws[index],)
+        return replace(self, weighted_draws=draws, by_look=False, stated_looks=None, **parts)
 
     def fitted_look(self, look: object) -> "BiasFit":
         """The look asked for, or else the last one that was fitted."""
         if look is None and self.looks is not None:
-            look = self.looks[max((i for i, points in enumerate(self.points) if points), default=0)]
+            look = self.looks[max(self.fitted, default=0)]
         fit = self if look is None else self.at(look)
         label = look_label(fit.data["look"].values[0])
-        if fit.points[0] is None:
+        if fit.weighted_draws[0] is None:
             raise InputError(f"The bias was not fitted at look {label}.")
         return fit
 
@@ -282,3 +309,9 @@ def blank_fit(
         by_look=True,
         zeros=zeros,
     )
+
+
+def over_looks(part: xr.Dataset, looks: np.ndarray) -> xr.Dataset:
+    """Put a Dataset on an axis of looks. At new ones numbers are NaN, and counts and flags 0."""
+    zeros = {name: v.dtype.type(0) for name, v in part.items() if v.dtype.kind != "f"}
+    return part.reindex(look=looks, fill_value=zeros)

@@ -60,7 +60,7 @@ def _warn_of_short_profiles(out: xr.Dataset, cells: Cells) -> None:
 
 
 def add_raw_interval(out: xr.Dataset, cells: Cells, level: float) -> None:
-    """That of a censored count spans those of all the counts that it may be."""
+    """Add uncalibrated confidence limits. A censored count's span all the counts that it may be."""
     limits = {x: calibrated_interval(x.likelihoods, NO_BIAS, level) for x in set(cells.limits)}
     least, most = cells.limits
     out["estimate_lower"] = CELL, least.spread(limits[least][:, 1])
@@ -75,9 +75,9 @@ class OwnBiases:
         self._values = np.full((len(self._names), *shape), np.nan)
 
     def note(self, look: int, calibrator: Calibrator) -> None:
-        points = calibrator.points
-        for values, draws in zip(self._values, (points.mu, points.sigma), strict=False):
-            values[calibrator.outcomes, look] = points.mean(draws)
+        weighted = calibrator.weighted_draws
+        for values, draws in zip(self._values, (weighted.mu, weighted.sigma), strict=False):
+            values[calibrator.outcomes, look] = weighted.mean(draws)
 
     def variables(self) -> dict[str, tuple]:
         return {name: (CELL, x) for name, x in zip(self._names, self._values, strict=True)}

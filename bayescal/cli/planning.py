@@ -78,7 +78,7 @@ def _saved(plan: Options) -> PlannedBias:
             f"{path} holds a Dataset. --bias takes a saved bias, such as {files.BIAS}."
         )
     if (looks := bias.looks) is not None:
-        fitted = looks[[points is not None for points in fit_of(bias).points]]
+        fitted = looks[fit_of(bias).fitted]
         if not fitted.size:
             raise InputError(f"The bias in {path} was not fitted at any look.")
         labels = {look_label(look): look for look in fitted}

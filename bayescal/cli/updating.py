@@ -72,7 +72,7 @@ def _update(folder: Path, stated: Options) -> None:
         result, bias = update_with_fit(old, data, protocol)
         if bias is not None:
             bias = _over_all_looks(bias, old, folder)
-            warn_of_fit(fit_of(bias), data)
+            warn_of_fit(fit_of(bias))
     result = with_warnings(result, messages)
     kept = files.write_results(result, bias, FolderRecord.of(options, data), folder)
     since = look_label(reported[-1]) if (reported := analysed_looks(old)).size else None

@@ -161,7 +161,7 @@ def per_look(
     given = fit_of(_UNBIASED if bias is None else bias)
     outcomes, looks = given.outcomes, given.looks
     fits = [given] if outcomes is None else for_each_outcome(given, np.arange(outcomes.size))
-    fitted = np.array([[points is not None for points in fit.points] for fit in fits])
+    fitted = np.array([[draws is not None for draws in fit.weighted_draws] for fit in fits])
     if not fitted.any():
         raise InputError("This bias was not fitted at any of its looks, so it cannot calibrate.")
     parts = iter(thread_map(lambda at: compute(fits[at[0]], at[1]), np.argwhere(fitted).tolist()))

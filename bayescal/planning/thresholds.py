@@ -147,8 +147,10 @@ def threshold_posterior(
     flat = BoundaryOptions().at(alpha)
     fit.need_posterior()
     observed = None if llr is None else check.vector("llr", llr)
-    if observed is not None and observed.size not in (1, len(fit.points)):
-        raise InputError(f"llr must be one number, or one for each of {len(fit.points)} looks.")
+    if observed is not None and observed.size not in (1, len(fit.weighted_draws)):
+        raise InputError(
+            f"llr must be one number, or one for each of {len(fit.weighted_draws)} looks."
+        )
 
     def cv_of(mixture: Mixture) -> float:
         return float(flat.solve(EXACT, process, process.null_under(mixture), design.total).cv)

@@ -9,7 +9,7 @@ from .._support import InputError, Ints, look_label
 from ..bias import (
     MIN_CONTROLS,
     BiasFit,
-    Points,
+    WeightedDraws,
     blank_fit,
     fit_look,
     sources_of,
@@ -62,13 +62,13 @@ def _difference(fit: BiasFit, result: xr.Dataset, look: int, *, sampled: bool) -
         index = fit.index(label)
     except InputError:
         return f"it has no look {look_label(label)}"
-    if (points := fit.points[index]) is None:
+    if (draws := fit.weighted_draws[index]) is None:
         return f"it has no fit {at}"
     if (used := fit.n_controls[index]) != (recorded := result["n_controls"].values[look]):
         return f"{at} it has {used} controls, and the result {recorded}"
-    for name, draws in (("mu", points.mu), ("sigma", points.sigma)):
-        own, recorded = points.mean(draws), result[name].values[look]
-        if not abs(own - recorded) <= 1e-4 + sampled * _SAMPLING_ERROR * points.sd(draws):
+    for name, values in (("mu", draws.mu), ("sigma", draws.sigma)):
+        own, recorded = draws.mean(values), result[name].values[look]
+        if not abs(own - recorded) <= 1e-4 + sampled * _SAMPLING_ERROR * draws.sd(values):
             return f"{at} its {name} is {own:.4g}, and the result's {recorded:.4g}"
     return ""
 
@@ -85,17 +85,17 @@ def biases_at(
         calibrators = state.calibrators(fit, state.protocol.min_controls)
         for each in calibrators.at(look, outcomes):
             if fit is given:
-                _check_outcomes(each.points, result, look, each.outcomes)
+                _check_outcomes(each.weighted_draws, result, look, each.outcomes)
             served.append(Served(each.outcomes, each.mixture, whole=True))
     rest = np.setdiff1d(outcomes, [i for each in served for i in each.outcomes]).astype(np.int64)
     return served + _outlines(state, look, rest)
 
 
-def _check_outcomes(points: Points, result: xr.Dataset, look: int, outcomes: Ints) -> None:
+def _check_outcomes(draws: WeightedDraws, result: xr.Dataset, look: int, outcomes: Ints) -> None:
     if "outcome_mu" not in result:
         return
-    gaps = np.abs(result["outcome_mu"].values[outcomes, look] - points.mean(points.mu))
-    if gaps.max() > 1e-4 + _SAMPLING_ERROR * points.sd(points.mu):
+    gaps = np.abs(result["outcome_mu"].values[outcomes, look] - draws.mean(draws.mu))
+    if gaps.max() > 1e-4 + _SAMPLING_ERROR * draws.sd(draws.mu):
         name = result["outcome"].values[outcomes[gaps.argmax()]]
         raise _not_own(f"it differs for outcome {name}")
 
@@ -114,9 +114,9 @@ def _fitted_again(state: State, look: int, reconstructed: Reconstructed) -> Bias
     inference, prior = "mle" if recorded.inference == "mle" else "grid", recorded.prior
     fewest = state.protocol.min_controls or MIN_CONTROLS
     fit = blank_fit(reconstructed.data, inference, prior, fewest, recorded.zeros)
-    points = list(fit.points)
-    points[look] = fit_look(fit.controls_at(look), inference, prior)
-    fit = replace(fit, points=tuple(points))
+    draws = list(fit.weighted_draws)
+    draws[look] = fit_look(fit.controls_at(look), inference, prior)
+    fit = replace(fit, weighted_draws=tuple(draws))
     # Profiles and ranges are reconstructed only nearly, so a grid gets the same latitude as NUTS.
     return None if _difference(fit, result, look, sampled=True) else fit
 

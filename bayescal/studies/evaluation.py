@@ -235,7 +235,7 @@ def _job(
     with collected_warnings() as messages:
         fit = rules[0].fit(trial.data)
         if rules[0].given is None:
-            warn_of_fit(fit, trial.data)
+            warn_of_fit(fit)
         for rule in rules:
             with naming(rule.name):
                 verdicts[rule.name] = trial.verdicts(rule.protocol, fit, progress)

@@ -193,7 +193,7 @@ def sensitivity(
                 else:
                     fit = fit_controls(subset, how, prior, min_controls, seed, options=model)
                 if (i, j, k, n) == (0, 0, 0, 0):
-                    warn_of_fit(fit, subset)
+                    warn_of_fit(fit)
                 yield (slice(None) if how == "mle" else n, i, j, k), fit
 
     cv, p = np.full((2, *map(len, axes.values()), *evidence.llr.shape), np.nan)

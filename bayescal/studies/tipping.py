@@ -88,7 +88,9 @@ def tipping_point(
     result, alpha = state.table, state.protocol.alpha
     signal = result[flag].values
     solver = options.at(alpha)
-    fits = (fitted.points[fitted.index(look)] for look in result["look"].values[signal.any(0)])
+    fits = (
+        fitted.weighted_draws[fitted.index(look)] for look in result["look"].values[signal.any(0)]
+    )
     top = max([0.5, *(1.5 * (fit.mean(fit.sigma) + 5 * fit.sd(fit.sigma)) for fit in fits if fit)])
     sigmas = np.linspace(0, top, 25) if sigma is None else check.vector("sigma", sigma)
     check.number("sigma", sigmas.min(), minimum=0)
@@ -193,12 +195,12 @@ class _Signal:
 
 
 def _beyond(seen: _Signal, fit: Calibrator) -> float:
-    points = fit.points
+    draws = fit.weighted_draws
     # Its own knots, so that the answer does not depend on where the curve was asked for.
-    knots = np.linspace(0, 1, 16) ** 2 * (points.sigma.max() + 1e-3)
+    knots = np.linspace(0, 1, 16) ** 2 * (draws.sigma.max() + 1e-3)
     curve = np.clip(seen.curve(knots), -1e6, 1e6)
-    gap = points.mu - interpolate.PchipInterpolator(knots, curve)(points.sigma)
-    if points.mu.shape[1] > 1 and (np.diff(points.mu) > 0).all():
+    gap = draws.mu - interpolate.PchipInterpolator(knots, curve)(draws.sigma)
+    if draws.mu.shape[1] > 1 and (np.diff(draws.mu) > 0).all():
         # A grid node stands for a stretch of μ, which the curve may cut.
-        return points.mean(np.clip(0.5 + gap / np.gradient(points.mu, axis=1), 0, 1))
-    return points.mean(gap > 0)
+        return draws.mean(np.clip(0.5 + gap / np.gradient(draws.mu, axis=1), 0, 1))
+    return draws.mean(gap > 0)

@@ -80,7 +80,7 @@ def step(
 def _fitted(protocol: Protocol, state: State, merged: Merged, progress: bool) -> BiasFit:
     if state.is_empty:
         fit = fit_under(protocol, merged.data, progress=progress)
-        warn_of_fit(fit, merged.data)
+        warn_of_fit(fit)
         return fit
     merged.warn_before_fit()
     as_before = state.bias
@@ -197,8 +197,8 @@ def _add_bias(out: xr.Dataset, bias: BiasFit, looks: np.ndarray) -> None:
     for look in looks:
         index = bias.index(out["look"].values[look])
         counts[look] = bias.n_controls[index]
-        if points := bias.points[index]:
-            mu[look], sigma[look] = points.mean(points.mu), points.mean(points.sigma)
+        if draws := bias.weighted_draws[index]:
+            mu[look], sigma[look] = draws.mean(draws.mu), draws.mean(draws.sigma)
     out.update({"mu": ("look", mu), "sigma": ("look", sigma), "n_controls": ("look", counts)})
     if bias.seed is not None:
         # A later look may be given a fit with another seed, which takes over the attribute.

@@ -5,19 +5,20 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from bayescal.maxsprt.engines.crowds import Crowds
 
 import bayescal as bc
 from bayescal._support import calling_thread
-from bayescal._support.calling_thread import CallingThread, stop_if_cancelled
+from bayescal._support.calling_thread import CallingThread, exclusive, stop_if_cancelled
 from bayescal._support.errors import collected_warnings, warn
-from bayescal._support.global_state import exclusive
-from bayescal._support.threads import thread_map
-from bayescal.bias.fitting import fit_look
+from bayescal._support.parallel import thread_map
+from bayescal.bias import fit_look
 from bayescal.data.cells import Cells
 from bayescal.maxsprt.designs.continuous import _largest_llr
 from bayescal.maxsprt.designs.poisson import PoissonCount, PoissonLaw, poisson_process
-from bayescal.maxsprt.engines import count_chances, recursion, simulation, thinning
+from bayescal.maxsprt.engines import count_chances
+from bayescal.maxsprt.engines.exact import recursion
+from bayescal.maxsprt.engines.monte_carlo import simulation, single_paths
+from bayescal.maxsprt.engines.monte_carlo.multinomial import MultinomialThinning
 
 
 def workers():
@@ -92,8 +93,8 @@ def long_loops(data):
         "count_chances": lambda: count_chances.count_chances(
             PoissonCount(1e6), 990_000, 1_010_000, np.zeros(5000), np.ones(5000)
         ),
-        "thinning": lambda: thinning.count_maxima(poisson_process(SIZES[:20], 1), paths, 1),
-        "crowds": lambda: Crowds.of(endless, 1, 140, 1000).crossing(
+        "single paths": lambda: single_paths.count_maxima(poisson_process(SIZES[:20], 1), paths, 1),
+        "multinomial": lambda: MultinomialThinning.of(endless, 1, 140, 1000).crossing(
             np.full(141, 10**6), np.full(endless.looks, 141)
         ),
         "continuous": lambda: _largest_llr(
@@ -111,7 +112,7 @@ def test_every_long_loop_stops_when_told(study_data, threads, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(caller, "ask", lambda call: call())
             # `thread_map` would stop before the kernel began.
-            patch.setattr(thinning, "thread_map", lambda work, items: [work(i) for i in items])
+            patch.setattr(single_paths, "thread_map", lambda work, items: [work(i) for i in items])
             patch.setattr(calling_thread._local, "caller", caller, raising=False)
             caller.cancelled = True
             with suppress(calling_thread._Cancelled):
@@ -123,17 +124,17 @@ def test_every_long_loop_stops_when_told(study_data, threads, monkeypatch):
 @pytest.mark.parametrize("count", [1, 2])
 def test_ctrl_c_leaves_a_kernel_unfinished(threads, interrupt, monkeypatch, count):
     threads(count)
-    monkeypatch.setattr(simulation, "fits", lambda *_: False)  # Crowds would be done too soon.
-    design, walk, histograms = bc.PoissonDesign([0.1] * 200), thinning._walk, []
+    monkeypatch.setattr(simulation, "suits_multinomial", lambda *_: False)  # It would end too soon.
+    design, follow, histograms = bc.PoissonDesign([0.1] * 200), single_paths._follow, []
     bc.critical_value(design, simulations=1000, seed=1)
 
     def watched(*arguments):
         histograms.append(arguments[3])
         if arguments[6] == 0:
             interrupt(after=0.05)
-        walk(*arguments)
+        follow(*arguments)
 
-    monkeypatch.setattr(thinning, "_walk", watched)
+    monkeypatch.setattr(single_paths, "_follow", watched)
     with pytest.raises(KeyboardInterrupt):
         bc.critical_value(design, simulations=10**8, seed=1)
     assert sum(histogram.sum() for histogram in histograms) < 10**8 / 2

@@ -216,7 +216,7 @@ def sbc(studies=150, inference="nuts"):
     for kind in ("zeros", "reference"):
         _ranks(kind, int(studies), QUICK if inference == "nuts" else {"inference": inference})
     for kind in ("covariates", "related") if inference == "nuts" else ():
-        with mock.patch("bayescal.bias.models.hierarchical._whole_spread", return_value=0.5):
+        with mock.patch("bayescal.bias.pymc.models.hierarchical._whole_spread", return_value=0.5):
             _ranks(kind, int(studies), QUICK)
         print("as it ships:")
         _ranks(kind, int(studies), QUICK)

@@ -3,7 +3,7 @@ import xarray as xr
 
 import bayescal as bc
 from bayescal.bias.joining import joined
-from bayescal.surveillance.updating import update_with_fit
+from bayescal.surveillance import update_with_fit
 
 
 @pytest.mark.filterwarnings("ignore:.*first appear after the first look")

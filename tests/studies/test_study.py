@@ -12,7 +12,7 @@ import xarray as xr
 from obvious import Z
 
 import bayescal as bc
-from bayescal.bias.bias import fit_of
+from bayescal.bias import fit_of
 from bayescal.data import read_netcdf
 from bayescal.maxsprt import EXACT, process_of
 from bayescal.studies.simulation import study as study_module
@@ -59,7 +59,10 @@ def test_a_replicate_decides_as_surveil_does(scenario):
 def test_errors_match_exact_power_within_their_standard_errors(local):
     design, bias = bc.PoissonDesign([4] * 3), bc.Bias.normal(0.2, 0.2)
     cv = bc.critical_value(design, method="exact").cv.item()
-    plain, mixture = local.sel(rule="maxsprt").squeeze(), fit_of(bias).points[0].mixture(np.inf)
+    plain, mixture = (
+        local.sel(rule="maxsprt").squeeze(),
+        fit_of(bias).weighted_draws[0].mixture(np.inf),
+    )
     process = process_of(design)
     error, _ = EXACT.stopping(process, mixture, process.events_to_signal(cv))
     assert abs(plain.type_1_error - error) < Z * plain.type_1_error_se

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Bools, Ints, interrupts_kept, thread_map, track
-from ...bias import Calibrator, Calibrators, Points
+from ...bias import Calibrator, Calibrators, WeightedDraws
 from ...likelihoods import NO_BIAS, Mixture
 from ...maxsprt import DOWN, Batch, Boundary, Decision, Engine, LookTest, Process
 from .evidence import Evidence
@@ -151,7 +151,7 @@ def decide(
     def fits_at(look: int) -> list[Calibrator]:
         outcomes = np.flatnonzero(has_data[:, look])
         if calibrators is None:
-            fits = [Calibrator(outcomes, Points.equal(0.0, 0.0), NO_BIAS, False)]
+            fits = [Calibrator(outcomes, WeightedDraws.equal(0.0, 0.0), NO_BIAS, False)]
         else:
             fits = calibrators.at(look, outcomes)
         return [replace(fit, outcomes=among(look, fit)) for fit in fits] if among else fits

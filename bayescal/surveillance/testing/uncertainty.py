@@ -32,7 +32,7 @@ def add_sampling_error(rule: Rule, look: int, fit: Calibrator) -> None:
 
 def threshold_spread(rule: Rule, outcome: int, look: int, fit: Calibrator, draws: int) -> Floats:
     """The values of `DRAW_NAMES`, from the thresholds that single draws would give."""
-    points, test = fit.points.resampled(draws), rule.test(outcome, look)
+    single, test = fit.weighted_draws.resampled(draws), rule.test(outcome, look)
 
     def cv_and_signal(mixture: Mixture) -> tuple[float, bool]:
         batch = Batch(rule.evidence.bias_on_scale(outcome, look, mixture), [test])
@@ -41,6 +41,6 @@ def threshold_spread(rule: Rule, outcome: int, look: int, fit: Calibrator, draws
             decision.low, decision.high
         )
 
-    found = per_draw(cv_and_signal, points.mu, points.sigma, fit.mixture.df)
+    found = per_draw(cv_and_signal, single.mu, single.sigma, fit.mixture.df)
     limits = np.quantile(found[..., 0], [0.025, 0.975], method="inverted_cdf")
     return np.r_[limits, found[..., 1].mean()]
