@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, get_args
 
 import numpy as np
@@ -103,7 +102,7 @@ def amended_protocol(options: Options, result: xr.Dataset, record: FolderRecord)
             raise _changed(key, then[key], value, reason)
     _check_definitions(options, result, record)
     values = {key: OPTIONS[key].default if x is None else x for key, x in changes.items()}
-    return replace(protocol, **values) if values else None
+    return protocol.replace(**values) if values else None
 
 
 def _check_definitions(options: Options, result: xr.Dataset, record: FolderRecord) -> None:

@@ -27,7 +27,14 @@ from ..maxsprt import (
     under_options,
     warn_if_wald_shortened,
 )
-from ..surveillance import Protocol, boundary_options_of, engine_of, hypothesis_of, saved_options
+from ..surveillance import (
+    Protocol,
+    boundary_options_of,
+    engine_of,
+    hypothesis_of,
+    saved_options,
+    stated_options,
+)
 
 LONG_NAMES = {
     "cv": "critical value: a signal is an LLR strictly above it",
@@ -52,7 +59,7 @@ class PlannedTest:
 
     @classmethod
     def of(cls, design: Design, protocol: Protocol) -> Self:
-        design = under_options(design, protocol.design, protocol.min_events)
+        design = under_options(design, protocol.design, stated_options(protocol).get("min_events"))
         options = boundary_options_of(protocol)
         process = options.process_of(design, hypothesis_of(protocol))
         return cls(design, protocol, process, engine_of(protocol), options.at(protocol.alpha))

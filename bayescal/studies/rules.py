@@ -121,8 +121,6 @@ def _checked(
 ) -> StudyRule:
     if unknown := [key for key in options if key not in _KEYS]:
         raise InputError(f"{unknown[0]!r} is no option of a rule. Use {', '.join(_KEYS)}.")
-    if options.get("leave_one_out", True) not in (True, False):
-        raise InputError(f"leave_one_out must be True or False, not {options['leave_one_out']!r}.")
     sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
     of_model = {key: options.pop(key) for key in _OF_MODEL if key in options}

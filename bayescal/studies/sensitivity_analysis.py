@@ -55,6 +55,7 @@ _PRIORS = {
     "wide": Prior(mu_scale=5, sigma_scale=1.5),
 }
 _INFERENCES, _FAMILIES, _ALPHAS = ("grid", "mle"), ("normal", "student_t"), (0.05, 0.01)
+_DF = 4.0
 _CHOICES = ("prior", "inference", "bias_family", "alpha", "n_controls")
 LONG_NAMES = {
     "negative_control": "the outcome is a negative control",
@@ -80,7 +81,7 @@ def sensitivity(
     bias_family: str | Sequence[str] = _FAMILIES,
     alpha: ArrayLike = _ALPHAS,
     n_controls: ArrayLike | None = None,
-    df: float = 4,
+    df: float = _DF,
     related: Related | None = None,
     covariates: Covariates | None = None,
     sigma_covariates: str | Sequence[str] | None = None,
@@ -106,8 +107,9 @@ def sensitivity(
         A Dataset from `read`, or anything that it reads. It needs sizes, as `surveil` does.
     protocol : Protocol, optional
         The options that are not varied. Its alpha and prior join the default ones that are tried;
-        ``alpha`` and ``priors`` replace them all. Its bias family is varied like any other, with
-        ``df``. Thresholds are exact whatever its ``method``.
+        ``alpha`` and ``priors`` replace them all. A Student-t prior gives the default ``df``.
+        Its ``inference`` and ``method`` are not used: the grid and exact thresholds stand for NUTS
+        and Monte Carlo, without their noise.
     priors : mapping of name to Prior, optional
         Priors on μ and σ. By default "default", "tight" (scales 0.5 and 0.2) and "wide"
         (5 and 1.5). An MLE uses none, and so repeats along this axis.
@@ -147,8 +149,10 @@ def sensitivity(
         raise InputError("sensitivity shows each outcome's own signal: leave multiplicity out.")
     seed = check.seed_or_fresh(seed)
     data = prepared_for_study(protocol, one_analysis(data, design))
-    if priors is None:
-        priors = _with_own_prior(protocol.prior or Prior())
+    own_prior = protocol.prior or Prior()
+    priors = _with_own_prior(own_prior) if priors is None else priors
+    if df is _DF and own_prior.df is not None:
+        df = own_prior.df
     model = ModelOptions.checked(
         related=related, covariates=covariates, sigma_covariates=sigma_covariates, zeros=zeros
     )

@@ -170,8 +170,8 @@ def update(
         with those that were analysed. Planned looks that it lacks come from ``result``, and
         outcomes that ``exclude=`` left out of ``result`` stay out.
     protocol : Protocol, optional
-        It is checked against that of ``result``, and a change is refused with the reason. Only
-        ``threshold_draws``, which decides nothing, may differ.
+        The options that it states are checked against those of ``result``, and a change is refused
+        with the reason. Only ``threshold_draws``, which decides nothing, may differ.
     bias : Bias, optional
         By default the bias is fitted at the new looks as before. Needed if ``result`` used a
         stated bias, one for all looks, or one fitted with ``related``, ``covariates`` or

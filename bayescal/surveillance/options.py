@@ -71,6 +71,12 @@ class Option:
     """It bears on the boundary and power of a single design."""
 
 
+def _switch(name: str, value: object) -> bool:
+    if value not in (True, False, None):
+        raise _support.InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def _option(
     default: Any,
     *flags: Flag,
@@ -168,7 +174,7 @@ class DeclaredOptions:
     leave_one_out: bool = _option(
         True,
         Flag(bool, "Whether each control is tested against a fit without its own data."),
-        checked=lambda _, x: bool(x),
+        checked=_switch,
         saved=Saved.ALWAYS,
         fixed_because=WHY_BIAS_IS_FIXED,
     )
@@ -214,6 +220,7 @@ class DeclaredOptions:
         None,
         Flag(float, "Level of intervals that allow for stopping, as in 0.95."),
         checked=lambda name, x: _support.check.between(name, x, 0.5, 0.9999),
+        fixed_because="The intervals of the outcomes that have stopped were given at that level",
     )
 
 

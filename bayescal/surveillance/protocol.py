@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial, wraps
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar, get_args
 
@@ -51,6 +51,7 @@ _USUAL = {
     "design": "counts",
 }
 """What None comes to for these options, unless the bias or the data settle it."""
+NEEDS_POSTERIOR = 'threshold_draws needs a posterior: inference="nuts" or "grid".'
 _OPEN = (*_USUAL, "seed")
 
 
@@ -76,8 +77,7 @@ class Protocol(DeclaredOptions, _Stating):
     it states. The rest keep the call's own defaults, or can be given as keywords. An option that
     is given both ways is refused.
 
-    Two protocols are equal if they have no `differences`. Use `dataclasses.replace` for a copy
-    with some options changed; that copy states them all.
+    Two protocols are equal if they have no `differences`.
 
     Parameters
     ----------
@@ -115,6 +115,8 @@ class Protocol(DeclaredOptions, _Stating):
         # Planning and studies default to the exact method, so one that is not stated must not
         # refuse an alpha that is too small to simulate.
         method = self.method if self._stated & {"method", "simulations"} else "exact"
+        if self.threshold_draws and self.inference == "mle":
+            raise InputError(NEEDS_POSTERIOR)
         engine = checked_engine(method, self.simulations, self.seed or 0, self.alpha)
         options = BoundaryOptions(self.boundary, self.spending, self.first_test)
         hypothesis = Hypothesis(self.null_ratio, self.alternative)
@@ -148,6 +150,10 @@ class Protocol(DeclaredOptions, _Stating):
             values["first_test"] = int(values["first_test"])
         return cls(**values)
 
+    def replace(self, **changes: Any) -> "Protocol":
+        """A copy with these options changed. It states them, and those that this one states."""
+        return Protocol(**stated_options(self) | changes)
+
     def differences(self, other: "Protocol") -> dict[str, tuple[Any, Any]]:
         """The options that differ, each with its value here and in ``other``.
 
@@ -167,9 +173,8 @@ class Protocol(DeclaredOptions, _Stating):
         return hash((self.alpha, self.method, self.alternative, self.min_events))
 
     def __repr__(self) -> str:
-        values = {name: getattr(self, name) for name in OPTIONS}
-        changed = (f"{name}={x!r}" for name, x in values.items() if x != OPTIONS[name].default)
-        return f"Protocol({', '.join(changed)})"
+        stated = (f"{name}={value!r}" for name, value in stated_options(self).items())
+        return f"Protocol({', '.join(stated)})"
 
     def __str__(self) -> str:
         width = max(map(len, OPTIONS))
@@ -204,7 +209,11 @@ def _in_words(protocol: Protocol) -> dict[str, str]:
         "prior": (protocol.inference == "mle", describe_family(protocol.prior or Prior())),
         "design": (protocol.design is None, "that of the data"),
     }
-    return words | {name: text for name, (applies, text) in instead.items() if applies}
+    words |= {name: text for name, (applies, text) in instead.items() if applies}
+    for name in OPTIONS.keys() - protocol._stated:
+        fitted = OPTIONS[name].saved is Saved.BY_FIT
+        words[name] += " (default, unless a bias is given)" if fitted else " (default)"
+    return words
 
 
 # What the rest of the package asks of a protocol.
@@ -307,13 +316,13 @@ def settled(protocol: Protocol, fit: BiasFit | None = None) -> Protocol:
     """
     values = {name: _with_usual(protocol)[name] for name in ("inference", "prior", "min_controls")}
     if fit is not None:
-        if protocol.zeros not in (Protocol.zeros, fit.zeros):
-            raise InputError("Give either bias, or the options to fit one here, such as zeros.")
-        if protocol.inference not in (None, fit.inference) or protocol.prior not in (
-            None,
-            fit.prior,
-        ):
-            raise InputError("Give either bias, or inference and prior to fit one here.")
+        for name in ("inference", "prior", "zeros"):
+            asked, own = getattr(protocol, name), getattr(fit, name)
+            if asked not in (OPTIONS[name].default, own):
+                raise InputError(
+                    "Give either bias, or the options to fit one here, unless they agree. This "
+                    f"bias has {name} {own}, not {asked}."
+                )
         fewest = protocol.min_controls or fit.min_controls or MIN_CONTROLS
         if fewest < fit.min_controls:
             raise InputError(
@@ -322,7 +331,9 @@ def settled(protocol: Protocol, fit: BiasFit | None = None) -> Protocol:
         values = {"zeros": fit.zeros, "min_controls": fewest}
         if fit.inference != "stated":
             values |= {"inference": fit.inference, "prior": fit.prior}
-    return replace(protocol, **values, seed=check.seed_or_fresh(protocol.seed))
+    return protocol.replace(
+        **values, method=protocol.method, seed=check.seed_or_fresh(protocol.seed)
+    )
 
 
 def fit_under(
@@ -353,21 +364,19 @@ def restored(
 ) -> Protocol:
     """A result's protocol, with the user's function given again if it had one."""
     options = with_functions(recorded._boundary, boundary, spending)
-    return replace(recorded, boundary=options.boundary, spending=options.spending)
+    return recorded.replace(boundary=options.boundary, spending=options.spending)
 
 
 def amended(recorded: Protocol, proposed: Protocol) -> Protocol:
-    """A result's protocol with the changes that it allows. Any other change is refused."""
-    changes = {}
-    for name, (was, now) in recorded.differences(proposed).items():
-        option = OPTIONS[name]
-        # What a protocol leaves open may have been settled by the data, or by a given bias.
-        if name not in proposed._stated and (name in _OPEN or option.saved is Saved.BY_FIT):
-            continue
-        if option.fixed_because is not None:
-            raise InputError(
-                f"The protocol has changed: {name} was {was!r} and is now {now!r}. "
-                f"{option.fixed_because}. Put it back, or make a separate analysis with surveil."
-            )
-        changes[name] = now
-    return replace(recorded, **changes)
+    """A result's protocol with the changes that another states. Those not allowed are refused."""
+    changes = {
+        n: pair for n, pair in recorded.differences(proposed).items() if n in proposed._stated
+    }
+    if fixed := [name for name in changes if OPTIONS[name].fixed_because is not None]:
+        listed = "; ".join(f"{n} was {changes[n][0]!r} and is now {changes[n][1]!r}" for n in fixed)
+        reasons = dict.fromkeys(f"{OPTIONS[name].fixed_because}." for name in fixed)
+        raise InputError(
+            f"The protocol has changed: {listed}. {' '.join(reasons)} Put it back, or make a "
+            "separate analysis with surveil."
+        )
+    return recorded.replace(**{name: now for name, (_, now) in changes.items()})

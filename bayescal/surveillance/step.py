@@ -33,7 +33,7 @@ from .diagnostics import (
     warn_of_risen_bias,
     warn_of_untestable,
 )
-from .protocol import Protocol, attributes_of, boundary_options_of, fit_under
+from .protocol import NEEDS_POSTERIOR, Protocol, attributes_of, boundary_options_of, fit_under
 from .results import NEEDS_DESIGN, conclude, status_of
 from .state import State
 from .testing.gathering import at_margins
@@ -61,7 +61,7 @@ def step(
     fit = bias or _fitted(protocol, state, merged, progress)
     check_bias(fit, merged.data)
     if protocol.threshold_draws and not fit.uncertain:
-        raise InputError('threshold_draws needs a posterior: inference="nuts" or "grid".')
+        raise InputError(NEEDS_POSTERIOR)
     analysis = Analysis.of(protocol, TestedOutcomes.of(merged.data, merged.tested), merged.earlier)
     if protocol.spending and not analysis.evidence.plans.exists.any():
         raise InputError(f"Alpha spending cannot be used. {NEEDS_DESIGN}")

@@ -81,7 +81,7 @@ def test_an_option_takes_effect_comes_back_and_is_held_to(data, name, tmp_path):
 def test_draws_that_an_amendment_ends_are_kept_for_the_earlier_looks(data):
     protocol = bc.Protocol(inference="grid", method="exact", threshold_draws=3)
     first = bc.surveil(until(data, 3), protocol=protocol)
-    later = bc.update(first, data, protocol=dataclasses.replace(protocol, threshold_draws=0))
+    later = bc.update(first, data, protocol=protocol.replace(threshold_draws=0))
     assert first["cv_calibrated_upper"][:, :3].notnull().all()
     xr.testing.assert_equal(later["cv_calibrated_upper"], first["cv_calibrated_upper"])
 
@@ -110,6 +110,20 @@ def test_keywords_add_what_a_protocol_does_not_state(data):
     xr.testing.assert_identical(mixed, bc.surveil(data, alpha=0.01, **QUICK))
 
 
+def test_update_holds_to_what_the_protocol_states_and_keeps_the_rest(data):
+    protocol = bc.Protocol(inference="grid", method="exact")
+    first = bc.surveil(until(data, 3), protocol=protocol, min_events=3, threshold_draws=3)
+    xr.testing.assert_identical(bc.update(first, data, protocol=protocol), bc.update(first, data))
+    with pytest.raises(bc.InputError, match=r"alpha was 0\.05 .*; min_events was 3 and is now 1"):
+        bc.update(first, data, protocol=protocol.replace(alpha=0.1, min_events=1))
+
+
+def test_a_changed_copy_states_no_more_than_it_was_told():
+    copy = bc.Protocol(alpha=0.01, min_events=2).replace(alpha=0.02)
+    assert repr(copy) == "Protocol(alpha=0.02, min_events=2)"
+    assert bc.power(DESIGN, rate_ratio=2, protocol=copy).attrs["method"] == "exact"
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -121,6 +135,8 @@ def test_keywords_add_what_a_protocol_does_not_state(data):
         ({"alternative": "less", "min_events": 3}, "min_events holds back"),
         ({"design": "cohort"}, "design must be one of"),
         ({"zeros": None}, "zeros must be one of"),
+        ({"leave_one_out": "no"}, "must be True or False"),
+        ({"inference": "mle", "threshold_draws": 5}, "needs a posterior"),
         ({"seed": -1}, "seed must be"),
     ],
 )
@@ -150,13 +166,15 @@ def test_it_is_a_value():
     )
     assert len({protocol, spelled_out, pickle.loads(pickle.dumps(protocol))}) == 1
     assert eval(repr(spelled_out), {name: getattr(bc, name) for name in bc.__all__}) == spelled_out
-    assert spelled_out.differences(dataclasses.replace(spelled_out, seed=4, alpha=0.02)) == {
+    assert spelled_out.differences(spelled_out.replace(seed=4, alpha=0.02)) == {
         "alpha": (0.01, 0.02),
         "seed": (3, 4),
     }
     assert repr(bc.Protocol(alpha=0.01)) == "Protocol(alpha=0.01)"
     lines = [" ".join(line.split()) for line in str(protocol).splitlines()]
-    assert {"alpha 0.01", "inference nuts", "simulations 1000000"} <= set(lines)
+    assert {"alpha 0.01", "method monte_carlo (default)", "simulations 1000000 (default)"} <= set(
+        lines
+    )
     assert "&lt;b&gt;" in bc.Protocol(null_ratio={"<b>": 2})._repr_html_()
     with pytest.raises(dataclasses.FrozenInstanceError):
         protocol.alpha = 0.5
@@ -220,6 +238,7 @@ def test_planning_takes_the_options_that_bear_on_a_design():
     [
         (DESIGN, {"design": "conditional"}, "which a PoissonDesign is not"),
         (bc.PoissonDesign([5], min_events=2), {"min_events": 3}, "min_events cannot be given both"),
+        (bc.PoissonDesign([5], min_events=2), {"min_events": 1}, "min_events cannot be given both"),
         (bc.InformationDesign([5]), {"min_events": 3}, "counts no events"),
     ],
 )
@@ -248,6 +267,8 @@ def test_sensitivity_includes_the_protocol_itself(data):
     assert found["alpha"].values.tolist() == [0.02, 0.05, 0.01]
     own = found["cv_calibrated"].sel(prior="protocol", alpha=0.02)
     np.testing.assert_allclose(own.values.ravel(), result["cv_calibrated"].values.ravel())
+    heavy = bc.Protocol(prior=bc.Prior(bias_family="student_t", df=30))
+    assert bc.sensitivity(data, protocol=heavy, **few, **chosen).attrs["df"] == 30
     ends_at_alpha = bc.AlphaSpending(shape=lambda t: 0.01 * t)
     found = bc.sensitivity(data, alpha=0.01, spending=ends_at_alpha, **few, **chosen)
     assert found["tested"].all()

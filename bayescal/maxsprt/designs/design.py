@@ -95,19 +95,19 @@ def process_of(design: object, null_ratio: float = 1.0) -> Process:
     return process
 
 
-def under_options(design: Design, option: str | None, min_events: int) -> Design:
-    """A design with a protocol's ``min_events``. It must be of the protocol's ``design`` too."""
-    if option is None and min_events == 1:
+def under_options(design: Design, option: str | None, min_events: int | None) -> Design:
+    """A design with the ``min_events`` that a protocol states, and of the kind that it states."""
+    if option is None and min_events is None:
         return design
     process_of(design)
     name = type(design).__name__
     if option not in (None, design._chosen_by):
         raise InputError(f'The protocol has design="{option}", which a {name} is not.')
-    if min_events in (1, design.min_events):
+    if min_events is None or max(min_events, 1) == max(design.min_events, 1):
         return design
     if design._chosen_by == "information":
         raise InputError(f"{name} counts no events, so cannot take the protocol's min_events.")
-    if design.min_events != 1:
+    if design.min_events > 1:
         raise InputError(
             f"min_events cannot be given both ways: the protocol has {min_events}, and the design "
             f"{design.min_events}."
