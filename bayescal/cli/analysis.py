@@ -12,6 +12,7 @@ from ..surveillance import (
     Protocol,
     check_first_test,
     hypothesis_of,
+    settled,
     surveil_with_fit,
     with_warnings,
 )
@@ -22,7 +23,7 @@ from .record import FolderRecord
 
 
 def run_first(options: Options, out: Path | None) -> None:
-    protocol = protocol_of(options)  # Its mistakes should show before a long read.
+    protocol = settled(protocol_of(options))  # Its mistakes should show before a long read.
     with recorded_warnings() as messages:
         data = inputs.read_data(options)
         result, bias = _analyse(data, protocol, out)

@@ -26,7 +26,7 @@ _NAMES = {
     "boundary": "Boundary",
     "first_test": "First look that is tested",
     "min_events": "Fewest cases that may signal",
-    "multiplicity": "SpendingFunction for the number of outcomes",
+    "multiplicity": "Allowance for the number of outcomes",
     "method": "Boundaries computed by",
     "inference": "Bias estimated by",
     "prior": "Bias model",

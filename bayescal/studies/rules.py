@@ -15,6 +15,7 @@ from ..surveillance import (
     OPTIONS,
     Protocol,
     attributes_of,
+    check_agrees,
     check_bias,
     fit_under,
     prepared_for_study,
@@ -124,6 +125,7 @@ def _checked(
     sampler = {key: value for key in _SAMPLER if (value := options.pop(key, None)) is not None}
     given = None if (bias := options.pop("bias", None)) is None else fit_of(bias)
     of_model = {key: options.pop(key) for key in _OF_MODEL if key in options}
+    check_agrees(options.get("protocol"), given)
     options = with_keywords(options.pop("protocol", None), options) | {"threshold_draws": 0}
     model = _model(of_model | {"zeros": options.get("zeros", Protocol.zeros)}, models)
     usual: dict[str, Any] = {"method": "exact", **defaults, "prior": None}

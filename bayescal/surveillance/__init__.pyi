@@ -23,6 +23,7 @@ from .options import Flag as Flag
 from .protocol import Protocol as Protocol
 from .protocol import attributes_of as attributes_of
 from .protocol import boundary_options_of as boundary_options_of
+from .protocol import check_agrees as check_agrees
 from .protocol import engine_of as engine_of
 from .protocol import fit_under as fit_under
 from .protocol import hypothesis_of as hypothesis_of

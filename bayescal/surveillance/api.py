@@ -26,6 +26,7 @@ from .protocol import (
     Protocol,
     amended,
     boundary_options_of,
+    check_agrees,
     hypothesis_of,
     protocol_from,
     restored,
@@ -143,6 +144,7 @@ def surveil(
         axis, and its ``error``. A test for a decrease adds ``events_to_signal``, ``alpha_spent``
         and ``signal`` with ``_decrease``. What options add comes with ``_calibrated`` too.
     """
+    check_agrees(protocol, None if bias is None else fit_of(bias))
     protocol = protocol_from(locals())
     return surveil_with_fit(data, protocol, bias, outcomes, by, client, progress)[0]
 
@@ -240,6 +242,7 @@ def update_with_fit(
 ) -> tuple[xr.Dataset, Bias | None]:
     """`update`, and the bias of the new looks. That is None for groups."""
     fit = None if bias is None else fit_of(bias)
+    check_agrees(protocol, fit)
     given = _Given(protocol, boundary, spending, fit)
     with recorded_warnings() as messages:
         result = checked_result(result)

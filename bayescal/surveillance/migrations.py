@@ -159,7 +159,7 @@ def with_alpha_spent(
 
     ``fit`` is the user's, which may cover the earlier looks.
     """
-    if "alpha_spent" in result:
+    if "alpha_spent" in result or "alpha_spent_calibrated" in result:
         return result
     evidence, df = _evidence(result), tail_df(from_json(result.attrs["prior"]))
     calibrators = fit and Calibrators.of(fit, result, protocol.leave_one_out, protocol.min_controls)

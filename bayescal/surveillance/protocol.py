@@ -316,13 +316,9 @@ def settled(protocol: Protocol, fit: BiasFit | None = None) -> Protocol:
     """
     values = {name: _with_usual(protocol)[name] for name in ("inference", "prior", "min_controls")}
     if fit is not None:
-        for name in ("inference", "prior", "zeros"):
-            asked, own = getattr(protocol, name), getattr(fit, name)
-            if asked not in (OPTIONS[name].default, own):
-                raise InputError(
-                    "Give either bias, or the options to fit one here, unless they agree. This "
-                    f"bias has {name} {own}, not {asked}."
-                )
+        # Calls fill in their defaults, which do not count as asked for.
+        changed = {n: x for n, x in stated_options(protocol).items() if x != OPTIONS[n].default}
+        _check_agreement(changed, fit)
         fewest = protocol.min_controls or fit.min_controls or MIN_CONTROLS
         if fewest < fit.min_controls:
             raise InputError(
@@ -334,6 +330,21 @@ def settled(protocol: Protocol, fit: BiasFit | None = None) -> Protocol:
     return protocol.replace(
         **values, method=protocol.method, seed=check.seed_or_fresh(protocol.seed)
     )
+
+
+def check_agrees(protocol: Protocol | None, fit: BiasFit | None) -> None:
+    """Refuse a user's bias that was not fitted as the user's protocol states."""
+    if fit is not None:
+        _check_agreement(stated_options(protocol), fit)
+
+
+def _check_agreement(asked: Mapping[str, Any], fit: BiasFit) -> None:
+    for name, option in OPTIONS.items():
+        if option.saved is Saved.BY_FIT and name in asked and asked[name] != getattr(fit, name):
+            raise InputError(
+                "Give either bias, or the options to fit one here, unless they agree. This bias "
+                f"has {name} {getattr(fit, name)}, not {asked[name]}."
+            )
 
 
 def fit_under(

@@ -22,8 +22,14 @@ from .protocol import Protocol, engine_of, hypothesis_of
 from .results import checked_result
 from .testing.evidence import Evidence
 from .testing.gathering import recorded_evidence
-from .testing.record import Record
+from .testing.record import CALIBRATED, UNCALIBRATED, Record
 from .updating.plan_history import plan_at
+
+_RESUMED_FROM = [
+    name + suffix
+    for name in ("events_to_signal", "alpha_spent")
+    for suffix in (UNCALIBRATED, CALIBRATED)
+]
 
 
 @dataclass(frozen=True)
@@ -123,10 +129,14 @@ class State:
             self.bias.check_continues(fit, was_calibrated=bool(self.table["mu"].notnull().any()))
         elif reason := self.bias.why_not_refittable:
             raise InputError(reason)
-        engine = engine_of(self.protocol)
-        return replace(
-            self, table=migrations.with_alpha_spent(self.table, self.protocol, engine, fit)
+        table = migrations.with_alpha_spent(
+            self.table, self.protocol, engine_of(self.protocol), fit
         )
+        if lacking := [name for name in _RESUMED_FROM if name not in table]:
+            raise InputError(
+                f"This result has lost its variable {lacking[0]}, which later looks rest on."
+            )
+        return replace(self, table=table)
 
     @property
     def is_empty(self) -> bool:

@@ -5,12 +5,14 @@
     python same_results.py compare old.pickle new.pickle
 
 It uses public calls alone. Every variable, attribute, warning, error and report is compared
-exactly, Monte Carlo ones too.
+exactly, Monte Carlo ones too. Record twice, and keep the second: the process that compiles a
+kernel can differ from later ones in its last digits.
 """
 
 import pickle
 import re
 import sys
+import tempfile
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -161,6 +163,12 @@ def contents(value):
     return variables | attrs | {"order": list(value.data_vars)}
 
 
+def page(result):
+    with tempfile.TemporaryDirectory() as folder:
+        bc.report(result, path := Path(folder, "report.html"))
+        return path.read_text(encoding="utf-8")
+
+
 def programme(book, rng, kind):
     """A first analysis, a chain of updates in which things change, and what follows a result."""
     data, options = simulated(kind, rng), surveil_options(rng) | {"progress": False}
@@ -187,6 +195,7 @@ def programme(book, rng, kind):
         result = later or result
     if result:
         book.call("summary", bc.summary, result)
+        book.call("report", page, result)
         book.call("rates", bc.error_rates, result)
         book.call("frame", lambda: bc.to_frame(result).to_csv())
         if rng.random() < 0.3:
@@ -274,6 +283,6 @@ def compare(*paths):
 
 if __name__ == "__main__":
     if sys.argv[1] == "record":
-        record(sys.argv[2], int(sys.argv[3]) if len(sys.argv) > 3 else 260)
+        record(sys.argv[2], int(sys.argv[3]) if len(sys.argv) > 3 else 390)
     else:
         sys.exit(compare(*sys.argv[2:]))

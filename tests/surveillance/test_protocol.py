@@ -216,6 +216,12 @@ def test_it_goes_with_a_bias_that_agrees(data):
         assert later["cv_calibrated"].notnull().all()
         with pytest.raises(bc.InputError, match="Give either bias"):
             bc.surveil(data, protocol=bc.Protocol(inference="mle"), bias=bias)
+        with pytest.raises(bc.InputError, match="not nuts"):
+            bc.update(first, data, protocol=bc.Protocol(inference="nuts"), bias=bias)
+    both = {"protocol": bc.Protocol(zeros="included"), "bias": bias}
+    for call in (lambda: bc.surveil(data, **both), lambda: bc.evaluate(data, rules={"a": both})):
+        with pytest.raises(bc.InputError, match="has zeros omitted, not included"):
+            call()
 
 
 def test_planning_takes_the_options_that_bear_on_a_design():

@@ -55,3 +55,10 @@ def test_it_gives_each_look_as_it_was_decided(study_data):
     assert (test.process.sizes[-1], test.least) == (pytest.approx(24), first["observed"][0, 1])
     region = evidence.region(state.record(CALIBRATED), 0, 1, test)
     np.testing.assert_array_equal(region.high, first["events_to_signal_calibrated"][0, :2])
+
+
+@pytest.mark.parametrize("name", ["alpha_spent", "events_to_signal_calibrated"])
+def test_a_result_that_has_lost_part_of_its_state_does_not_go_on(study_data, name):
+    first = bc.surveil(until(study_data, 2), protocol=PROTOCOL)
+    with pytest.raises(bc.InputError, match=f"lost its variable {name},"):
+        bc.update(first.drop_vars(name), study_data)
