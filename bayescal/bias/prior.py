@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -157,6 +158,7 @@ def sample_prior(
     return mu, prior.sigma_scale * np.abs(standard(_SIGMA[prior.sigma_distribution]))
 
 
+@lru_cache(64)  # Every result records one, and a threshold takes under a millisecond.
 def to_json(prior: Prior) -> str:
     return json.dumps(vars(prior))
 

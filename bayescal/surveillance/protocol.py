@@ -62,7 +62,7 @@ class _Stating:
 
     def __new__(cls, *_: object, **options: object) -> Self:
         self = super().__new__(cls)
-        stated = (name for name, x in options.items() if x is not None or name not in _OPEN)
+        stated = {name for name, x in options.items() if x is not None or name not in _OPEN}
         object.__setattr__(self, "_stated", frozenset(stated))
         return self
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, Protocol, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -48,6 +48,17 @@ class SpendingFunction(Protocol):
         """The share of alpha that may be spent by a look at this fraction of the planned size."""
 
 
+class _Look(NamedTuple):
+    """One look's boundary, and what it was solved with."""
+
+    low: float
+    high: float
+    engine: Engine
+    first: FirstSignal
+    shares: dict[int, float]
+    """By side: the share of alpha that may have been spent by now."""
+
+
 @dataclass(frozen=True)
 class Spending:
     """A look may spend what is allowed by now, less what the earlier looks did spend."""
@@ -68,10 +79,11 @@ class Spending:
         for look, size in enumerate(process.sizes.tolist()):
             earlier = earlier.through(region.until(look))
             test = LookTest(process, look, 0.0, 0.0, size / planned_size, earlier, (up, down))
-            (decision,) = self._decide_alike(engine, mixture, [test])
-            region.low[look], region.high[look] = decision.low, decision.high
-            up += alpha_spent_by(engine, earlier, mixture, UP, decision.high)
-            down += alpha_spent_by(engine, earlier, mixture, DOWN, decision.low)
+            if test.is_due(self.first_test):
+                found = self._look(engine, mixture, test, 0.0)
+                region.low[look], region.high[look] = found.low, found.high
+                up += alpha_spent_by(engine, earlier, mixture, UP, found.high)
+                down += alpha_spent_by(engine, earlier, mixture, DOWN, found.low)
         return Solution(region_cv(process, region, self.first_test), up + down, region)
 
     def decide(self, engine: Engine, batches: Sequence[Batch]) -> list[list[Decision]]:
@@ -96,28 +108,37 @@ class Spending:
         self, engine: Engine, mixture: Mixture, tests: list[LookTest]
     ) -> list[Decision]:
         """Tests that differ only in their values, and so have one boundary."""
-        like, sides = tests[0], tests[0].process.sides
-        if not like.is_due(self.first_test):
+        if not tests[0].is_due(self.first_test):
             return [TOO_EARLY] * len(tests)
-        assert like.earlier is not None
-        function = self.function_at(self.alpha / len(sides))
-        shares = {side: self._share(function, like, side, mixture) for side in sides}
-        budgets = {side: _budget(self.alpha * shares[side], like.spent_on(side)) for side in sides}
-        rarest = min(budgets.values())
-        unresolved = (engine.simulations or math.inf) * rarest < _FEWEST_PATHS
-        if function.exact or (unresolved and like.earlier.is_exact()):
-            engine = EXACT
-        first = engine.first_signal(like.earlier, mixture, rarest, max(test.most for test in tests))
-        low, high = (first.bound(s, budgets[s]) if s in sides else s * math.inf for s in (DOWN, UP))
+        highest = max(test.most for test in tests)
+        low, high, engine, first, shares = self._look(engine, mixture, tests[0], highest)
         decisions = []
         for test in tests:
-            by_side = {side: _p(test, side, first, shares[side]) for side in sides}
+            by_side = {side: _p(test, side, first, share) for side, share in shares.items()}
             side = min(by_side, key=by_side.__getitem__)
-            p, share = agreeing_p(by_side[side], test.signals(low, high), self.alpha), shares[side]
-            error = engine.standard_error(max(p * share - test.spent_on(side), 0)) / share
-            alpha_error = engine.standard_error(budgets[side]) / share
+            share, spent = shares[side], test.spent_on(side)
+            p = agreeing_p(by_side[side], test.signals(low, high), self.alpha)
+            error = engine.standard_error(max(p * share - spent, 0)) / share
+            alpha_error = engine.standard_error(_budget(self.alpha * share, spent)) / share
             decisions.append(Decision(low, high, test.cv(low, high), p, error, alpha_error))
         return decisions
+
+    def _look(self, engine: Engine, mixture: Mixture, test: LookTest, highest: float) -> _Look:
+        """The boundary of a test that is due. Its chances are good for values up to ``highest``."""
+        assert test.earlier is not None
+        function = self.function_at(self.alpha / len(test.process.sides))
+        shares, budgets = {}, {}
+        for side in test.process.sides:
+            shares[side] = self._share(function, test, side, mixture)
+            budgets[side] = _budget(self.alpha * shares[side], test.spent_on(side))
+        rarest = min(budgets.values())
+        unresolved = (engine.simulations or math.inf) * rarest < _FEWEST_PATHS
+        if function.exact or (unresolved and test.earlier.is_exact()):
+            engine = EXACT
+        first = engine.first_signal(test.earlier, mixture, rarest, highest)
+        low = first.bound(DOWN, budgets[DOWN]) if DOWN in budgets else -math.inf
+        high = first.bound(UP, budgets[UP]) if UP in budgets else math.inf
+        return _Look(low, high, engine, first, shares)
 
     def _share(
         self, function: SpendingFunction, test: LookTest, side: int, mixture: Mixture

@@ -100,14 +100,16 @@ def _of_rising_count(
     due = process.from_number(first_test)
     if scoring is not None:
         due = _tabulated(due, mixture, alpha, scoring, scoring.single(due))
-    skipped = process.looks - due.looks
+    skipped, never = process.looks - due.looks, np.full(process.looks, -np.inf)
 
     def region(cut: float) -> ContinuationRegion:
-        found = ContinuationRegion.open(process.looks)
-        found.high[skipped:] = due.events_to_signal(cut)
-        return found
+        high = due.events_to_signal(cut)
+        return ContinuationRegion(never, np.r_[[np.inf] * skipped, high] if skipped else high)
 
-    return Scores(due, lambda looks, least, _: due.scores(looks - skipped, least), region)
+    def of(looks: Ints, least: Floats, _: Floats) -> Floats:
+        return due.scores(looks - skipped if skipped else looks, least)
+
+    return Scores(due, of, region)
 
 
 def _side(

@@ -124,8 +124,9 @@ class CountProcess(StatisticProcess):
 
     def from_number(self, number: float) -> Self:
         """Without the looks before this one, whose counts are as good as merged into its own."""
-        if not (skipped := self.looks_before(number)):
+        if number <= self.numbers.item(0):
             return self
+        skipped = self.looks_before(number)
         return replace(
             self,
             sizes=self.sizes[skipped:],

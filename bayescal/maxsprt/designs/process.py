@@ -47,7 +47,7 @@ class ContinuationRegion(NamedTuple):
 
     @property
     def can_signal(self) -> bool:
-        return bool(np.isfinite(self).any())
+        return any(map(math.isfinite, self.high.tolist() + self.low.tolist()))
 
 
 @dataclass(frozen=True, eq=False)

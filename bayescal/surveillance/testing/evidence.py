@@ -7,6 +7,7 @@ of its own process, and turns boundaries between those values and the ones that 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -110,6 +111,10 @@ class CountEvidence(Evidence):
         fields = self.stand_ins[outcome, look].tolist()
         return None if math.isnan(fields[0]) else StandIn(*fields)
 
+    @cached_property
+    def _has_stand_ins(self) -> bool:
+        return bool(np.isfinite(self.stand_ins).any())
+
     def test(self, outcome: int, look: int) -> LookTest:
         plans = self.plans
         place, fraction = plans.place.item(outcome, look), self.fraction(outcome, look)
@@ -143,13 +148,14 @@ class CountEvidence(Evidence):
         """Counts and stand-ins are not on one lattice, so each takes the other's looks as never
         crossed. That can only overstate the chance that a signal is the first."""
         looks = self.plans.looks[outcome][: test.look + 1]
-        cuts = record.estimate_to_signal[outcome][looks]
         if (stand_in := self.stand_in(outcome, look)) is None:
             high = np.fmin(record.events_to_signal[outcome][looks], np.inf)
-            high[~np.isnan(cuts)] = np.inf
+            if self._has_stand_ins:
+                high[~np.isnan(record.estimate_to_signal[outcome][looks])] = np.inf
             low = np.fmax(record.events_to_signal_decrease[outcome][looks], -np.inf)
             return ContinuationRegion(low, high)
         region, process = ContinuationRegion.open(looks.size), cast(CountProcess, test.process)
+        cuts = record.estimate_to_signal[outcome][looks]
         for place, (then, cut) in enumerate(zip(looks.tolist(), cuts.tolist(), strict=True)):
             if math.isfinite(cut) and (own := self.stand_in(outcome, then)):
                 cut -= self.margin(outcome)

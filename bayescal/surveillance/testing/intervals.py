@@ -42,7 +42,8 @@ class Intervals:
         signal = record.signal[who]
         stops = (signal[:, look] | (self._latest[who] == look)) & ~signal[:, :look].any(1)
         for outcome in who[stops & ~record.signalled[who] & evidence.testable[who, look]].tolist():
-            test, region = self._rule.ledger.recorded(outcome, look)
+            test = evidence.test(outcome, look)
+            region = self._rule.ledger.region(outcome, look, test)
             if not test.process.whole:  # An estimate counts even with too few events to signal.
                 test = test._replace(least=test.most)
             mixture = evidence.bias_on_scale(outcome, look, fit.mixture)

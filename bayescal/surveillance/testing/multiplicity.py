@@ -44,7 +44,8 @@ class Family:
         But the looks' parts of alpha sum to at most 1, and each look's own tail can be held to
         its part of any lower level (Bonferroni's inequality).
         """
-        record, (test, _) = self._rule.record, self._rule.ledger.recorded(outcome, look)
+        record, test = self._rule.record, self._rule.evidence.test(outcome, look)
+        test = test._replace(spent=self._rule.ledger.spent(outcome, look))
         down = record.alpha_spent_decrease[outcome, look]
         side = DOWN if record.signal_decrease[outcome, look] else UP
         spent = down if side == DOWN else record.alpha_spent[outcome, look] - down

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ..._support import Bools, Floats, warn
 from ...bias import Calibrator
-from ...maxsprt import MARGIN, alpha_spent_by, sharpest
+from ...maxsprt import MARGIN, ContinuationRegion, alpha_spent_by, sharpest
 from ..designs.choice import design_for
 from ..testing.evidence import ESTIMATE, STAND_IN
 from ..testing.loop import Rule
@@ -72,8 +72,8 @@ def _true_alpha(rule: Rule, outcome: int, look: int, fit: Calibrator) -> float:
     region = rule.boundary.solve(engine, process, mixture, process.sizes[-1]).region
     assert earlier is not None
     assert region is not None
-    for bounds, decided in zip(region, rule.ledger.recorded(outcome, look)[1], strict=True):
-        bounds[: decided.size] = decided
+    decided = rule.ledger.region(outcome, look, test)
+    region = ContinuationRegion(*np.hstack([decided, np.array(region)[:, decided.looks :]]))
     for later in range(test.look + 1, process.looks):
         earlier = earlier.through(region.until(later))
         for side in process.sides:
